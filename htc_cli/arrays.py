@@ -1,0 +1,34 @@
+"""Array types, and the few array helpers that several layers need."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+
+EPS = float(np.finfo(np.float64).eps)
+
+
+def sum_by(codes: Ints, values: NDArray[Any], size: int = 0) -> Floats:
+    """The sum of the values that share each code."""
+    return np.bincount(codes, values, size).astype(np.float64, copy=False)
+
+
+def compact(codes: Ints) -> tuple[Ints, Ints]:
+    """The distinct non-negative codes in order, and each entry's place among them."""
+    if len(codes) == 0 or codes.max() > 8 * len(codes) + 1024:
+        return np.unique(codes, return_inverse=True)
+    seen = np.bincount(codes) > 0
+    if seen.all():
+        return np.arange(len(seen)), codes
+    return np.flatnonzero(seen), (np.cumsum(seen) - 1)[codes]
+
+
+def ratio(top: NDArray[Any] | float, bottom: NDArray[Any]) -> Floats:
+    """top / bottom, and 0 where the bottom is 0."""
+    out = np.zeros(np.broadcast(top, bottom).shape)
+    np.divide(top, bottom, out=out, where=bottom != 0)
+    return out

@@ -1,0 +1,1 @@
+"""The statistics: arrays in, a finding out. No files, printing, Arrow or pandas."""

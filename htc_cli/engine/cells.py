@@ -1,0 +1,116 @@
+"""Cell summaries as a table of clusters by groups, and the group-weighted mean."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from htc_cli.arrays import Floats, Ints, ratio
+from htc_cli.engine.moments import Moments
+
+
+class Layout:
+    """How many rows each cluster has in each group."""
+
+    def __init__(self, counts: Ints) -> None:
+        self.counts = counts
+        self.n_clusters, self.n_groups = counts.shape
+        self.present = counts > 0
+        # A product with ones is many times faster than summing along a short axis.
+        ones = np.ones(self.n_groups)
+        self.sizes: Floats = counts @ ones
+        self.groups_held: Floats = self.present @ ones
+
+    @classmethod
+    def of(cls, cluster: Ints, group: Ints, shape: tuple[int, int]) -> Self:
+        """Count rows."""
+        counts = np.bincount(cluster * shape[1] + group, minlength=shape[0] * shape[1])
+        return cls(counts.reshape(shape))
+
+    @property
+    def between(self) -> bool:
+        """Whether no cluster holds two groups."""
+        return bool(self.groups_held.max() == 1)
+
+    @property
+    def share_incomplete(self) -> float:
+        """The share of clusters that lack a group."""
+        return float(np.mean(self.groups_held < self.n_groups))
+
+    @property
+    def clusters_per_group(self) -> Floats:
+        """The number of clusters in which each group is found."""
+        return np.ones(self.n_clusters) @ self.present
+
+    @property
+    def cell_weights(self) -> Floats:
+        """1/K_i for a cell with rows, and 0 for an empty one."""
+        return self.present / self.groups_held[:, None]
+
+    def row_weights(self, cluster: Ints, group: Ints) -> Floats:
+        """Each row's group weight, 1/(K_i n_ik)."""
+        return ratio(self.cell_weights, self.counts).take(cluster * self.n_groups + group)
+
+
+class Cells(NamedTuple):
+    """One variable's summaries by cluster (rows) and group (columns). Empty cells hold 0."""
+
+    layout: Layout
+    means: Floats  # measured from `origin`
+    squares: Floats  # centred sums of squares; all 0 if they were not collected
+    origin: float
+    magnitude: float  # of the raw values, whose rounding bounds what counts as variation
+
+    @classmethod
+    def from_moments(
+        cls, moments: Moments, cluster: Ints, group: Ints, shape: tuple[int, int]
+    ) -> Self:
+        """Lay out the first variable of moments that have one entry for each cell with rows."""
+        origin, centred = moments.centred_means()
+        place = cluster * shape[1] + group
+        counts = np.zeros(shape, dtype=np.int64)
+        means, squares = np.zeros(shape), np.zeros(shape)
+        counts.ravel()[place] = moments.count
+        means.ravel()[place] = centred[0]
+        if moments.products is not None:
+            squares.ravel()[place] = np.maximum(moments.products[0, 0], 0)
+        magnitude = float(moments.magnitudes().max())
+        return cls(Layout(counts), means, squares, float(origin[0]), magnitude)
+
+    @classmethod
+    def from_rows(cls, x: Floats, cluster: Ints, group: Ints, shape: tuple[int, int]) -> Self:
+        """Summarise rows."""
+        moments = Moments.of(cluster * shape[1] + group, [x], shape[0] * shape[1], spread=True)
+        filled = np.flatnonzero(moments.count)
+        return cls.from_moments(moments.take(filled), filled // shape[1], filled % shape[1], shape)
+
+    @classmethod
+    def from_successes(cls, successes: Ints, counts: Ints) -> Self:
+        """The summaries of a 0/1 variable."""
+        shares = ratio(successes, counts)
+        return cls(Layout(counts), shares, successes * (1 - shares), 0.0, 1.0)
+
+
+class Jackknife(NamedTuple):
+    """Estimates, and how much each moves when one cluster is left out."""
+
+    overall: Floats  # (K,)
+    shifts: Floats  # (M, K)
+
+
+def weighted_means(values: Floats, weights: Floats) -> Jackknife:
+    """The weighted mean of each column. Leaving a row out is one subtraction from each sum."""
+    ones = np.ones(len(values))
+    total = ones @ weights
+    overall = ones @ (weights * values) / total
+    return Jackknife(overall, weights * (overall - values) / (total - weights))
+
+
+def group_weighted_means(cells: Cells) -> Jackknife:
+    """θ_k, measured from the cells' origin."""
+    return weighted_means(cells.means, cells.layout.cell_weights)
+
+
+def scatter(values: Floats) -> Floats:
+    """J: the sum of squares and products of per-cluster values around their mean."""
+    centred = values - np.ones(len(values)) @ values / len(values)
+    return centred.T @ centred

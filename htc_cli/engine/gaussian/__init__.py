@@ -1,0 +1,1 @@
+"""The random-intercept model: analysis, exact size and power (Johnson 2007)."""

@@ -1,0 +1,76 @@
+"""Weighted least squares on cluster means."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from htc_cli.arrays import EPS, Floats
+from htc_cli.engine.finding import Finding, Hypothesis
+from htc_cli.engine.gaussian import reml
+from htc_cli.engine.gaussian.contrasts import Fit, f_test
+from htc_cli.engine.gaussian.model import Model
+from htc_cli.engine.inference import require_variation, too_few_clusters
+from htc_cli.errors import UntestableError, counted
+
+SIZE_POWERS = {"equal": 0.0, "size": 1.0, "inverse-size": -1.0}
+
+
+def least_squares(model: Model, weights: Floats) -> tuple[Fit, float]:
+    """The fit to the cluster means, and its weighted residual mean square on M − p df."""
+    df = model.n_clusters - model.p
+    if df < 1:
+        raise too_few_clusters(model.n_clusters, model.p + 1)
+    x, y = model.means[:, :-1], model.means[:, -1]
+    model.require_independent(x.T @ (x * model.sizes[:, None]), " in the cluster means")
+    inverse = np.linalg.inv(x.T @ (x * weights[:, None]))
+    coefficients = inverse @ (x.T @ (weights * y))
+    squares = float(weights @ (y - x @ coefficients) ** 2)
+    require_variation(squares / weights.sum(), model.rounding + (64 * EPS) ** 2 * y.var())
+    return Fit(coefficients, squares / df * inverse, df), squares / df
+
+
+def _inverse_variances(model: Model) -> Floats:
+    """n_i/s_i²."""
+    single = int(np.sum(model.sizes == 1))
+    constant = int(np.sum(model.cluster_squares <= model.sizes * model.rounding)) - single
+    if single or constant:
+        found = f"{counted(single, 'cluster')} with a single row"
+        found = found if single else f"{counted(constant, 'cluster')} with a constant outcome"
+        raise UntestableError(
+            "no_cluster_variance",
+            f"inverse-variance weights need a variance from every cluster, and the data has "
+            f"{found}. Use --weights reml.",
+        )
+    return model.sizes * (model.sizes - 1) / model.cluster_squares
+
+
+def analyse(
+    model: Model, contrast: Floats, hypothesis: Hypothesis, weighting: str, *, nobound: bool = False
+) -> Finding:
+    """Test the contrast with one of the five weightings."""
+    components, used = None, weighting
+    if weighting == "reml" and not model.has_within_variation:
+        used = "equal"
+    if used == "reml":
+        components = reml.fit(model, nobound=nobound)
+        weights = 1 / (components.cluster + components.residual / model.sizes)
+    else:
+        with suppress(UntestableError):  # here the components are only reported
+            components = reml.fit(model)
+        weights = (
+            model.sizes ** SIZE_POWERS[used] if used in SIZE_POWERS else _inverse_variances(model)
+        )
+    finding = f_test(model, least_squares(model, weights)[0], contrast, hypothesis, components)
+    finding.method = used
+    if used != weighting:
+        finding.warn(
+            "equal_weights",
+            "the outcome does not vary inside clusters, so the clusters got equal weights. "
+            "--weights equal asks for that directly.",
+        )
+    if used in ("inverse-size", "inverse-variance"):
+        finding.warn(
+            "liberal_method",
+            f"{used} weights miss their level in many designs. Use --weights reml.",
+        )
+    return finding

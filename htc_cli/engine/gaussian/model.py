@@ -1,0 +1,143 @@
+"""The random-intercept model y = Xβ + cluster effect + error, reduced to what its fit needs."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from htc_cli.arrays import EPS, Floats, Ints, compact, sum_by
+from htc_cli.engine.moments import Moments
+from htc_cli.errors import UntestableError, listed
+
+COLLINEAR = 1e-10  # a column is lost when less than this share of its variation is its own
+
+
+class Model:
+    """Cluster means of [X y], and the pooled within-cluster cross-products W.
+
+    X holds one indicator for each group, then the covariates, centred and scaled. So the first
+    coefficients are the group means at the covariates' averages.
+    """
+
+    def __init__(
+        self,
+        moments: Moments,
+        cluster: Ints,
+        group: Ints,
+        factors: Sequence[Ints],
+        names: Sequence[str],
+    ) -> None:
+        """Build from the moments of the outcome and the numeric covariates, in that order.
+
+        An entry of `moments` is the rows that share a cluster, a group and every factor's level.
+        A factor gives an indicator for each level but its last. `names` names the columns of X.
+        """
+        assert moments.products is not None
+        count, self.names = moments.count, list(names)
+        self.n_groups = k = int(group.max()) + 1
+        origin, centred = moments.centred_means()
+        columns = [group == j for j in range(k)] + list(centred[1:])
+        columns += [codes == j for codes in factors for j in range(codes.max())]
+        z = np.column_stack([*columns, centred[0]]).astype(np.float64)
+        self.p = p = z.shape[1] - 1
+        self.sizes = sum_by(cluster, count)
+        self.n_clusters, self.n_rows = len(self.sizes), int(count.sum())
+        averages = count @ z / self.n_rows
+        z[:, k:] -= averages[k:]
+        self.origin = float(origin[0] + averages[p])
+
+        means = np.column_stack([sum_by(cluster, count * column) for column in z.T])
+        means /= self.sizes[:, None]
+        z -= means[cluster]
+        within = z.T @ (z * count[:, None])
+        numeric = [p, *range(k, k + len(origin) - 1)]
+        within[np.ix_(numeric, numeric)] += moments.products.sum(axis=2)
+        self.cluster_squares = sum_by(cluster, moments.products[0, 0] + count * z[:, p] ** 2)
+
+        magnitudes = np.ones(p + 1)
+        magnitudes[numeric] = moments.magnitudes()
+        sd = np.sqrt((within.diagonal() + self.sizes @ means**2) / self.n_rows)
+        for j in np.flatnonzero(sd[k:p] <= 4 * EPS * magnitudes[k:p]):
+            raise UntestableError(
+                "collinear", f"the covariate {listed([names[k + j]])} is constant. Leave it out."
+            )
+        self.scales = np.concatenate([np.ones(k), sd[k:p], [1.0]])
+        self.means: Floats = means / self.scales
+        self.within: Floats = within / np.outer(self.scales, self.scales)
+        self.rounding = float(4 * EPS * magnitudes[p]) ** 2  # a variance this small is rounding
+
+        self.distinct_sizes, size_code = compact(self.sizes.astype(np.intp))
+        self.size_counts = np.bincount(size_code)
+        parts = np.split(
+            self.means[np.argsort(size_code, kind="stable")], np.cumsum(self.size_counts)[:-1]
+        )
+        self._by_size = np.array([part.T @ part for part in parts])
+        self.require_independent(self.cross_products(np.ones(len(parts)), 1.0), "")
+
+    def cross_products(self, on_means: Floats, elsewhere: float | Floats) -> Floats:
+        """[X y]′ f [X y] for a function f of the covariance matrix.
+
+        f acts as `on_means` (one value for each distinct size, in the last axis) along each
+        cluster's mean, and as `elsewhere` across it.
+        """
+        between = np.tensordot(on_means * self.distinct_sizes, self._by_size, axes=1)
+        total: Floats = between + np.asarray(elsewhere)[..., None, None] * self.within
+        return total
+
+    def require_independent(self, products: Floats, where: str) -> None:
+        """Name the first column of X that the ones before it explain."""
+        for j in range(self.n_groups, self.p):
+            slopes = np.linalg.solve(products[:j, :j], products[:j, j])
+            if products[j, j] - slopes @ products[:j, j] > COLLINEAR * self.n_rows:
+                continue
+            partners = [self.names[i] for i in np.flatnonzero(np.abs(slopes) > 1e-6)]
+            others = [name for name in dict.fromkeys(partners) if name != self.names[j]]
+            relation = f"collinear with {listed(others)}" if others else "constant"
+            raise UntestableError(
+                "collinear",
+                f"the covariate {listed([self.names[j]])} is {relation}{where}. Leave it out.",
+            )
+
+    @cached_property
+    def _within_directions(self) -> tuple[Floats, Floats]:
+        values, vectors = np.linalg.eigh(self.within[:-1, :-1])
+        kept = values > COLLINEAR * self.n_rows
+        return values[kept], vectors[:, kept]
+
+    @property
+    def within_rank(self) -> int:
+        """r, the rank of X after subtracting cluster means."""
+        return len(self._within_directions[0])
+
+    def varies_within(self, contrast: Floats) -> bool:
+        """Whether any column that the contrast involves varies inside clusters."""
+        involved = np.any(contrast != 0, axis=0)
+        return bool(np.any(self.within.diagonal()[:-1][involved] > COLLINEAR * self.n_rows))
+
+    @property
+    def within_squares(self) -> float:
+        """The outcome's sum of squares inside clusters, beyond what X explains."""
+        values, vectors = self._within_directions
+        return float(self.within[-1, -1] - np.sum((self.within[-1, :-1] @ vectors) ** 2 / values))
+
+    @property
+    def has_within_variation(self) -> bool:
+        """Whether that sum of squares is more than rounding."""
+        floor = 1e-12 * self.within[-1, -1] + self.n_rows * self.rounding
+        return self.n_rows - self.n_clusters > self.within_rank and self.within_squares > floor
+
+    @property
+    def between_df(self) -> int:
+        """M − (p − r), the degrees of freedom left between clusters."""
+        return self.n_clusters - (self.p - self.within_rank)
+
+    def group_contrast(self, weights: Sequence[float] | None = None) -> Floats:
+        """One contrast over the groups, or their successive differences."""
+        k = self.n_groups
+        rows = -np.diff(np.eye(k), axis=0) if weights is None else np.array([weights])
+        return np.hstack([rows, np.zeros((len(rows), self.p - k))])
+
+    def term_contrast(self, name: str) -> Floats:
+        """The coefficients of one covariate, in its own units."""
+        chosen = [j for j in range(self.n_groups, self.p) if self.names[j] == name]
+        return np.diag(1 / self.scales[:-1])[chosen]

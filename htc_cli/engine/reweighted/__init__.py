@@ -1,0 +1,1 @@
+"""Tests that give every cluster the same weight (Gregg 2020)."""
