@@ -1,0 +1,181 @@
+"""What every kind of input offers: column names, and the rows in chunks."""
+
+import threading
+import unicodedata
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from queue import SimpleQueue
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from htc_cli.arrays import Bools
+from htc_cli.data import arrow
+from htc_cli.errors import InputError, Note, listed, quoted, suggestion
+
+
+class ReadOptions(NamedTuple):
+    """The user's overrides of what htc would find out by itself."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip: int | None = None
+    sheet: str | None = None
+    na: tuple[str, ...] = ()
+    keep_na_label: bool = False
+
+
+class Conventions:
+    """How to read the cells of one source."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.decimal = options.decimal
+        self.na = tuple(text.strip() for text in options.na)
+        self.keep_na_label = options.keep_na_label
+        self.decimal_commas_allowed = False
+        self.usual_mark: str | None = "."  # the file's decimal mark; None if it is unclear
+        self.guessed_encoding = False
+        self.value_labels: dict[str, dict[str, str]] = {}  # by column, in the order of the values
+
+
+class Chunk(NamedTuple):
+    """Some rows of some columns."""
+
+    columns: dict[str, pa.Array]
+    n_rows: int
+    place: Callable[[int], str]  # where a row is, for messages: "trial.csv, line 214"
+    share: float = 0.0  # of the source that has been read
+    last_cells: Sequence[str] = ()  # all of the last row, where that is cheap to have
+
+    def filter(self, keep: Bools) -> "Chunk":
+        """Only some of the rows."""
+        if keep.all():
+            return self
+        rows, mask, place = np.flatnonzero(keep), arrow.from_numpy(keep), self.place
+        return Chunk(
+            {name: column.filter(mask) for name, column in self.columns.items()},
+            len(rows),
+            lambda row: place(int(rows[row])),
+            self.share,
+            self.last_cells if keep[-1] else (),
+        )
+
+
+def joined(chunks: Sequence[Chunk]) -> Chunk:
+    """Consecutive chunks as one."""
+    if len(chunks) == 1:
+        return chunks[0]
+    starts = np.cumsum([0] + [chunk.n_rows for chunk in chunks])
+    places = [chunk.place for chunk in chunks]
+
+    def place(row: int) -> str:
+        part = int(np.searchsorted(starts, row, side="right")) - 1
+        return places[part](row - int(starts[part]))
+
+    columns = {
+        name: pa.concat_arrays([c.columns[name] for c in chunks]) for name in chunks[0].columns
+    }
+    return chunks[-1]._replace(columns=columns, n_rows=int(starts[-1]), place=place)
+
+
+def read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk, None, None]:
+    """Read the next chunk in another thread while the caller works on this one."""
+    results: SimpleQueue[Chunk | BaseException | None] = SimpleQueue()
+    wanted: SimpleQueue[bool] = SimpleQueue()
+
+    def work() -> None:
+        while wanted.get():
+            try:
+                results.put(next(chunks, None))
+            except BaseException as error:
+                results.put(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        wanted.put(True)
+        while (item := results.get()) is not None:
+            if isinstance(item, BaseException):
+                raise item
+            wanted.put(True)
+            yield item
+    finally:
+        wanted.put(False)
+        thread.join()
+
+
+def _name_key(name: str) -> str:
+    return unicodedata.normalize("NFC", name.strip()).casefold()
+
+
+class Source:
+    """A table that can be read any number of times."""
+
+    def __init__(self, name: str, names: Iterable[str], options: ReadOptions) -> None:
+        self.name = name
+        self.names = list(names)
+        self.conventions = Conventions(options)
+        self.notes: list[Note] = []
+        self._exact: dict[str, list[str]] = {}
+        self._loose: dict[str, list[str]] = {}
+        for column in filter(None, self.names):
+            self._exact.setdefault(column, []).append(column)
+            self._loose.setdefault(_name_key(column), []).append(column)
+
+    @property
+    def chunk_rows(self) -> int:
+        """Rows to take at once. It does not depend on the columns asked for, so an outcome is
+        summed in the same order, to the last digit, alone and in a batch."""
+        return min(1 << 19, max(1 << 12, (1 << 25) // max(1, len(self.names))))
+
+    def chunks(self, columns: Sequence[str]) -> Iterator[Chunk]:
+        """The rows of these columns, in order."""
+        raise NotImplementedError
+
+    def column_type(self, column: str) -> pa.DataType | None:
+        """The column's type, if the source knows it without reading rows."""
+        return None
+
+    def has(self, typed: str) -> bool:
+        """Whether some column has this name, apart from letter case and outer spaces."""
+        return _name_key(typed) in self._loose
+
+    def resolve(self, typed: str) -> str:
+        """The one column that the user means."""
+        found = self._exact.get(typed) or self._loose.get(_name_key(typed), [])
+        if len(found) > 1:
+            remedy = "Rename one" if len(set(found)) == 1 else "Type one name exactly"
+            raise InputError(
+                "duplicate_column",
+                f"{self.header_place} has {len(found)} columns named {listed(found)}. {remedy}.",
+            )
+        if not found:
+            raise InputError(
+                "unknown_column",
+                f"{self.name} has no column {quoted(typed)}. "
+                f"{suggestion(typed, self.names)}{self.header_advice}",
+            )
+        return found[0]
+
+    @property
+    def header_place(self) -> str:
+        """Where the names are, for messages."""
+        return self.name
+
+    @property
+    def header_advice(self) -> str:
+        """What to try if the names were misread."""
+        return ""
+
+
+def unreadable(name: str, kind: str, error: Exception) -> InputError:
+    """The error for a file that its reader rejects."""
+    if isinstance(error, MemoryError):
+        raise error
+    reason = (str(error).strip().splitlines() or [type(error).__name__])[0][:200].rstrip(".")
+    return InputError(
+        "corrupt_file",
+        f"{name} cannot be read as {kind}; it may be truncated or corrupt ({reason}). "
+        "Save or copy it again.",
+    )
