@@ -44,7 +44,7 @@ class Layout:
     @property
     def cell_weights(self) -> Floats:
         """1/K_i for a cell with rows, and 0 for an empty one."""
-        return self.present / self.groups_held[:, None]
+        return np.asarray(self.present / self.groups_held[:, None])
 
     def row_weights(self, cluster: Ints, group: Ints) -> Floats:
         """Each row's group weight, 1/(K_i n_ik)."""
@@ -69,7 +69,7 @@ class Cells(NamedTuple):
         place = cluster * shape[1] + group
         counts = np.zeros(shape, dtype=np.int64)
         means, squares = np.zeros(shape), np.zeros(shape)
-        counts.ravel()[place] = moments.count
+        counts.ravel()[place] = moments.counts
         means.ravel()[place] = centred[0]
         if moments.products is not None:
             squares.ravel()[place] = np.maximum(moments.products[0, 0], 0)
@@ -80,7 +80,7 @@ class Cells(NamedTuple):
     def from_rows(cls, x: Floats, cluster: Ints, group: Ints, shape: tuple[int, int]) -> Self:
         """Summarise rows."""
         moments = Moments.of(cluster * shape[1] + group, [x], shape[0] * shape[1], spread=True)
-        filled = np.flatnonzero(moments.count)
+        filled = np.flatnonzero(moments.counts)
         return cls.from_moments(moments.take(filled), filled // shape[1], filled % shape[1], shape)
 
     @classmethod

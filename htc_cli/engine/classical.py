@@ -55,10 +55,10 @@ def variances(cells: Cells, null_ratio: float, alternative: str) -> float:
 
 def pearson(clusters: Moments, alternative: str) -> float:
     """pearsonr."""
-    total = clusters.pooled(np.zeros(len(clusters.count), dtype=np.intp), 1)
+    total = clusters.pooled(np.zeros(len(clusters.counts), dtype=np.intp), 1)
     assert total.products is not None
     (xx, xy), (_, yy) = total.products[:, :, 0]
-    r, df = xy / np.sqrt(xx * yy), float(total.count[0] - 2)
+    r, df = xy / np.sqrt(xx * yy), float(total.counts[0] - 2)
     return laws.t_p_value(r * np.sqrt(df / (1 - r * r)), df, alternative)
 
 

@@ -16,7 +16,7 @@ class Moments(NamedTuple):
     level nor a wild value in another cell costs any digits.
     """
 
-    count: Ints  # (C,)
+    counts: Ints  # (C,)
     anchor: Floats  # (p, C)
     offset: Floats  # (p, C)
     products: Floats | None  # (p, p, C), centred; None when only means were asked for
@@ -52,21 +52,21 @@ class Moments(NamedTuple):
 
     def merged(self, other: "Moments") -> "Moments":
         """The summaries of both sets of rows (the update of Chan, Golub and LeVeque)."""
-        size = max(len(self.count), len(other.count))
+        size = max(len(self.counts), len(other.counts))
         a, b = self.padded(size), other.padded(size)
-        count = a.count + b.count
-        share = b.count / np.maximum(count, 1)
-        anchor = np.where(a.count > 0, a.anchor, b.anchor)
+        count = a.counts + b.counts
+        share = b.counts / np.maximum(count, 1)
+        anchor = np.where(a.counts > 0, a.anchor, b.anchor)
         step = (b.anchor - anchor) + (b.offset - a.offset)
-        step *= b.count > 0
+        step *= b.counts > 0
         products = None
         if a.products is not None and b.products is not None:
-            products = a.products + b.products + step[:, None] * step * (a.count * share)
+            products = a.products + b.products + step[:, None] * step * (a.counts * share)
         return Moments(count, anchor, a.offset + step * share, products)
 
     def pooled(self, cell: Ints, n_cells: int) -> "Moments":
         """Merge the cells that `cell` sends to the same place. No cell may be empty."""
-        count = sum_by(cell, self.count, n_cells).astype(np.int64)
+        count = sum_by(cell, self.counts, n_cells).astype(np.int64)
         p = len(self.anchor)
         anchor, offset = np.zeros((p, n_cells)), np.zeros((p, n_cells))
         products = None if self.products is None else np.zeros((p, p, n_cells))
@@ -74,11 +74,11 @@ class Moments(NamedTuple):
         for j in range(p):
             anchor[j][cell] = self.anchor[j]
             mean = (self.anchor[j] - anchor[j][cell]) + self.offset[j]
-            offset[j] = ratio(sum_by(cell, self.count * mean, n_cells), count)
+            offset[j] = ratio(sum_by(cell, self.counts * mean, n_cells), count)
             if products is not None and self.products is not None:
                 gaps.append(mean - offset[j][cell])
                 for k in range(j + 1):
-                    terms = self.products[j, k] + self.count * gaps[j] * gaps[k]
+                    terms = self.products[j, k] + self.counts * gaps[j] * gaps[k]
                     products[j, k] = products[k, j] = sum_by(cell, terms, n_cells)
         return Moments(count, anchor, offset, products)
 
@@ -86,24 +86,24 @@ class Moments(NamedTuple):
         """Only these cells, in this order."""
         products = None if self.products is None else self.products.take(cells, axis=-1)
         anchor, offset = self.anchor.take(cells, axis=-1), self.offset.take(cells, axis=-1)
-        return Moments(self.count[cells], anchor, offset, products)
+        return Moments(self.counts[cells], anchor, offset, products)
 
     def padded(self, size: int) -> "Moments":
         """With empty cells added at the end, to make `size` cells."""
-        if size == len(self.count):
+        if size == len(self.counts):
             return self
 
         def pad(array: Floats) -> Floats:
-            extra = np.zeros((*array.shape[:-1], size - len(self.count)))
+            extra = np.zeros((*array.shape[:-1], size - len(self.counts)))
             return np.concatenate([array, extra], axis=-1)
 
-        count = np.pad(self.count, (0, size - len(self.count)))
+        count = np.pad(self.counts, (0, size - len(self.counts)))
         products = None if self.products is None else pad(self.products)
         return Moments(count, pad(self.anchor), pad(self.offset), products)
 
     def centred_means(self) -> tuple[Floats, Floats]:
         """An origin near the data for each variable, and the cell means measured from it."""
-        middle = len(self.count) // 2
+        middle = len(self.counts) // 2
         origin = np.partition(self.anchor, middle, axis=1)[:, middle]
         return origin, (self.anchor - origin[:, None]) + self.offset
 

@@ -20,25 +20,25 @@ Redraw = Callable[["np.random.Generator", int], Floats]
 class Draws(NamedTuple):
     """How many times to resample, from which seed, and whom to tell of the share done."""
 
-    count: int
+    number: int
     seed: int
     tick: Callable[[float], None] = lambda share: None
 
     def run(self, redraw: Redraw, values_per_draw: int) -> Iterator[Floats]:
         """The statistics of all draws, in batches of bounded memory."""
         most = int(MAX_VALUES // values_per_draw)
-        if self.count > most:
+        if self.number > most:
             raise InputError(
                 "too_large",
-                f"{self.count:,} resamples of this data would take too long. Use at most "
+                f"{self.number:,} resamples of this data would take too long. Use at most "
                 f"--resamples {most}, or leave it out: with this much data the large-sample "
                 "p-value serves.",
             )
         rng = np.random.default_rng(self.seed)
         step = max(1, BATCH_VALUES // values_per_draw)
-        for done in range(0, self.count, step):
-            self.tick(done / self.count)
-            yield redraw(rng, min(step, self.count - done))
+        for done in range(0, self.number, step):
+            self.tick(done / self.number)
+            yield redraw(rng, min(step, self.number - done))
 
 
 def resample(
@@ -50,9 +50,9 @@ def resample(
     for batch in draws.run(redraw, values_per_draw):
         below += int(np.sum(batch <= observed + slack))
         above += int(np.sum(batch >= observed - slack))
-    total = draws.count + 1
+    total = draws.number + 1
     finding.p_value = laws.sided(below / total, above / total, finding.alternative or "greater")
-    finding.details.update(resamples=draws.count, seed=draws.seed)
+    finding.details.update(resamples=draws.number, seed=draws.seed)
     return finding
 
 

@@ -21,7 +21,7 @@ def least_squares(model: Model, weights: Floats) -> tuple[Fit, float]:
     if df < 1:
         raise too_few_clusters(model.n_clusters, model.p + 1)
     x, y = model.means[:, :-1], model.means[:, -1]
-    model.require_independent(x.T @ (x * model.sizes[:, None]), " in the cluster means")
+    model.require_independent_means()
     inverse = np.linalg.inv(x.T @ (x * weights[:, None]))
     coefficients = inverse @ (x.T @ (weights * y))
     squares = float(weights @ (y - x @ coefficients) ** 2)
@@ -49,6 +49,7 @@ def analyse(
 ) -> Finding:
     """Test the contrast with one of the five weightings."""
     components, used = None, weighting
+    weights: Floats
     if weighting == "reml" and not model.has_within_variation:
         used = "equal"
     if used == "reml":

@@ -33,13 +33,13 @@ class Model:
         A factor gives an indicator for each level but its last. `names` names the columns of X.
         """
         assert moments.products is not None
-        count, self.names = moments.count, list(names)
+        count, self.names = moments.counts, list(names)
         self.n_groups = k = int(group.max()) + 1
         origin, centred = moments.centred_means()
         columns = [group == j for j in range(k)] + list(centred[1:])
         columns += [codes == j for codes in factors for j in range(codes.max())]
         z = np.column_stack([*columns, centred[0]]).astype(np.float64)
-        self.p = p = z.shape[1] - 1
+        self.p = p = len(columns)
         self.sizes = sum_by(cluster, count)
         self.n_clusters, self.n_rows = len(self.sizes), int(count.sum())
         averages = count @ z / self.n_rows
@@ -59,7 +59,8 @@ class Model:
         sd = np.sqrt((within.diagonal() + self.sizes @ means**2) / self.n_rows)
         for j in np.flatnonzero(sd[k:p] <= 4 * EPS * magnitudes[k:p]):
             raise UntestableError(
-                "collinear", f"the covariate {listed([names[k + j]])} is constant. Leave it out."
+                "collinear",
+                f"the covariate {listed([self.names[k + j]])} is constant. Leave it out.",
             )
         self.scales = np.concatenate([np.ones(k), sd[k:p], [1.0]])
         self.means: Floats = means / self.scales
@@ -72,7 +73,7 @@ class Model:
             self.means[np.argsort(size_code, kind="stable")], np.cumsum(self.size_counts)[:-1]
         )
         self._by_size = np.array([part.T @ part for part in parts])
-        self.require_independent(self.cross_products(np.ones(len(parts)), 1.0), "")
+        self._require_independent(self.cross_products(np.ones(len(parts)), 1.0), "")
 
     def cross_products(self, on_means: Floats, elsewhere: float | Floats) -> Floats:
         """[X y]′ f [X y] for a function f of the covariance matrix.
@@ -84,7 +85,12 @@ class Model:
         total: Floats = between + np.asarray(elsewhere)[..., None, None] * self.within
         return total
 
-    def require_independent(self, products: Floats, where: str) -> None:
+    def require_independent_means(self) -> None:
+        """An analysis of cluster means cannot use what X varies by inside clusters."""
+        between = self.cross_products(np.ones(len(self.distinct_sizes)), 0.0)
+        self._require_independent(between, " in the cluster means")
+
+    def _require_independent(self, products: Floats, where: str) -> None:
         """Name the first column of X that the ones before it explain."""
         for j in range(self.n_groups, self.p):
             slopes = np.linalg.solve(products[:j, :j], products[:j, j])

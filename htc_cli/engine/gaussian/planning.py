@@ -32,6 +32,7 @@ class Trial(NamedTuple):
     sizes: Floats
     x: Floats
     n_arms: int
+    balanced_covariates: int = 0  # not in x: each costs a degree of freedom and nothing else
 
     @classmethod
     def of(cls, arms: Sequence[Floats]) -> Self:
@@ -42,7 +43,29 @@ class Trial(NamedTuple):
     @property
     def df(self) -> int:
         """M − p."""
-        return self.x.shape[0] - self.x.shape[1]
+        return len(self.sizes) - self.n_arms - self.n_covariates
+
+    @property
+    def n_covariates(self) -> int:
+        """The columns of X beside the arms."""
+        return int(self.x.shape[1]) - self.n_arms + self.balanced_covariates
+
+    @property
+    def clusters_per_arm(self) -> list[int]:
+        """The number of clusters in each arm."""
+        return [round(count) for count in self.x[:, : self.n_arms].sum(axis=0)]
+
+    def resized(self, per_arm: int, icc: float) -> "Trial":
+        """A trial with equal arms, whose clusters have this trial's mix of sizes.
+
+        Each new cluster has the mean size of one equal slice of the present ones, as measured by
+        precision, so the mean precision stays the same whatever the number of clusters.
+        """
+        upto = np.append(0, np.cumsum(np.sort(self.precisions(icc))))
+        edges = np.linspace(0, len(self.sizes), per_arm + 1)
+        precisions = np.diff(np.interp(edges, np.arange(len(upto)), upto)) / np.diff(edges)
+        sizes = precisions * (1 - icc) / (1 - icc * precisions)
+        return Trial.of([sizes] * self.n_arms)._replace(balanced_covariates=self.n_covariates)
 
     def precisions(self, icc: float) -> Floats:
         """One over the variance of each cluster's mean, when a row has variance 1."""

@@ -59,7 +59,7 @@ def _add_layer(law: Floats, values: Ints, choose: int) -> Floats:
             low, high = upto[j], len(law) + upto[i] - upto[i - j]
             table[j + 1, low + value : high + value] += chance * table[j, low:high]
             table[j, low:high] *= 1 - chance
-    return table[choose].copy()
+    return np.array(table[choose])
 
 
 def rank_sum(layers: list[tuple[Floats, Bools]], alternative: str) -> float:

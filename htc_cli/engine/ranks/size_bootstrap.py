@@ -48,7 +48,7 @@ class Rebuilder:
         filler = self._nearest(rng, self.values[codes], donor)
         given = self.position < self.sizes[donor][self.owner]
         source = np.where(given, self.starts[donor][self.owner], self.starts[filler][self.owner])
-        return codes[source + self.position]
+        return np.take(codes, source + self.position)
 
     def _nearest(self, rng: "np.random.Generator", x: Floats, donor: Ints) -> Ints:
         """For each cluster larger than its donor, the closest cluster that is large enough."""
@@ -110,12 +110,12 @@ def size_bootstrap(x: Floats, cluster: Ints, method: str, draws: Draws) -> Findi
     if sizes.min() == sizes.max():
         return same_weightings(method, "all clusters have the same size")
     work = 3e5 + 100 * n + 0.8 * m * m + 0.04 * m * n
-    if draws.count * work > MAX_WORK:
+    if draws.number * work > MAX_WORK:
         most = int(MAX_WORK / work)
         fewer = f", or at most --resamples {most}" if most >= 100 else ""
         raise InputError(
             "too_large",
-            f"{draws.count:,} bootstrap draws of {n:,} rows in {m:,} clusters would take too "
+            f"{draws.number:,} bootstrap draws of {n:,} rows in {m:,} clusters would take too "
             f"long. Use --method mean, which needs no resampling{fewer}.",
         )
     order = np.lexsort((x, cluster, sizes[cluster]))

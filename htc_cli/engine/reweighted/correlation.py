@@ -20,10 +20,10 @@ def perfectly_related() -> UntestableError:
 def pearson(clusters: Moments, hypothesis: Hypothesis) -> Finding:
     """The weighted correlation of two variables, from each cluster's moments; delta method."""
     assert clusters.products is not None
-    m = len(clusters.count)
+    m = len(clusters.counts)
     _, means = clusters.centred_means()
     means = means - means.mean(axis=1, keepdims=True)
-    second = clusters.products / clusters.count + means[:, None] * means
+    second = clusters.products / clusters.counts + means[:, None] * means
     magnitudes = clusters.magnitudes()
     sd = np.sqrt(
         [require_variation(second[j, j].mean(), noise_floor(magnitudes[j], 1)) for j in (0, 1)]

@@ -1,0 +1,1 @@
+"""A request becomes results: outcomes by subsets, adjustment, the gate and check files."""

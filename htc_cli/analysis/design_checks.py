@@ -1,0 +1,108 @@
+"""The errors and warnings that follow from a sample's design, whatever the test."""
+
+from htc_cli.analysis.sample import Sample
+from htc_cli.data.conditions import NUMBER
+from htc_cli.engine.finding import Finding
+from htc_cli.errors import InputError, UntestableError, counted, listed, quoted
+
+ENOUGH_CLUSTERS = 30
+ENOUGH_PER_GROUP = 10
+UNDECIDED = "Treat a p-value near --alpha as undecided."
+
+
+def _if_continuous(sample: Sample) -> str:
+    if len(sample.groups) > 10 and all(map(NUMBER.fullmatch, sample.groups)):
+        return " If the groups are really a measurement, use: htc cor"
+    return ""
+
+
+def require_rows(sample: Sample, asked_groups: list[str]) -> None:
+    """There must be rows, in every group that was asked for."""
+    if sample.n_obs == 0:
+        reason = (
+            f"all {counted(sample.n_dropped, 'row')} selected have a gap. Check the columns"
+            if sample.n_dropped
+            else "the selection is empty. Check --where and --levels"
+        )
+        raise UntestableError("no_rows", f"no rows are left: {reason}.")
+    if absent := [group for group in asked_groups if group not in sample.groups]:
+        raise UntestableError(
+            "empty_group",
+            f"the group {listed(absent)} has no rows left. Check --levels and --where.",
+        )
+
+
+def require_clusters(sample: Sample) -> None:
+    """There must be two clusters, and with groups, two groups that are each in two clusters."""
+    if sample.n_clusters < 2:
+        raise UntestableError(
+            "too_few_clusters",
+            "all rows are in a single cluster, and a test needs several. Check --cluster.",
+        )
+    if len(sample.groups) == 1:
+        raise UntestableError(
+            "one_group",
+            f"only the group {quoted(sample.groups[0])} has rows, so there is nothing to compare. "
+            "Check --group and --where.",
+        )
+    found = sample.layout.clusters_per_group if sample.groups else np.empty(0)
+    if lone := [group for group, count in zip(sample.groups, found, strict=True) if count < 2]:
+        remedy = "Leave it out with --levels" if len(sample.groups) > 2 else "Check --cluster"
+        raise UntestableError(
+            "group_in_one_cluster",
+            f"the group {listed(lone, 3)} is found in a single cluster, so its variation between "
+            f"clusters is unknown. {remedy}.{_if_continuous(sample)}",
+        )
+
+
+def require_two_groups(sample: Sample, what: str, instead: str) -> None:
+    """Point to the test for several groups."""
+    if len(sample.groups) > 2:
+        raise InputError(
+            "too_many_groups",
+            f"{what} compares two groups, and there are {len(sample.groups)}: "
+            f"{listed(sample.groups)}. Use {instead} for all of them, --levels A,B to pick two, "
+            f"or --pairwise.{_if_continuous(sample)}",
+        )
+
+
+def is_small(sample: Sample) -> bool:
+    """Whether there are too few clusters to trust a large-sample test."""
+    fewest = sample.layout.clusters_per_group.min()
+    return bool(sample.n_clusters < ENOUGH_CLUSTERS or fewest < ENOUGH_PER_GROUP)
+
+
+def warn_if_small(finding: Finding, sample: Sample, remedy: str = "") -> None:
+    """Large-sample tests reject too often with few clusters."""
+    if not is_small(sample):
+        return
+    found = sample.layout.clusters_per_group
+    if sample.n_clusters < ENOUGH_CLUSTERS:
+        problem = f"{sample.n_clusters} clusters is few for this large-sample test"
+    else:
+        group = quoted(sample.groups[found.argmin()])
+        problem = (
+            f"the group {group} is in only {found.min():.0f} clusters, which is few for this test"
+        )
+    if not remedy and sample.groups and sample.layout.between:
+        remedy = "The groups are whole clusters, so try: htc means"
+    remedy = remedy or UNDECIDED
+    finding.warn("few_clusters", f"{problem}, so the p-value may be too small. {remedy}")
+
+
+def warn_if_incomplete(finding: Finding, sample: Sample) -> None:
+    """The absence of a group can itself be informative."""
+    layout = sample.layout
+    if not layout.between and layout.share_incomplete > 0.25:
+        finding.warn(
+            "incomplete_clusters",
+            f"{layout.share_incomplete:.0%} of the clusters lack a group. If that is tied to the "
+            "outcome, no weighting repairs it: check why the groups are absent.",
+        )
+
+
+def large_sample(finding: Finding, sample: Sample, remedy: str = "") -> Finding:
+    """Add the warnings that every large-sample test shares."""
+    warn_if_small(finding, sample, remedy)
+    warn_if_incomplete(finding, sample)
+    return finding

@@ -1,0 +1,53 @@
+"""How much memory this process may still take, so that a run can stop before it is killed."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+
+
+def _read(path: str) -> str:
+    with open(path) as file:
+        return file.read()
+
+
+def _field(path: str, name: str) -> int:
+    return next(int(line.split()[1]) for line in _read(path).splitlines() if line.startswith(name))
+
+
+def _container_limits() -> Iterator[float]:
+    """The limit of this process's control group, and of each one above it."""
+    for line in _read("/proc/self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if controllers in ("", "memory"):
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            folders = path.strip("/").split("/")
+            for depth in range(len(folders) + 1):
+                with suppress(OSError, ValueError):
+                    yield int(
+                        _read(os.path.join("/sys/fs/cgroup", controllers, *folders[:depth], name))
+                    )
+
+
+def address_space_limit() -> float:
+    """What `ulimit -v` allows, in bytes."""
+    with suppress(ImportError):
+        import resource
+
+        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if limit != resource.RLIM_INFINITY:
+            return limit
+    return math.inf
+
+
+def available() -> float:
+    """The least of free memory, a container's limit and `ulimit -v`, in bytes."""
+    room = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, StopIteration):
+        room.append(1024 * _field("/proc/meminfo", "MemAvailable:"))
+        room.append(address_space_limit() - 1024 * _field("/proc/self/status", "VmSize:"))
+        resident = 1024 * _field("/proc/self/status", "VmRSS:")
+        room += [limit - resident for limit in _container_limits()]
+    return min(room)

@@ -1,0 +1,213 @@
+"""One pass over a source. Each chunk is reduced to cell summaries, which are then merged."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import closing
+
+import numpy as np
+
+from htc_cli.analysis import memory
+from htc_cli.analysis.plan import Needs, Plan
+from htc_cli.arrays import Floats, Ints, sum_by
+from htc_cli.data import arrow
+from htc_cli.data.interning import Tuples
+from htc_cli.data.labels import MISSING
+from htc_cli.data.source import Chunk, Conventions, Source, joined, read_ahead
+from htc_cli.data.variables import Readers, Variable
+from htc_cli.engine.moments import Moments
+from htc_cli.errors import HtcError, InputError, Note, quoted
+
+MAX_LEVELS = 1000  # groups, or categories of an outcome
+MAX_BY_LEVELS = 100_000
+WORKING_BYTES_PER_ROW = 200  # what the hungriest test on rows needs beside the data itself
+TOTAL = re.compile(
+    r"((grand|overall|sub)[ -]?)?(totals?|sum|summe|gesamt|totale|totaal|mean|average|avg)"
+    r"( \w+)?\W*",
+    re.IGNORECASE,
+)
+
+
+def too_many_levels(variable: Variable, role: str, most: int) -> InputError:
+    """The usual cause is a measurement given where labels belong."""
+    return InputError(
+        "too_many_levels",
+        f"{quoted(variable.name)} has over {most:,} different values, which is the limit for "
+        f"{role}. If it is a measurement, cut it with a comparison such as "
+        f"'{variable.column}>=10', or use: htc cor",
+    )
+
+
+class Tally:
+    """What has been collected for one outcome: moments for each entry, or else the rows.
+
+    An entry is a cell, split further by the outcome's own labels if it has any.
+    """
+
+    def __init__(self, needs: Needs) -> None:
+        self.needs = needs
+        self.entries = Tuples(1 + len(needs.labels))
+        self.moments: Moments | None = None
+        self.rows: list[tuple[Ints, list[Floats]]] = []
+        self.last = 0.0  # the first number of the last row
+        self.error: HtcError | None = None
+
+    def add(self, cell: Ints, counts: Ints, numbers: list[Floats], labels: list[Ints]) -> None:
+        """Take in one chunk. `counts` holds the chunk's rows in each cell."""
+        known: Ints | None = counts
+        entry = cell
+        if labels:
+            entry, known = self.entries.code([cell, *labels]), None
+        size = self.entries.count if labels else len(counts)
+        self.last = float(numbers[0][-1]) if numbers else 0.0
+        if self.needs.detail == "rows":
+            self.rows.append((entry, numbers))
+            return
+        if gappy := [x for x in numbers if np.isnan(x.min())]:
+            whole = np.flatnonzero(~np.logical_or.reduce([np.isnan(x) for x in gappy]))
+            entry, numbers, known = entry.take(whole), [x.take(whole) for x in numbers], None
+        spread = self.needs.detail == "spread"
+        self.merge(Moments.of(entry, numbers, size, spread=spread, count=known))
+
+    def merge(self, moments: Moments) -> None:
+        """Add the moments of more rows."""
+        self.moments = moments if self.moments is None else self.moments.merged(moments)
+
+    def fail(self, error: HtcError) -> None:
+        """Give up on this outcome. The others go on."""
+        self.error, self.moments, self.rows = error.with_traceback(None), None, []
+
+
+class Scan:
+    """The state of a pass. Scans of different parts of a source merge into one."""
+
+    def __init__(self, plan: Plan, conventions: Conventions) -> None:
+        self.plan = plan
+        self.readers = Readers(conventions)
+        self.cells = Tuples(len(plan.keys) + (not plan.clusters))
+        self.cell_rows: Ints = np.zeros(0, dtype=np.int64)
+        self.tallies = [Tally(needs) for needs in plan.outcomes]
+        self.groups_seen = Readers(conventions)  # also those that --levels leaves out
+        self.footer: Note | None = None
+        self.n_rows = 0
+
+    def add(self, chunk: Chunk) -> None:
+        """Filter a chunk, code its cells once, and hand it to every outcome."""
+        plan, readers = self.plan, self.readers
+        for condition in plan.where:
+            chunk = chunk.filter(readers.numbers(condition, chunk) == 1)
+        if plan.group and plan.levels:
+            codes = self.groups_seen.codes(plan.group, chunk)
+            wanted = arrow.among(self.groups_seen.coder(plan.group).labels, ("", *plan.levels))
+            chunk = chunk.filter(wanted[codes])
+        self.footer = None
+        if chunk.n_rows == 0:
+            return
+        keys = [readers.codes(variable, chunk) for variable in plan.keys]
+        self._check_levels()
+        self._check_footer(chunk, keys)
+        if not plan.clusters:
+            keys.insert(0, np.arange(self.n_rows, self.n_rows + chunk.n_rows) + 1)
+        cell = self.cells.code(keys)
+        counts = np.bincount(cell, minlength=self.cells.count)
+        self._count(counts)
+        for tally in self.tallies:
+            if tally.error is None:
+                try:
+                    numbers = [readers.numbers(v, chunk) for v in tally.needs.numbers]
+                    labels = [self._categories(v, chunk) for v in tally.needs.labels]
+                    tally.add(cell, counts, numbers, labels)
+                except HtcError as error:
+                    tally.fail(error)
+
+    def _count(self, counts: Ints) -> None:
+        self.n_rows += int(counts.sum())
+        self.cell_rows = np.pad(self.cell_rows, (0, len(counts) - len(self.cell_rows))) + counts
+
+    def _categories(self, variable: Variable, chunk: Chunk) -> Ints:
+        codes = self.readers.codes(variable, chunk)
+        if len(self.readers.coder(variable).labels) > MAX_LEVELS + 1:
+            raise too_many_levels(variable, "categories", MAX_LEVELS)
+        return codes
+
+    def _check_levels(self) -> None:
+        limits = ((self.plan.group, "--group", MAX_LEVELS), (self.plan.by, "--by", MAX_BY_LEVELS))
+        for variable, role, most in limits:
+            if variable and len(self.readers.coder(variable).labels) > most + 1:
+                raise too_many_levels(variable, role, most)
+
+    def _check_footer(self, chunk: Chunk, keys: Sequence[Ints]) -> None:
+        """Note a last row that is called a total, unless other rows are called the same."""
+        cells = {cell.strip() for cell in chunk.last_cells[:3]}
+        for variable, codes in zip(self.plan.keys, keys, strict=True):
+            label = self.readers.coder(variable).labels[int(codes[-1])].as_py()
+            cells.add(label)
+            if codes[-1] != MISSING and TOTAL.fullmatch(label) and np.sum(codes == codes[-1]) > 3:
+                cells.remove(label)
+        for word in sorted(filter(TOTAL.fullmatch, cells))[:1]:
+            self.footer = Note(
+                "total_row",
+                f"the last row holds {quoted(word)} and looks like a total. If it is one, "
+                "remove it from the file or leave it out with --where.",
+            )
+
+    def merge(self, other: "Scan") -> None:
+        """Take in the summaries of later rows, whose labels were coded apart from these."""
+        self.groups_seen.adopt(other.groups_seen)
+        codes = self.readers.adopt(other.readers)
+        self.footer = other.footer
+        if other.n_rows == 0:
+            return
+        self._check_levels()
+        theirs = zip(self.plan.keys, other.cells.columns(), strict=True)
+        cell = self.cells.code([codes[variable][column] for variable, column in theirs])
+        self._count(sum_by(cell, other.cell_rows, self.cells.count).astype(np.int64))
+        for mine, tally in zip(self.tallies, other.tallies, strict=True):
+            if tally.error and not mine.error:
+                mine.fail(tally.error)
+            if mine.error or tally.moments is None:
+                continue
+            entry, size = cell, self.cells.count
+            if tally.needs.labels:
+                cells, *labels = tally.entries.columns()
+                labels = [codes[v][old] for v, old in zip(tally.needs.labels, labels, strict=True)]
+                entry, size = mine.entries.code([cell[cells], *labels]), mine.entries.count
+            filled = np.flatnonzero(tally.moments.counts)
+            mine.merge(tally.moments.take(filled).pooled(entry[filled], size))
+            mine.last = tally.last
+
+
+def _require_room(found: Scan, room: float, source: Source) -> None:
+    held = [tally for tally in found.tallies if tally.needs.detail == "rows"]
+    per_row = WORKING_BYTES_PER_ROW + 8 * sum(len(tally.needs.numbers) for tally in held)
+    if found.n_rows * per_row > room:
+        raise InputError(
+            "out_of_memory",
+            f"this command needs all rows in memory, and {source.name} has more than the "
+            f"{int(max(room, 0) // per_row):,} that fit in the {max(room, 0) / 1e9:.1f} GB free. "
+            "Select fewer rows or outcomes, or use a test that streams, such as htc ttest.",
+        )
+
+
+def scan(source: Source, plan: Plan, tick: Callable[[float], None] = lambda share: None) -> Scan:
+    """Read the source once."""
+    found = Scan(plan, source.conventions)
+    keeps_rows = any(needs.detail == "rows" for needs in plan.outcomes)
+    room = memory.available() if keeps_rows else 0
+    pending: list[Chunk] = []
+    waiting = 0
+    with closing(read_ahead(source.chunks(plan.columns))) as chunks, np.errstate(all="ignore"):
+        for chunk in chunks:
+            pending.append(chunk)
+            waiting += chunk.n_rows
+            # Each chunk costs time in proportion to the cells, so it should outnumber them.
+            if waiting >= max(found.cells.count, source.chunk_rows // 8):
+                found.add(joined(pending))
+                pending, waiting = [], 0
+                tick(chunk.share)
+                if keeps_rows:
+                    _require_room(found, room, source)
+                if found.tallies and all(tally.error for tally in found.tallies):
+                    break
+        if pending:
+            found.add(joined(pending))
+    return found
