@@ -1,0 +1,1 @@
+"""Data designs, and studies of how often the tests reject on them."""
