@@ -1,0 +1,64 @@
+"""The entry point. Exit code 1 is a finding, so nothing else may ever produce it."""
+
+import gc
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
+
+BUG, INTERRUPTED, PIPE_CLOSED = 70, 130, 141
+
+
+def _tell(message: str) -> None:
+    from htc_cli.report.words import safe
+
+    with suppress(OSError, ValueError, AttributeError):
+        sys.stderr.write(f"error: {safe(message)}\n")
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and give its exit code."""
+    from htc_cli.errors import HtcError
+
+    try:
+        from htc_cli.cli.app import parse
+
+        job = parse(arguments)
+        gc.enable()
+        return job()
+    except HtcError as error:
+        _tell(error.message)
+        return error.exit_code
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        return PIPE_CLOSED
+    except MemoryError:
+        _tell("there is not enough memory for this. Select fewer rows, outcomes or groups.")
+        return 2
+    except Exception as error:
+        if os.environ.get("HTC_DEBUG"):
+            import traceback
+
+            traceback.print_exc()
+        _tell(
+            f"this is a bug in htc ({type(error).__name__}: {error}). "
+            "Run it again with HTC_DEBUG=1 and report what that prints."
+        )
+        return BUG
+
+
+def main() -> NoReturn:
+    """The `htc` command."""
+    gc.disable()  # importing makes many objects and no garbage
+    code = run(sys.argv[1:])
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except (OSError, AttributeError):
+            # Python flushes again as it exits, and would change the exit code if that failed.
+            with suppress(OSError, AttributeError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    gc.freeze()
+    sys.exit(code)

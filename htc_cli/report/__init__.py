@@ -1,0 +1,22 @@
+"""One file for each output format, and the plots. A format is imported only when it is used."""
+
+from importlib import import_module
+
+from htc_cli.results import Report
+
+FORMATS = ("text", "table", "json", "jsonl", "csv", "markdown", "junit")
+BY_SUFFIX = {
+    ".json": "json",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".csv": "csv",
+    ".md": "markdown",
+    ".markdown": "markdown",
+    ".xml": "junit",
+}
+
+
+def render(report: Report, name: str, *, to_terminal: bool = False) -> str:
+    """The report in one of the formats."""
+    module = import_module(f"{__name__}.{name}")
+    return str(module.render(report, to_terminal) if name == "table" else module.render(report))

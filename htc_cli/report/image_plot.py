@@ -1,0 +1,84 @@
+"""Charts as PNG, SVG or PDF, by matplotlib."""
+
+import io
+import logging
+import warnings
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from htc_cli.errors import missing_extra
+from htc_cli.report.chart import Chart
+from htc_cli.report.words import safe
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, then five more.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
+    *("#999999", "#882255", "#DDCC77", "#332288", "#117733"),
+)
+
+
+def _draw(axes: Any, chart: Chart) -> list[Any]:
+    """Draw each series, and return what stands for it in the key."""
+    handles, floor = [], np.zeros(len(chart.ticks))
+    for series, colour, symbol in zip(chart.series, cycle(COLOURS), cycle("os^Dv")):
+        if chart.kind == "stacks":
+            handles.append(axes.bar(series.x, series.y, 0.7, floor, color=colour))
+            floor = floor + series.y
+        elif chart.kind == "points":
+            many = len(series.x) > 2000
+            style = {
+                "markersize": 2 if many else 5,
+                "alpha": 0.3 if many else 0.7,
+                "rasterized": many,
+            }
+            handles += axes.plot(
+                series.x, series.y, symbol, color=colour, markeredgewidth=0, **style
+            )
+        else:
+            marker = symbol if len(series.x) < 20 else ""
+            handles += axes.plot(series.x, series.y, color=colour, marker=marker, markersize=4)
+            if series.low is not None:
+                axes.fill_between(series.x, series.low, series.high, color=colour, alpha=0.15, lw=0)
+    if chart.kind == "stacks":
+        rotation = 45 if len(chart.ticks) > 8 else 0
+        axes.set_xticks(chart.series[0].x, list(map(safe, chart.ticks)), rotation=rotation)
+    if chart.kind != "points":
+        axes.set_ylim(0, 1.01)
+    return handles
+
+
+def require_library() -> None:
+    """Say how to install matplotlib, before any work is done."""
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    try:
+        import matplotlib.figure  # noqa: F401
+    except ImportError:
+        raise missing_extra("writing an image", "matplotlib", "plot") from None
+
+
+def render(chart: Chart, kind: str) -> bytes:
+    """The image file's bytes."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    # Labels are users' text: a dollar sign must not start a formula.
+    settings = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "htc"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings(action="ignore"):
+        figure = Figure(figsize=(7, 4.2), dpi=130, layout="constrained")
+        axes = figure.subplots()
+        handles = _draw(axes, chart)
+        axes.set(title=safe(chart.title), xlabel=safe(chart.x_label), ylabel=safe(chart.y_label))
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(axis="y", alpha=0.25)
+        axes.set_axisbelow(True)
+        labels = [safe(series.label) for series in chart.series]
+        if any(labels):
+            step = -1 if chart.kind == "stacks" else 1
+            figure.legend(
+                handles[::step], labels[::step], loc="outside right center", frameon=False
+            )
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=kind)
+    return buffer.getvalue()
