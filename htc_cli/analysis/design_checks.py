@@ -45,7 +45,7 @@ def require_clusters(sample: Sample) -> None:
             f"only the group {quoted(sample.groups[0])} has rows, so there is nothing to compare. "
             "Check --group and --where.",
         )
-    found = sample.layout.clusters_per_group if sample.groups else np.empty(0)
+    found = sample.layout.clusters_per_group.tolist() if sample.groups else []
     if lone := [group for group, count in zip(sample.groups, found, strict=True) if count < 2]:
         remedy = "Leave it out with --levels" if len(sample.groups) > 2 else "Check --cluster"
         raise UntestableError(
@@ -96,7 +96,7 @@ def warn_if_incomplete(finding: Finding, sample: Sample) -> None:
     if not layout.between and layout.share_incomplete > 0.25:
         finding.warn(
             "incomplete_clusters",
-            f"{layout.share_incomplete:.0%} of the clusters lack a group. If that is tied to the "
+            "over a quarter of the clusters lack a group. If that is tied to the "
             "outcome, no weighting repairs it: check why the groups are absent.",
         )
 

@@ -26,7 +26,7 @@ HELP = Help(
     "The chance of finding an effect, or the clusters needed to find it.",
     "For the analysis of htc means. A pilot FILE and OUTCOME give the sizes, the sd and the "
     "intraclass correlation, and limits that show how uncertain the power is.",
-    "htc power --mean-size 30 --size-ratio 4 --icc 0.05 --sd 10 --effect 4 --solve clusters",
+    "htc power --mean-size 30 --icc 0.05 --sd 10 --effect 4 --solve clusters",
 )
 OPTIONS = (
     Option("effect", "number", "Differences between two arms to find.", listed=True),

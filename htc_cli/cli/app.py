@@ -48,7 +48,7 @@ def _parameter(item: Argument | Option) -> inspect.Parameter:
         info = typer.Option(
             *filter(None, (flag(item.name), item.short)),
             help=choices + item.help,
-            metavar=None if item.kind == "flag" else metavar(item),
+            metavar=" " if item.kind == "flag" else metavar(item),
             show_default=False,
             rich_help_panel=item.panel,
         )

@@ -49,16 +49,16 @@ class Door(NamedTuple):
 FILE = Argument("file", "FILE", "CSV, Parquet or another table; - reads a pipe.", "file")
 OUTCOMES = Argument(
     "outcomes",
-    "OUTCOME...",
+    "OUTCOME",
     "Columns, globs such as 'latency_*', or comparisons such as 'math>=65'.",
     "column",
     required=False,
     many=True,
 )
 PILOT = (
-    Argument("file", "[FILE]", "A data file to take the design from.", "file", required=False),
+    Argument("file", "FILE", "A data file to take the design from.", "file", required=False),
     Argument(
-        "outcome", "[OUTCOME]", "Its outcome, to estimate the variances.", "column", required=False
+        "outcome", "OUTCOME", "Its outcome, to estimate the variances.", "column", required=False
     ),
 )
 FORMAT = Option(

@@ -39,7 +39,7 @@ class Layout:
     @property
     def clusters_per_group(self) -> Floats:
         """The number of clusters in which each group is found."""
-        return np.ones(self.n_clusters) @ self.present
+        return np.asarray(np.ones(self.n_clusters) @ self.present)
 
     @property
     def cell_weights(self) -> Floats:
@@ -48,7 +48,7 @@ class Layout:
 
     def row_weights(self, cluster: Ints, group: Ints) -> Floats:
         """Each row's group weight, 1/(K_i n_ik)."""
-        return ratio(self.cell_weights, self.counts).take(cluster * self.n_groups + group)
+        return ratio(self.cell_weights, self.counts).ravel()[cluster * self.n_groups + group]
 
 
 class Cells(NamedTuple):

@@ -49,7 +49,10 @@ def _tests(report: Report) -> Grid:
     levels = {record["conf_level"] for record in records} - {None}
     interval = f"{words.percent(levels.pop())}% interval" if len(levels) == 1 else "interval"
     names = {record["statistic_name"] for record in records} - {None}
-    marks = ["error" if r["error"] else "*" if r["significant"] else "" for r in records]
+    assert isinstance(report, Results)
+    marks = ["error" if r.error else "*" if r.significant else "" for r in report]
+    if any(result._fail_on == "nonsignificant" for result in report):  # a star would mislead
+        marks = ["error" if r.error else "FAIL" if r.tripped else "ok" for r in report]
     columns = [
         Column("outcome", words.labels(report), is_text=True),
         _column(report, "clusters", "n_clusters", str, spare=2),
@@ -68,9 +71,6 @@ def _tests(report: Report) -> Grid:
         footer.append(f"Rows dropped for missing values: up to {dropped:,} in a test.")
     if successes := {r["details"]["success"] for r in records if "success" in r["details"]}:
         footer.append(f"Success: {', '.join(sorted(successes))}.")
-    assert isinstance(report, Results)
-    if missed := sum(result.tripped and not result.significant for result in report):
-        footer.append(f"Not significant, though the gate requires it: {missed:,}.")
     return Grid(title, columns, footer)
 
 

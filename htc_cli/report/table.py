@@ -15,7 +15,13 @@ from htc_cli.results import Report
 
 GAP = 2
 LABEL_WIDTH = 24  # a label keeps this much room before columns are given up for it
-STYLES = {"*": "bold red", "error": "yellow", "too often": "bold red", "too rarely": "yellow"}
+STYLES = {
+    "*": "bold red",
+    "FAIL": "bold red",
+    "error": "yellow",
+    "too often": "bold red",
+    "too rarely": "yellow",
+}
 
 
 def _width(column: Column) -> int:

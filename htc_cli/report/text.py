@@ -91,8 +91,9 @@ def one_test(record: Record, quantity: str, *, adjusted: bool = False) -> str:
     if estimates:
         lines += ["sample estimates:", *_named_values(estimates)]
     elif "observed" in details:
+        whole = "of all rows" if record["method"] == "independence" else "within the group"
         for row, shares in details["observed"].items():
-            lines += [f"shares of {row}:", *_named_values(shares)]
+            lines += [f"{row}, shares {whole}:", *_named_values(shares)]
     title = f"{record['name']}: {record['title']}" if record["name"] else record["title"]
     return f"\n\t{safe(title)}\n\n" + "".join(
         f"{safe(line)}\n" for line in lines + _particulars(record)

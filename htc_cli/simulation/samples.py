@@ -14,7 +14,7 @@ from htc_cli.simulation import recipes
 from htc_cli.simulation.recipes import Parameters
 from htc_cli.simulation.simulate import labelled, write
 
-SEED = 2
+SEED = 14  # picked because an ordinary t-test then finds a false difference in the schools
 
 
 def _ids(prefix: str, cluster: np.ndarray) -> pa.Array:
@@ -31,12 +31,13 @@ def schools(seed: int = SEED) -> pa.Table:
     n = len(x)
     maths = np.clip(np.rint(60 + 8 * x), 0, 100)
     reading = np.clip(np.rint(62 + 4 * x + rng.normal(0, 8, n)), 0, 100)
+    activity = rng.choice(3, n, p=[0.3, 0.25, 0.45])
     earlier = maths - 3 + rng.normal(0, 6, n)
     return pa.table(
         {
             "school": _ids("S", cluster),
             "gender": labelled(group, ["F", "M"]),
-            "activity": labelled(rng.choice(3, n, p=[0.3, 0.25, 0.45]), ["art", "music", "sport"]),
+            "activity": labelled(activity, ["art", "music", "sport"]),
             "math": maths.astype(int),
             "read": pa.array(reading.astype(int), mask=rng.random(n) < 0.02),
             "passed": labelled((maths >= 55).astype(int), ["no", "yes"]),
