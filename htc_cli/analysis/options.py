@@ -47,6 +47,11 @@ class Option(NamedTuple):
     panel: str = "Options"
     convert: Callable[[Any], Any] | None = None
 
+    @property
+    def gathers(self) -> bool:
+        """Whether a command line keeps every value given, and not only the last."""
+        return self.repeat or self.kind == "column"
+
     def parse(self, value: Any) -> Any:
         """The checked value, from text or from a value of a check file or a Python call."""
         if self.convert:

@@ -1,7 +1,7 @@
 """The Typer application, built from the commands' declarations."""
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -9,11 +9,10 @@ import typer
 from htc_cli import __version__
 from htc_cli.analysis.options import Option, flag
 from htc_cli.cli import doors
-from htc_cli.cli.doors import Argument, Door
+from htc_cli.cli.doors import Argument, Door, Given
 from htc_cli.cli.output import write_failure
-from htc_cli.errors import quoted, suggestion, usage
+from htc_cli.errors import usage
 
-Job = Callable[[], int]
 ABOUT = """Hypothesis tests for clustered data: pupils in schools, eyes in patients, events from users.
 
 Rows of one cluster are alike, so ordinary tests find differences that are not there. These tests allow for that. Not sure which to use? Start with htc describe, and see htc COMMAND --help.
@@ -40,8 +39,7 @@ def _parameter(item: Argument | Option) -> inspect.Parameter:
         if item.required:
             kind, default = str, inspect.Parameter.empty
     else:
-        # A column named twice is caught, where Typer would keep the last and ignore the first.
-        kind = list[str] | None if item.repeat or item.kind == "column" else str | None
+        kind = list[str] | None if item.gathers else str | None
         if item.kind == "flag":
             kind, default = bool, False
         choices = f"{' | '.join(item.choices)}. " if item.choices else ""
@@ -57,24 +55,14 @@ def _parameter(item: Argument | Option) -> inspect.Parameter:
     )
 
 
-def _given(door: Door, values: dict[str, Any]) -> dict[str, Any]:
-    given = {name: value for name, value in values.items() if value not in (None, False, [], ())}
-    for option in door.options:
-        if option.kind == "column" and not option.repeat and option.name in given:
-            if len(set(given[option.name])) > 1:
-                raise usage(f"{flag(option.name)} takes one column, and was given several.")
-            given[option.name] = given[option.name][0]
-    return given
-
-
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"htc {__version__}")
         raise typer.Exit
 
 
-def build(chosen: Iterable[Door], jobs: list[Job]) -> typer.Typer:
-    """An application whose commands add their work to `jobs` instead of doing it."""
+def build(chosen: Iterable[Door], found: list[tuple[Door, Given]]) -> typer.Typer:
+    """The commands only note what was asked: inside Typer, too much ends in exit code 1."""
     app = typer.Typer(
         help=ABOUT,
         epilog=EPILOG,
@@ -97,7 +85,7 @@ def build(chosen: Iterable[Door], jobs: list[Job]) -> typer.Typer:
 
     def add(door: Door) -> None:
         def command(**values: Any) -> None:
-            jobs.append(lambda: door.action(_given(door, values)))
+            found.append((door, {k: v for k, v in values.items() if v or v == ""}))
 
         parameters = [*map(_parameter, door.arguments), *map(_parameter, door.options)]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -114,30 +102,12 @@ def build(chosen: Iterable[Door], jobs: list[Job]) -> typer.Typer:
     return app
 
 
-def _with_plot_target(arguments: Sequence[str]) -> list[str]:
-    """A bare `--plot` means the terminal. Typer has no options whose value may be left out."""
-    words = list(arguments)
-    for place, word in enumerate(words):
-        following = words[place + 1 : place + 2]
-        if word == "--plot" and (not following or (following[0][:1] == "-" and following != ["-"])):
-            words[place] = "--plot=-"
-    return words
-
-
-def parse(arguments: Sequence[str]) -> Job:
-    """The work that a command line asks for. It runs outside Typer, which exits with 1 freely."""
-    name = arguments[0] if arguments else "--help"
-    if not name.startswith("-") and name not in doors.NAMES:
-        raise usage(f"there is no command {quoted(name)}. {suggestion(name, doors.NAMES)}")
-    jobs: list[Job] = []
-    app = build(map(doors.door, [name] if name in doors.NAMES else doors.NAMES), jobs)
+def read_with_typer(door: Door | None, words: Sequence[str]) -> tuple[Door, Given] | None:
+    """The command and its values, or None if the line asked for help or the version."""
+    found: list[tuple[Door, Given]] = []
+    app = typer.main.get_command(build([door] if door else map(doors.door, doors.NAMES), found))
     try:
-        code = typer.main.get_command(app).main(
-            _with_plot_target(arguments) or [name],
-            "htc",
-            standalone_mode=False,
-            windows_expand_args=False,
-        )
+        code = app.main(list(words), "htc", standalone_mode=False, windows_expand_args=False)
     except typer.Abort:
         raise KeyboardInterrupt from None
     except SystemExit:  # what Typer and Rich do when the help meets a closed pipe
@@ -147,6 +117,8 @@ def parse(arguments: Sequence[str]) -> Job:
     except Exception as error:
         if not hasattr(error, "format_message"):
             raise
-        command = f"htc {name}" if name in doors.NAMES else "htc"
+        command = f"htc {door.name}" if door else "htc"
         raise usage(f"{error.format_message().rstrip('.')}. See: {command} --help") from None
-    return jobs[0] if jobs else lambda: int(code or 0) if arguments else 2
+    if code:  # Typer turns Ctrl-C into a code
+        raise KeyboardInterrupt
+    return found[0] if found else None

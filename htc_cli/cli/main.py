@@ -22,7 +22,7 @@ def run(arguments: Sequence[str]) -> int:
     from htc_cli.errors import HtcError
 
     try:
-        from htc_cli.cli.app import parse
+        from htc_cli.cli.parsing import parse
 
         job = parse(arguments)
         gc.enable()

@@ -1,0 +1,79 @@
+"""From a command line to the work that it asks for.
+
+Loading Typer and its validators takes longer than a whole small test. So a plainly well-formed
+line is read here, from the same declarations, and Typer gets the rest: help and every mistake.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from htc_cli.analysis.options import flag
+from htc_cli.cli import doors
+from htc_cli.cli.doors import Door, Given
+from htc_cli.errors import quoted, suggestion, usage
+
+
+def read_plainly(door: Door, words: Sequence[str]) -> Given | None:
+    """The values that Typer would find, or None if the line needs Typer."""
+    options = {name: o for o in door.options for name in (flag(o.name), o.short) if name}
+    values: dict[str, Any] = {}
+    positional, rest = [], iter(words)
+    for word in rest:
+        if word == "-" or not word.startswith("-"):
+            positional.append(word)
+            continue
+        name, sign, attached = word.partition("=") if word.startswith("--") else (word, "", "")
+        option = options.get(name)
+        if option is None or (sign and option.kind == "flag"):
+            return None
+        value = True if option.kind == "flag" else attached if sign else next(rest, None)
+        if value is None:
+            return None
+        values[option.name] = [*values.get(option.name, []), value] if option.gathers else value
+    for argument in door.arguments:
+        if positional and argument.many:
+            values[argument.name], positional = positional, []
+        elif positional:
+            values[argument.name] = positional.pop(0)
+        elif argument.required:
+            return None
+    return None if positional else values
+
+
+def _with_plot_target(arguments: Sequence[str]) -> list[str]:
+    """A bare `--plot` means the terminal. Typer has no options whose value may be left out."""
+    words = list(arguments)
+    for place, word in enumerate(words):
+        following = words[place + 1 : place + 2]
+        if word == "--plot" and (not following or (following[0][:1] == "-" and following != ["-"])):
+            words[place] = "--plot=-"
+    return words
+
+
+def _single_columns(door: Door, given: Given) -> Given:
+    """A second column for one role is an error, where any other option keeps its last value."""
+    for option in door.options:
+        if option.gathers and not option.repeat and option.name in given:
+            if len(set(given[option.name])) > 1:
+                raise usage(f"{flag(option.name)} takes one column, and was given several.")
+            given[option.name] = given[option.name][0]
+    return given
+
+
+def parse(arguments: Sequence[str]) -> Callable[[], int]:
+    """The work to do, which gives the exit code."""
+    words = _with_plot_target(arguments)
+    name = words[0] if words else "--help"
+    if not name.startswith("-") and name not in doors.NAMES:
+        raise usage(f"there is no command {quoted(name)}. {suggestion(name, doors.NAMES)}")
+    door = doors.door(name) if name in doors.NAMES else None
+    given = read_plainly(door, words[1:]) if door else None
+    if door is None or given is None:
+        from htc_cli.cli.app import read_with_typer
+
+        found = read_with_typer(door, words or [name])
+        if found is None:  # it printed help or the version
+            return lambda: 0 if words else 2
+        door, given = found
+    action, values = door.action, _single_columns(door, given)
+    return lambda: action(values)
