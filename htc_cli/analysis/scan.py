@@ -12,7 +12,7 @@ from htc_cli.arrays import Floats, Ints, sum_by
 from htc_cli.data import arrow
 from htc_cli.data.interning import Tuples
 from htc_cli.data.labels import MISSING
-from htc_cli.data.source import Chunk, Conventions, Source, joined, read_ahead
+from htc_cli.data.source import Chunk, Conventions, Source, at_least, read_ahead
 from htc_cli.data.variables import Readers, Variable
 from htc_cli.engine.moments import Moments
 from htc_cli.errors import HtcError, InputError, Note, quoted
@@ -193,21 +193,15 @@ def scan(source: Source, plan: Plan, tick: Callable[[float], None] = lambda shar
     found = Scan(plan, source.conventions)
     keeps_rows = any(needs.detail == "rows" for needs in plan.outcomes)
     room = memory.available() if keeps_rows else 0
-    pending: list[Chunk] = []
-    waiting = 0
-    with closing(read_ahead(source.chunks(plan.columns))) as chunks, np.errstate(all="ignore"):
-        for chunk in chunks:
-            pending.append(chunk)
-            waiting += chunk.n_rows
-            # Each chunk costs time in proportion to the cells, so it should outnumber them.
-            if waiting >= max(found.cells.count, source.chunk_rows // 8):
-                found.add(joined(pending))
-                pending, waiting = [], 0
-                tick(chunk.share)
-                if keeps_rows:
-                    _require_room(found, room, source)
-                if found.tallies and all(tally.error for tally in found.tallies):
-                    break
-        if pending:
-            found.add(joined(pending))
+    least = min(1 << 18, (1 << 22) // len(source.names))
+    reading = read_ahead(at_least(lambda: least, source.chunks(plan.columns)))
+    with closing(reading), np.errstate(all="ignore"):
+        # Each chunk costs time in proportion to the cells, so it should outnumber them.
+        for chunk in at_least(lambda: found.cells.count, reading):
+            found.add(chunk)
+            tick(chunk.share)
+            if keeps_rows:
+                _require_room(found, room, source)
+            if all(tally.error for tally in found.tallies):
+                break
     return found

@@ -51,6 +51,9 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> NoReturn:
     """The `htc` command."""
+    # The matrices are small, and idle BLAS threads spin on the cores that reading needs.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
     gc.disable()  # importing makes many objects and no garbage
     code = run(sys.argv[1:])
     for stream in (sys.stdout, sys.stderr):

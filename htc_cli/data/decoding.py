@@ -38,6 +38,16 @@ def declared_encoding(head: bytes) -> str | None:
     return None
 
 
+def _with_line_feeds(data: bytes, *, last: bool) -> bytes:
+    """Every line end as a line feed. A final carriage return waits to see what follows it."""
+    if last:
+        data = data.rstrip(b"\x1a")  # DOS marks the end of a file so
+    held = b"\r" if data.endswith(b"\r") and not last else b""
+    if b"\r" in data:
+        data = data.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n") + held
+    return data + b"\n" if last and data and not data.endswith(b"\n") else data
+
+
 def _western(data: bytes) -> str:
     """Windows-1252, with its five unassigned bytes kept distinct."""
     table = "".join(bytes([i]).decode("cp1252", "ignore") or chr(i) for i in range(256))
@@ -84,16 +94,13 @@ class Decoder:
         carry, first = b"", True
         self._line = line = 1
         for data, last in self._pieces():
-            data = carry + data
             if first:
                 data, first = data.removeprefix(codecs.BOM_UTF8), False
-            held = b"\r" if data.endswith(b"\r") and not last else b""
-            if b"\r" in data:
-                data = data.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            if last and (data := data.rstrip(b"\x1a")) and not data.endswith(b"\n"):
-                data += b"\n"
+            if last or b"\r" in data or b"\r" in carry:
+                data, carry = _with_line_feeds(carry + data, last=last), b""
             end = data.rfind(b"\n") + 1
-            block, carry = data[:end], data[end:] + held
+            block = b"".join([carry, memoryview(data)[:end]]) if end else b""
+            carry = data[end:] if end else carry + data
             if block:
                 yield self._checked(block, line), line
                 self._line = line = line + count_lines(block)

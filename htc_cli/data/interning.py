@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from htc_cli.arrays import Ints
 from htc_cli.data import arrow
+from htc_cli.data.text_index import BLOCK, TextIndex, as_words
 
 
 def _by_hashing(known: pa.Array, values: pa.Array) -> tuple[Ints, pa.Array]:
@@ -52,6 +53,39 @@ def intern(known: pa.Array, values: pa.Array) -> tuple[Ints, pa.Array]:
         places, grown = intern_integers(arrow.integers(known), arrow.integers(values))
         return places, arrow.from_numpy(grown).cast(values.type)
     return _by_hashing(known, values)
+
+
+class Values:
+    """Numbers the distinct raw values of a column of one type, from 0."""
+
+    def __init__(self, kind: pa.DataType) -> None:
+        self.known = pa.nulls(0, kind)
+        self._index = TextIndex() if kind == pa.string() else None
+
+    def code(self, values: pa.Array) -> Ints:
+        """Each row's number. New values are added to `known`."""
+        places = self._look_up(values)
+        if places is None:
+            places, self.known = intern(self.known, values)
+        elif len(new := np.flatnonzero(places < 0)):
+            fresh = values if len(new) == len(values) else values.take(arrow.from_numpy(new))
+            found, fresh = _by_hashing(fresh[:0], pc.coalesce(fresh, arrow.strings([""])[0]))
+            places[new] = found + len(self.known)
+            self.known = pa.concat_arrays([self.known, fresh])
+            words = as_words(fresh)
+            assert self._index is not None and words is not None
+            self._index.add(words)
+        return places
+
+    def _look_up(self, values: pa.Array) -> Ints | None:
+        """Use the index, until a string comes that is too long for it."""
+        places = []
+        for start in range(0, len(values), BLOCK):
+            if self._index is None or (words := as_words(values[start : start + BLOCK])) is None:
+                self._index = None
+                return None
+            places.append(self._index.find(words))
+        return np.concatenate(places)
 
 
 class Tuples:

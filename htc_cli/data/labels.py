@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from htc_cli.arrays import Ints, compact
 from htc_cli.data import arrow
-from htc_cli.data.interning import intern
+from htc_cli.data.interning import Values, intern
 from htc_cli.data.source import Conventions
 from htc_cli.errors import InputError, Note, quoted
 
@@ -91,7 +91,7 @@ class Coder:
         self.names = conventions.value_labels.get(column, {})
         self.order = clean_typed(list(self.names.values()), conventions) if self.names else []
         self.dropped_na = False
-        self._raw = pa.nulls(0)
+        self._raw = Values(pa.null())
         self._raw_codes: Ints = np.empty(0, dtype=np.intp)
 
     def code(self, values: pa.Array) -> Ints:
@@ -107,11 +107,11 @@ class Coder:
                 f"column {quoted(self.column)} holds {kind} values, which cannot be labels. "
                 "Flatten it first.",
             )
-        if kind != self._raw.type:
-            self._raw, self._raw_codes = values[:0], self._raw_codes[:0]
-        places, self._raw = intern(self._raw, values)
-        if len(self._raw) > len(self._raw_codes):
-            fresh = self._learn(self._raw[len(self._raw_codes) :])
+        if kind != self._raw.known.type:
+            self._raw, self._raw_codes = Values(kind), self._raw_codes[:0]
+        places = self._raw.code(values)
+        if len(self._raw.known) > len(self._raw_codes):
+            fresh = self._learn(self._raw.known[len(self._raw_codes) :])
             self._raw_codes = np.concatenate([self._raw_codes, fresh])
         return self._raw_codes.take(places)
 

@@ -17,14 +17,7 @@ class Shape(NamedTuple):
     """How a block of lines may be parsed."""
 
     end: int  # of the last whole record
-    tidy: bool  # quotes only around whole cells, and no separator-only rows
-    quoted_breaks: bool
-
-
-def _table(characters: str) -> np.ndarray:
-    table = np.zeros(256, dtype=bool)
-    table[list(characters.encode())] = True
-    return table
+    tidy: bool  # quotes stand only around whole cells
 
 
 def _end_of_records(data: bytes, delimiter: str) -> int:
@@ -36,25 +29,26 @@ def _end_of_records(data: bytes, delimiter: str) -> int:
 
 
 def examine(data: bytes, delimiter: str) -> Shape:
-    """Check, at array speed, whether Arrow's parser will read these lines as a person would."""
+    """Check, at array speed, whether Arrow's parser will read the quotes as a person would."""
+    if b'"' not in data:
+        return Shape(len(data), True)
     raw = np.frombuffer(data, np.uint8)
+    quotes, edge = np.flatnonzero(raw == QUOTE), np.zeros(256, dtype=bool)
+    edge[[QUOTE, NEWLINE, ord(delimiter)]] = True
+    # Index -1 wraps round to the final line feed, which suits a quote at the very start.
+    if not (
+        edge.take(raw.take(quotes[::2] - 1)).all() and edge.take(raw.take(quotes[1::2] + 1)).all()
+    ):
+        return Shape(_end_of_records(data, delimiter), False)
+    if len(quotes) % 2 == 0:
+        return Shape(len(data), True)
     breaks = np.flatnonzero(raw == NEWLINE)
-    ends = breaks
-    if b'"' in data:
-        quotes, edge = np.flatnonzero(raw == QUOTE), _table(delimiter + '"\n')
-        # Index -1 wraps round to the final line feed, which suits a quote at the very start.
-        if not (edge[raw[quotes[::2] - 1]].all() and edge[raw[quotes[1::2] + 1]].all()):
-            return Shape(_end_of_records(data, delimiter), False, True)
-        ends = breaks[np.searchsorted(quotes, breaks) & 1 == 0]
-        if len(ends) == 0:
-            return Shape(0, False, True)
-    filler = delimiter + ' \t"'
-    hollow = _table(filler)
-    starts = np.append(0, ends[:-1] + 1)[hollow[raw[ends - 1]]]
-    starts = starts[hollow[raw[starts]]]
-    suspect = _table(filler + "\n")[raw[starts + 1]].any()
-    blank = suspect and re.search(f"\n[{re.escape(filler)}]+\n".encode(), b"\n" + data)
-    return Shape(int(ends[-1]) + 1, not blank, len(ends) < len(breaks))
+    return Shape(int(breaks[np.searchsorted(quotes, breaks) % 2 == 0].max(initial=-1)) + 1, True)
+
+
+def has_blank_row(data: bytes, delimiter: str) -> bool:
+    """Whether some line holds only separators, spaces and quotes."""
+    return bool(re.search(f'\n[{re.escape(delimiter)} \t"]+\n'.encode(), b"\n" + data))
 
 
 def records(text: str, delimiter: str, first_line: int) -> Iterator[tuple[int, list[str]]]:

@@ -62,7 +62,7 @@ class Chunk(NamedTuple):
         )
 
 
-def joined(chunks: Sequence[Chunk]) -> Chunk:
+def _joined(chunks: Sequence[Chunk]) -> Chunk:
     """Consecutive chunks as one."""
     if len(chunks) == 1:
         return chunks[0]
@@ -77,6 +77,27 @@ def joined(chunks: Sequence[Chunk]) -> Chunk:
         name: pa.concat_arrays([c.columns[name] for c in chunks]) for name in chunks[0].columns
     }
     return chunks[-1]._replace(columns=columns, n_rows=int(starts[-1]), place=place)
+
+
+def _types(chunk: Chunk) -> list[pa.DataType]:
+    return [column.type for column in chunk.columns.values()]
+
+
+def at_least(rows: Callable[[], int], chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """Join small chunks up to this many rows, as long as their columns have the same types."""
+    pending: list[Chunk] = []
+    waiting = 0
+    for chunk in chunks:
+        if pending and _types(chunk) != _types(pending[0]):
+            yield _joined(pending)
+            pending, waiting = [], 0
+        pending.append(chunk)
+        waiting += chunk.n_rows
+        if waiting >= rows():
+            chunk, pending, waiting = _joined(pending), [], 0
+            yield chunk
+    if pending:
+        yield _joined(pending)
 
 
 def read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk, None, None]:

@@ -12,7 +12,7 @@ from htc_cli.data import arrow
 from htc_cli.data.decoding import MAX_LINE_BYTES, Decoder, count_lines
 from htc_cli.data.headers import find_delimiter, find_header, first_rows, header_notes
 from htc_cli.data.numbers import marks_in
-from htc_cli.data.records import Shape, examine, records
+from htc_cli.data.records import examine, has_blank_row, records
 from htc_cli.data.source import Chunk, Conventions, ReadOptions, Source
 from htc_cli.data.streams import Stream
 from htc_cli.errors import InputError, Note, counted, quoted
@@ -112,7 +112,7 @@ class TextSource(Source):
                 line = max(start, self.data_line)
             shape = examine(data, self.delimiter)
             data, carry = data[: shape.end], data[shape.end :]
-            if data and (chunk := self._chunk(data, line, shape, wanted)).n_rows:
+            if data and (chunk := self._chunk(data, line, shape.tidy, wanted)).n_rows:
                 empty = False
                 yield chunk
             if carry:
@@ -124,8 +124,8 @@ class TextSource(Source):
         if empty:
             raise InputError("empty_file", f"{self.name} has a header but no rows.")
 
-    def _chunk(self, data: bytes, line: int, shape: Shape, wanted: dict[str, int]) -> Chunk:
-        table = self._parse_tidy(data, shape, wanted) if shape.tidy else None
+    def _chunk(self, data: bytes, line: int, tidy: bool, wanted: dict[str, int]) -> Chunk:
+        table = self._parse_tidy(data, wanted) if tidy else None
         if table is not None:
             columns = {name: arrow.whole(table[str(index)]) for name, index in wanted.items()}
             n_rows, tail = table.num_rows, data[-SAMPLE_BYTES:].rstrip(b"\n").rpartition(b"\n")[2]
@@ -144,7 +144,7 @@ class TextSource(Source):
 
         return Chunk(columns, n_rows, place, self.stream.share, last)
 
-    def _parse_tidy(self, data: bytes, shape: Shape, wanted: dict[str, int]) -> pa.Table | None:
+    def _parse_tidy(self, data: bytes, wanted: dict[str, int]) -> pa.Table | None:
         spare = [str(index) for index in range(self.header.width, len(self.names))]
         included = [*map(str, wanted.values()), *spare]
         try:
@@ -152,12 +152,10 @@ class TextSource(Source):
                 pa.BufferReader(data),
                 pyarrow.csv.ReadOptions(
                     column_names=list(map(str, range(len(self.names)))),
-                    block_size=len(data) + 1,
-                    use_threads=False,
+                    block_size=max(1 << 20, 2000 * len(self.names)),
+                    use_threads=len(data) > 1 << 20,
                 ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=self.delimiter, newlines_in_values=shape.quoted_breaks
-                ),
+                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=b'"' in data),
                 pyarrow.csv.ConvertOptions(
                     check_utf8=False,
                     column_types=dict.fromkeys(included, pa.string()),
@@ -167,7 +165,10 @@ class TextSource(Source):
         except pa.ArrowInvalid:
             return None
         overflows = any(pc.max(pc.binary_length(table[name])).as_py() for name in spare)
-        return None if overflows else table
+        # Searching for a blank row is slow, and needless if some column is never blank.
+        trimmed = (pc.ascii_ltrim_whitespace(column) for column in table.itercolumns())
+        gappy = all(pc.min(pc.binary_length(column)).as_py() == 0 for column in trimmed)
+        return None if overflows or (gappy and has_blank_row(data, self.delimiter)) else table
 
     def _checked_records(self, data: bytes, line: int) -> Iterator[list[str]]:
         width = self.header.width

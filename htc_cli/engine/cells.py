@@ -48,7 +48,10 @@ class Layout:
 
     def row_weights(self, cluster: Ints, group: Ints) -> Floats:
         """Each row's group weight, 1/(K_i n_ik)."""
-        return ratio(self.cell_weights, self.counts).ravel()[cluster * self.n_groups + group]
+        weights: Floats = ratio(self.cell_weights, self.counts).take(
+            cluster * self.n_groups + group
+        )
+        return weights
 
 
 class Cells(NamedTuple):

@@ -1,4 +1,8 @@
-"""Tail areas and quantiles. The normal law needs no SciPy, which keeps z-tests quick to start."""
+"""Tail areas and quantiles.
+
+Importing scipy.special doubles the time of a small run, so the normal, t and F laws of the
+common tests do without it. The tests hold them to SciPy's values.
+"""
 
 import math
 from statistics import NormalDist
@@ -30,25 +34,66 @@ def chi_square_quantile(p: float, df: float) -> float:
     return 2 * float(gammaincinv(df / 2, p))
 
 
-def t_p_value(t: float, df: float, alternative: str) -> float:
-    """The p-value of Student's t."""
-    from scipy.special import stdtr
+def _log_beta(a: float, b: float) -> float:
+    small, large = sorted((a, b))
+    if large < 1e4:
+        return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+    # Stirling's series for the difference of the two large terms, which would cancel.
+    total = a + b
+    rise = (large - 0.5) * math.log1p(small / large) + small * (math.log(total) - 1)
+    return math.lgamma(small) - rise + small / (12 * large * total)
 
-    return sided(float(stdtr(df, t)), float(stdtr(df, -t)), alternative)
 
-
-def t_quantile(p: float, df: float) -> float:
-    """The t with P(T < t) = p."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(df, p))
+def _beta_below(odds: float, a: float, b: float) -> float:
+    """I_x(a, b) at x = odds/(1 + odds), by the continued fraction of DLMF 8.17.22."""
+    if odds * (b + 1) > a + 1:
+        return 1 - _beta_below(1 / odds, b, a)
+    if odds == 0:
+        return 0.0
+    x = odds / (1 + odds)
+    front = math.exp(-a * math.log1p(1 / odds) - b * math.log1p(odds) - _log_beta(a, b)) / a
+    value, top, bottom = 1.0, 1.0, 0.0
+    for step in range(1, 100_000):
+        m = step // 2
+        term = -(a + m) * (a + b + m) if step % 2 else m * (b - m)
+        term *= x / ((a + step - 1) * (a + step))
+        top, bottom = (1 + term / top) or 1e-300, 1 / ((1 + term * bottom) or 1e-300)
+        value *= top * bottom
+        if step % 2 and abs(top * bottom - 1) < 1e-15:
+            break
+    return front / value
 
 
 def f_tail(f: float, df: float, df_denominator: float) -> float:
-    """P(F > f)."""
-    from scipy.special import fdtrc
+    """P(F > f), or NaN if f or the degrees of freedom are undefined."""
+    if math.isnan(f) or min(df, df_denominator) <= 0:
+        return math.nan
+    if f <= 1e-300:
+        return 1.0
+    return _beta_below(float(df_denominator / df / f), df_denominator / 2, df / 2)
 
-    return float(fdtrc(df, df_denominator, f))
+
+def t_p_value(t: float, df: float, alternative: str) -> float:
+    """The p-value of Student's t."""
+    beyond = f_tail(t * t, 1, df) / 2
+    if math.isnan(beyond):
+        return beyond
+    return (
+        sided(1 - beyond, beyond, alternative) if t > 0 else sided(beyond, 1 - beyond, alternative)
+    )
+
+
+def t_quantile(p: float, df: float) -> float:
+    """The t with P(T < t) = p, by Newton's method on the log of the tail against log t."""
+    tail, t = min(p, 1 - p), abs(normal_quantile(p))
+    for _ in range(100 if t else 0):
+        beyond = f_tail(t * t, 1, df) / 2
+        log_density = -(df + 1) / 2 * math.log1p(t * t / df) - _log_beta(df / 2, 0.5)
+        step = math.log(beyond / tail) * beyond * math.sqrt(df) / (t * math.exp(log_density))
+        t *= math.exp(min(step, 10))
+        if abs(step) < 1e-8:
+            break
+    return math.copysign(t, p - 0.5)
 
 
 def f_critical(alpha: float, df: float, df_denominator: float) -> float:

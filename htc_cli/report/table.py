@@ -1,16 +1,13 @@
 """The `table` format. Labels wrap, but a number is never cut."""
 
-import io
-import os
-import shutil
+import textwrap
+from collections.abc import Iterator
 
-from rich import box
-from rich.cells import cell_len
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from rich.cells import cell_len, chop_cells
+from rich.style import Style
 
 from htc_cli.report.grid import Column, grid_of
+from htc_cli.report.words import screen
 from htc_cli.results import Report
 
 GAP = 2
@@ -46,37 +43,42 @@ def _fitted(columns: list[Column], width: int) -> list[list[Column]]:
     return parts
 
 
-def _table(columns: list[Column]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, GAP - 1))
-    for column in columns:
-        if column.is_text:
-            table.add_column(Text(column.header), overflow="fold")
-        else:
-            table.add_column(
-                Text(column.header), justify="right", no_wrap=True, min_width=_width(column)
-            )
-    for row in zip(*(column.cells for column in columns), strict=True):
-        table.add_row(Text(row[0]), *(Text(cell, STYLES.get(cell, "")) for cell in row[1:]))
-    return table
+def _lines(columns: list[Column], width: int, colour: bool) -> Iterator[str]:
+    """Pad the cells directly: laying out a rich.Table costs a millisecond for each row."""
+    widths = [_width(column) for column in columns]
+    if columns[0].is_text:
+        longest = max(map(cell_len, [columns[0].header, *columns[0].cells]))
+        widths[0] = min(longest, widths[0] + max(0, width - _room(columns)))
+
+    def padded(text: str, place: int, style: str | None) -> str:
+        space = " " * (widths[place] - cell_len(text))
+        shown = Style.parse(style).render(text) if colour and style else text
+        return shown + space if columns[place].is_text else space + shown
+
+    gap = " " * GAP
+    yield gap.join(padded(column.header, j, "bold") for j, column in enumerate(columns))
+    yield "─" * (sum(widths) + GAP * (len(widths) - 1))
+    for label, *cells in zip(*(column.cells for column in columns), strict=True):
+        first, *more = _wrapped(label, widths[0])
+        rest = (padded(cell, j, STYLES.get(cell)) for j, cell in enumerate(cells, 1))
+        yield gap.join([padded(first, 0, None), *rest])
+        yield from more
+
+
+def _wrapped(label: str, width: int) -> list[str]:
+    if cell_len(label) <= width:
+        return [label]
+    lines = textwrap.wrap(label, width, break_on_hyphens=False) or [""]
+    return [piece for line in lines for piece in chop_cells(line, width)]
 
 
 def render(report: Report, to_terminal: bool = False) -> str:
     """The report as one or more tables."""
-    grid, width = grid_of(report), shutil.get_terminal_size().columns if to_terminal else 80
-    colour = to_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    buffer = io.StringIO()
-    console = Console(
-        file=buffer,
-        color_system="standard" if colour else None,
-        force_terminal=colour,
-        height=25,
-        width=width,
-    )
-    if grid.title:
-        console.print(Text(grid.title, "bold"), end="\n\n", soft_wrap=True)
+    grid = grid_of(report)
+    width, colour = screen(to_terminal)
+    lines = [*_wrapped(grid.title, width), ""] if grid.title else []
     for columns in _fitted(grid.columns, width):
-        console.width = max(width, _room(columns))
-        console.print(_table(columns))
-        console.print()
-    lines = [line.rstrip() for line in buffer.getvalue().split("\n")[:-1]]
-    return "\n".join(lines + grid.footer).rstrip("\n") + "\n"
+        lines += [*_lines(columns, width, colour), ""]
+    for line in grid.footer:  # a command must stay on one line to be copied
+        lines += [line] if line.startswith("htc ") else _wrapped(line, width)
+    return "\n".join(line.rstrip() for line in lines).rstrip("\n") + "\n"

@@ -1,7 +1,5 @@
 """Charts drawn with characters, by plotext."""
 
-import os
-import shutil
 from itertools import cycle
 from typing import Any
 
@@ -9,7 +7,7 @@ import numpy as np
 import plotext
 
 from htc_cli.report.chart import Chart, Series
-from htc_cli.report.words import safe
+from htc_cli.report.words import safe, screen
 
 # Each series has a symbol as well as a colour, so a plot can be read without colour.
 SYMBOLS, FILLS = "•x+o#*%@=&vs", "█░▓▒#+x=o*%@"
@@ -44,8 +42,8 @@ def _draw(figure: Any, chart: Chart, markers: list[Any]) -> None:
 
 def render(chart: Chart, *, to_terminal: bool) -> str:
     """The plot, with its title above and its key below."""
-    colour = to_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    width = max(40, min(110, shutil.get_terminal_size().columns)) if to_terminal else 80
+    width, colour = screen(to_terminal)
+    width = min(width, 110)
     styles = list(
         zip(chart.series, cycle(FILLS if chart.kind == "stacks" else SYMBOLS), cycle(COLOURS))
     )

@@ -1,6 +1,7 @@
 """Numbers and users' text as they are shown, whatever the format."""
 
 import math
+import os
 import re
 from collections.abc import Sequence
 
@@ -14,6 +15,16 @@ UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\
 def safe(text: object) -> str:
     """Text that cannot act on a terminal: each unsafe character is written as an escape."""
     return UNSAFE.sub(lambda match: ascii(match.group())[1:-1], str(text))
+
+
+def screen(to_terminal: bool) -> tuple[int, bool]:
+    """The width to fill, and whether to use colour."""
+    if not to_terminal:
+        return 80, False
+    import shutil
+
+    plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
+    return max(40, shutil.get_terminal_size().columns), not plain
 
 
 def numbers(values: Sequence[float], digits: int) -> list[str]:

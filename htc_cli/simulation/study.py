@@ -116,8 +116,6 @@ def _in_workers(tasks: Sequence[Task], workers: int) -> Iterator[Counts]:
     import multiprocessing
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")  # the processes already fill the cores
     # Workers inherit this, so Ctrl-C cannot catch one while it is starting.
     before = signal.signal(signal.SIGINT, signal.SIG_IGN)
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
