@@ -18,7 +18,7 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gbk", "big5"]
+OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "big5"]
 
 
 def count_lines(data: bytes) -> int:
@@ -54,14 +54,20 @@ def _western(data: bytes) -> str:
     return codecs.charmap_decode(data, "strict", table)[0]
 
 
+def _high_bytes(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) > 127))
+
+
 def _guess_code_page(data: bytes) -> str:
-    """Western text has lone accented letters. Other scripts have runs of high bytes."""
-    runs = re.findall(rb"[\x80-\xff]+", data[: 1 << 20])
-    if 2 * sum(len(run) for run in runs if len(run) > 2) <= sum(map(len, runs)):
+    """Western text has lone accented letters. In other scripts, whole words are high bytes."""
+    sample = data[: 1 << 20]
+    words = re.findall(rb"(?:[\x80-\xff][\x40-\xff]){3,}[\x80-\xff]?|[\x80-\xff]{3,}", sample)
+    if 2 * _high_bytes(b"".join(words)) <= _high_bytes(sample):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(b" ".join(runs[:5000]), cp_isolation=OTHER_SCRIPTS).best()
+    cells = re.findall(rb"[^,;\t\n\x80-\xff]{0,20}[\x80-\xff][^,;\t\n]*", sample)
+    best = from_bytes(b" ".join(cells[:5000]), cp_isolation=OTHER_SCRIPTS).best()
     if (
         best is None
         or data.decode(best.encoding, "replace").encode(best.encoding, "replace") != data

@@ -1,0 +1,144 @@
+"""Make the tables of docs/validation.md: `python benchmarks/validation.py [--reps N]`."""
+
+import argparse
+import json
+import math
+import subprocess
+import sys
+
+# Options of `htc study`, the paper's runs, and its rates by (test, method, effect).
+PUBLISHED = [
+    (
+        "binary --n-clusters 50",
+        10_000,
+        {("prop", "sand.null", 0): 0.054, ("prop", "emp", 0): 0.078, ("prop", "MoM", 0): 0.071},
+    ),
+    ("categories --n-clusters 100", 10_000, {("chisq", "MoM", 0): 0.048}),
+    ("table --n-clusters 50", 10_000, {("chisq", "independence", 0): 0.051}),
+    (
+        "pairs --n-clusters 100",
+        10_000,
+        {("mcnemar", "MoM", 0): 0.046, ("mcnemar", "emp", 0): 0.049},
+    ),
+    (
+        "means --n-clusters 30",
+        10_000,
+        {
+            ("ttest", "jackknife", 0): 0.0535,
+            ("ttest", "jackknife", 0.5): 0.4589,
+            ("ttest", "naive", 0): 0.3602,
+        },
+    ),
+    (
+        "means --n-clusters 50 --groups 3 --pattern 1,-1,0",
+        10_000,
+        {("oneway", "jackknife", 0): 0.0515, ("oneway", "jackknife", 0.28): 0.6447},
+    ),
+    (
+        "spread --n-clusters 30",
+        10_000,
+        {
+            ("var", "difference", 0): 0.0496,
+            ("var", "difference", 1): 0.5831,
+            ("var", "ratio", 0): 0.0675,
+            ("var", "ratio", 1): 0.2575,
+            ("levene", "mean", 0): 0.0519,
+            ("levene", "mean", 1): 0.5639,
+            ("levene", "weighted-median", 0): 0.0471,
+            ("levene", "weighted-median", 1): 0.5460,
+        },
+    ),
+    (
+        "ranksum --n-clusters 40",
+        4000,
+        {
+            ("wilcox", "rgl", 0): 0.050,
+            ("wilcox", "ds", 0): 0.055,
+            ("wilcox", "rgl", 0.5): 0.640,
+            ("wilcox", "ds", 0.5): 0.648,
+        },
+    ),
+    ("signed --n-clusters 20", 4000, {("wilcox", "rgl", 0.2): 0.197, ("wilcox", "ds", 0.2): 0.202}),
+]
+DRAWS = "--resamples 199 --test wilcox:"
+BEYOND = {
+    "`ics --method mean`": "means --informative 0 --test ics:mean",
+    "`ics --group`": "means --informative 0 --test ics:group",
+    "`chisq` homogeneity, 2 by 2": "table --test chisq:homogeneity",
+    "`chisq` homogeneity, 3 by 3": "table --groups 3 --categories 3 --test chisq:homogeneity",
+    "`dd`, incomplete clusters": "means --test wilcox:dd",
+    "`dd`, three groups": "means --groups 3 --test wilcox:dd",
+    "`ttest`, between design": "trial --test ttest:jackknife",
+    "Resampled signed rank, `ds`": f"signed --missing 0.3 {DRAWS}ds-resampled",
+    "Resampled signed rank, `rgl`": f"signed --missing 0.3 {DRAWS}rgl-resampled",
+    "Resampled between, `ds`": f"ranksum --missing 0.3 {DRAWS}ds-resampled",
+    "Resampled between, `dd`": f"ranksum --missing 0.3 {DRAWS}dd-resampled",
+    "Resampled between, `rgl`": f"ranksum {DRAWS}rgl-resampled",
+    "Resampled within, `rgl`": f"ranksum --assignment within {DRAWS}rgl-resampled",
+    "Resampled within, `ds`": f"means {DRAWS}ds-resampled",
+    "Resampled within, `dd`": f"means {DRAWS}dd-resampled",
+    "Resampled within, `dd`, three groups": f"means --groups 3 {DRAWS}dd-resampled",
+}
+TRIAL = "--clusters-per-arm 4,8 --mean-size 16,64 --size-ratio 8 --icc 0.1"
+
+
+def htc(words):
+    command = [sys.executable, "-m", "htc_cli", *words.split(), "--format", "json"]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["results"]
+
+
+def line(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def published(reps):
+    line("Design and options", "Test", "Effect", "Published", "htc", "Gap in standard errors")
+    print("|:--|:--|--:|--:|--:|--:|")
+    for design, runs, rates in PUBLISHED:
+        tests = ",".join(dict.fromkeys(f"{test}:{method}" for test, method, _ in rates))
+        effects = ",".join(dict.fromkeys(str(effect) for _, _, effect in rates))
+        for row in htc(f"study {design} --test {tests} --effect {effects} --reps {reps}"):
+            if rate := rates.get((row["test"], row["method"], row["effect"])):
+                gap = (row["rate"] - rate) / math.sqrt(rate * (1 - rate) / runs + row["mc_se"] ** 2)
+                test = f"{row['test']} {row['method']}"
+                line(
+                    f"`{design}`",
+                    test,
+                    f"{row['effect']:g}",
+                    rate,
+                    f"{row['rate']:.4f}",
+                    f"{gap:+.1f}",
+                )
+
+
+def beyond(reps):
+    line("Test", "Options of `htc study`", "10 clusters", "30 clusters", "100 clusters")
+    print("|:--|:--|--:|--:|--:|")
+    for name, options in BEYOND.items():
+        cells = []
+        for clusters in (10, 30, 100):
+            (row,) = htc(f"study {options} --n-clusters {clusters} --reps {reps}")
+            mark = " w" if row["n_warned"] == reps - row["n_failed"] else ""
+            failed = f" ({row['n_failed']} failed)" if row["n_failed"] else ""
+            cells.append(f"{row['rate']:.4f}{mark}{failed}")
+        line(name, f"`{options}`", *cells)
+
+
+def trial(reps):
+    exact = {row["weights"]: f"{row['type1_error']:.4f}" for row in htc(f"type1 {TRIAL}")}
+    line("Analysis", "Rate", "Exact, by `htc type1`", "Runs that failed")
+    print("|:--|--:|--:|--:|")
+    for row in htc(f"study trial {TRIAL} --reps {reps}"):
+        name = f"{row['test']} {row['method']}"
+        line(name, f"{row['rate']:.4f}", exact.get(row["method"], ""), row["n_failed"])
+
+
+if __name__ == "__main__":
+    tables = {table.__name__: table for table in (published, beyond, trial)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--reps", type=int, default=10_000)
+    parser.add_argument("--only", nargs="+", choices=tables, default=list(tables))
+    options = parser.parse_args()
+    for name in options.only:
+        tables[name](options.reps)
+        print()
