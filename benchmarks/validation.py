@@ -60,7 +60,7 @@ PUBLISHED = [
     ),
     ("signed --n-clusters 20", 4000, {("wilcox", "rgl", 0.2): 0.197, ("wilcox", "ds", 0.2): 0.202}),
 ]
-DRAWS = "--resamples 199 --test wilcox:"
+DRAWS = "--resamples 200 --test wilcox:"
 BEYOND = {
     "`ics --method mean`": "means --informative 0 --test ics:mean",
     "`ics --group`": "means --informative 0 --test ics:group",
@@ -79,7 +79,7 @@ BEYOND = {
     "Resampled within, `dd`": f"means {DRAWS}dd-resampled",
     "Resampled within, `dd`, three groups": f"means --groups 3 {DRAWS}dd-resampled",
 }
-TRIAL = "--clusters-per-arm 4,8 --mean-size 16,64 --size-ratio 8 --icc 0.1"
+TRIAL = "--sizes 4,13,19,28 --sizes 14,39,50,60,68,78,89,114 --icc 0.1"
 
 
 def htc(words):

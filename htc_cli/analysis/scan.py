@@ -17,6 +17,7 @@ from htc_cli.data.variables import Readers, Variable
 from htc_cli.engine.moments import Moments
 from htc_cli.errors import HtcError, InputError, Note, quoted
 
+LEAST_ROWS = 1 << 18  # smaller chunks are joined, unless the table is very wide
 MAX_LEVELS = 1000  # groups, or categories of an outcome
 MAX_BY_LEVELS = 100_000
 WORKING_BYTES_PER_ROW = 200  # what the hungriest test on rows needs beside the data itself
@@ -193,7 +194,7 @@ def scan(source: Source, plan: Plan, tick: Callable[[float], None] = lambda shar
     found = Scan(plan, source.conventions)
     keeps_rows = any(needs.detail == "rows" for needs in plan.outcomes)
     room = memory.available() if keeps_rows else 0
-    least = min(1 << 18, (1 << 22) // len(source.names))
+    least = min(LEAST_ROWS, (1 << 22) // len(source.names))
     reading = read_ahead(at_least(lambda: least, source.chunks(plan.columns)))
     with closing(reading), np.errstate(all="ignore"):
         # Each chunk costs time in proportion to the cells, so it should outnumber them.
