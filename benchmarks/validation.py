@@ -79,6 +79,11 @@ BEYOND = {
     "Resampled within, `dd`": f"means {DRAWS}dd-resampled",
     "Resampled within, `dd`, three groups": f"means --groups 3 {DRAWS}dd-resampled",
 }
+TABLE_2_2 = {
+    (4, 4): ("0.038, 0.082, 900", "0.004, 0.091, 790"),
+    (2, 4): ("0.017, 0.250, 1,328", "0.002, 0.153, 1,489"),
+    (2, 32): ("< 0.001, 0.725, 587", "< 0.001, 0.484, 960"),
+}
 TRIAL = "--sizes 4,13,19,28 --sizes 14,39,50,60,68,78,89,114 --icc 0.1"
 
 
@@ -133,8 +138,31 @@ def trial(reps):
         line(name, f"{row['rate']:.4f}", exact.get(row["method"], ""), row["n_failed"])
 
 
+def exact(reps):
+    """Johnson's Table 2.2. Its thousands of designs are too many for a process each."""
+    from htc_cli.engine.gaussian.planning import Trial, spread_sizes, type1_error
+
+    shapes = [(mean, ratio) for mean in (8, 16, 32, 64, 128, 256) for ratio in (1, 2, 4, 8)]
+    line("Clusters", "Designs", "Weights", "Published", "htc")
+    print("|:--|--:|:--|:--|:--|")
+    for (first, second), rows in TABLE_2_2.items():
+        trials = [
+            Trial.of([spread_sizes(first, *a), spread_sizes(second, *b)])
+            for a in shapes
+            for b in shapes
+            if first != second or a <= b
+        ]
+        for weights, printed in zip(("equal", "size"), rows, strict=True):
+            rates = [
+                type1_error(t, icc, weights, 0.05) for t in trials for icc in (0.001, 0.01, 0.1)
+            ]
+            low = "< 0.001" if min(rates) < 0.0005 else f"{min(rates):.3f}"
+            ours = f"{low}, {max(rates):.3f}, {sum(0.025 < rate < 0.1 for rate in rates):,}"
+            line(f"{first} and {second}", f"{len(rates):,}", f"`{weights}`", printed, ours)
+
+
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (published, beyond, trial)}
+    tables = {table.__name__: table for table in (published, beyond, trial, exact)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reps", type=int, default=10_000)
     parser.add_argument("--only", nargs="+", choices=tables, default=list(tables))

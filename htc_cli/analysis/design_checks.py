@@ -66,18 +66,20 @@ def require_two_groups(sample: Sample, what: str, instead: str) -> None:
         )
 
 
-def is_small(sample: Sample) -> bool:
+def is_small(sample: Sample, enough: int = ENOUGH_CLUSTERS) -> bool:
     """Whether there are too few clusters to trust a large-sample test."""
     fewest = sample.layout.clusters_per_group.min()
-    return bool(sample.n_clusters < ENOUGH_CLUSTERS or fewest < ENOUGH_PER_GROUP)
+    return bool(sample.n_clusters < enough or fewest < ENOUGH_PER_GROUP)
 
 
-def warn_if_small(finding: Finding, sample: Sample, remedy: str = "") -> None:
+def warn_if_small(
+    finding: Finding, sample: Sample, remedy: str = "", enough: int = ENOUGH_CLUSTERS
+) -> None:
     """Large-sample tests reject too often with few clusters."""
-    if not is_small(sample):
+    if not is_small(sample, enough):
         return
     found = sample.layout.clusters_per_group
-    if sample.n_clusters < ENOUGH_CLUSTERS:
+    if sample.n_clusters < enough:
         problem = f"{sample.n_clusters} clusters is few for this large-sample test"
     else:
         group = quoted(sample.groups[found.argmin()])

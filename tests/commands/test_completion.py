@@ -8,25 +8,27 @@ import sys
 from pathlib import Path
 
 import pytest
+from documentation import COMPLETIONS
 from support import ROOT, htc
 
-FILES = {"bash": "htc.bash", "zsh": "_htc", "fish": "htc.fish"}
 # Each script asks the shell for the candidates of the last of some words.
 ASK = {
-    "bash": 'source {file}; COMP_WORDS=({words}); COMP_CWORD={last}; _htc; printf "%s\\n" "${{COMPREPLY[@]}}"',
-    "zsh": 'compdef() {{ :; }}; compadd() {{ [[ $1 == -a ]] && set -- -- "${{(@P)2}}"; shift; print -rl -- ${{(M)@:#$PREFIX*}}; }}; '
+    "bash": "source {file}; COMP_WORDS=({words}); COMP_CWORD={last}; _htc; "
+    'printf "%s\\n" "${{COMPREPLY[@]}}"',
+    "zsh": 'compdef() {{ :; }}; compadd() {{ [[ $1 == -a ]] && set -- -- "${{(@P)2}}"; '
+    "shift; print -rl -- ${{(M)@:#$PREFIX*}}; }}; "
     "source {file}; words=({words}); CURRENT=$#words; PREFIX=$words[-1]; _htc",
     "fish": "source {file}; complete -C {line}",
 }
 
 
-@pytest.mark.parametrize("shell", FILES)
+@pytest.mark.parametrize("shell", COMPLETIONS)
 def test_scripts_are_current(shell):
     """Refresh them with: python tests/documentation.py"""
-    assert (ROOT / "completions" / FILES[shell]).read_text() == htc(f"completion {shell}").out
+    assert (ROOT / "completions" / COMPLETIONS[shell]).read_text() == htc(f"completion {shell}").out
 
 
-@pytest.mark.parametrize("shell", FILES)
+@pytest.mark.parametrize("shell", COMPLETIONS)
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
@@ -43,7 +45,7 @@ def test_completing(shell, line, expected):
         pytest.skip(f"{shell} is not installed")
     Path("f.csv").write_text("school,score,a$(touch ran)\n1,2,3\n")
     script = ASK[shell].format(
-        file=shlex.quote(str(ROOT / "completions" / FILES[shell])),
+        file=shlex.quote(str(ROOT / "completions" / COMPLETIONS[shell])),
         words=line,
         last=len(line.split()) - 1,
         line=shlex.quote(line),

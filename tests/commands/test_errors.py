@@ -180,6 +180,8 @@ def test_designs_that_a_test_cannot_use():
     [
         (f"ttest {Y} -g arm", "few_clusters", "htc means"),
         (f"wilcox {Y} -g arm", "few_clusters", "--exact"),
+        (f"wilcox {SCORE} -g sex --where school<S5", "few_clusters", "--resamples"),
+        (f"wilcox {LITTERS} gain -c litter -g cage --resamples 99", "approximate_resampling", "9%"),
         (f"ttest {SCORE}", "interval_width", "--variance emp gives the interval 61.8"),
         (f"oneway {SCORE} -g mood", "incomplete_clusters", "lack a group"),
         (f"chisq {PUPILS} club -c school --p 0.1,0.4,0.5", "rare_category", "below 5"),

@@ -112,7 +112,8 @@ def test_users_text_stays_text(hostile):
 
 
 def test_junit_fails_where_the_gate_trips():
-    line = f"ttest {saved(frame('pupils').assign(flat=1))} score retest flat -c school -g sex --alpha 0.01"
+    data = saved(frame("pupils").assign(flat=1))
+    line = f"ttest {data} score retest flat -c school -g sex --alpha 0.01"
     for gate, expected in (
         ("significant", ["failure", "system-out"]),
         ("nonsignificant", ["system-out", "failure"]),

@@ -29,6 +29,7 @@ from htc_cli.engine.ranks.weighted import subtract
 from htc_cli.errors import usage
 
 AUTHORS = {"ds": "Datta-Satten", "dd": "Dutta-Datta", "rgl": "Rosner-Glynn-Lee"}
+ENOUGH_FOR_DD = 40  # clusters; with 30, the two-group test rejects 6 to 7% of true nulls
 WITHIN = "in a within design, where clusters hold both groups"
 
 
@@ -101,6 +102,24 @@ def _rank_sum(sample: Sample, x: Floats, options: Options) -> Finding:
     return finding.named(method, "rank-sum", quantity)
 
 
+def _warn_of_level(finding: Finding, sample: Sample, options: Options, *, exact: bool) -> None:
+    """The rates behind these warnings are in docs/validation.md."""
+    between, k = sample.layout.between, len(sample.groups)
+    if options.resamples:
+        if not between and finding.method != "rgl" and checks.is_small(sample):
+            finding.warn(
+                "approximate_resampling",
+                "with groups inside clusters, resampling is approximate, and with so few clusters "
+                f"it rejects up to 9% of true nulls at the 5% level. {checks.UNDECIDED}",
+            )
+    elif not exact:
+        remedy = "Add --resamples 10000" + (
+            ", or use --method rgl --exact." if k <= 2 and between else "."
+        )
+        enough = ENOUGH_FOR_DD if finding.method == "dd" and k == 2 else checks.ENOUGH_CLUSTERS
+        checks.warn_if_small(finding, sample, remedy, enough)
+
+
 def _wilcox(sample: Sample, options: Options) -> Finding:
     if options.method == "rgl":
         checks.require_two_groups(sample, "--method rgl", "the default method")
@@ -116,12 +135,7 @@ def _wilcox(sample: Sample, options: Options) -> Finding:
     how = ", exact" if exact else ", resampled" if options.resamples else ""
     finding.title = f"Clustered Wilcoxon {finding.title} test ({AUTHORS[finding.method]}{how})"
     finding.details["exact"] = exact
-    can_be_exact = len(sample.groups) <= 2 and sample.layout.between
-    if not how:
-        remedy = "Add --resamples 10000" + (
-            ", or use --method rgl --exact." if can_be_exact else "."
-        )
-        checks.warn_if_small(finding, sample, remedy)
+    _warn_of_level(finding, sample, options, exact=exact)
     checks.warn_if_incomplete(finding, sample)
     return finding
 
