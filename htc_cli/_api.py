@@ -44,7 +44,7 @@ def _run(name: str, arguments: dict[str, Any]) -> Results:
     """A batch keeps an error as a row, but a lone test that fails has nothing to return."""
     given = {**arguments.pop("common"), **arguments}
     data, outcomes = given.pop("data"), given.pop("outcomes")
-    names = [outcomes] if isinstance(outcomes, str | int) else outcomes
+    names = [outcomes] if isinstance(outcomes, str | int) else () if outcomes is None else outcomes
     results = run_test(TESTS[name], data, [str(outcome) for outcome in names], given)
     if len(results) == 1 and (error := results[0].error):
         raise (UntestableError if results.exit_code == 3 else InputError)(*error)

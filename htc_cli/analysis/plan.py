@@ -1,5 +1,6 @@
 """From the names that the user typed to a plan of what to collect from the source."""
 
+import os
 import re
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
@@ -131,7 +132,8 @@ def _roles(options: Options) -> list[tuple[str, str]]:
 
 def expected_names(typed: Sequence[str], options: Options) -> list[str]:
     """Names that should be in the header, which helps to find it."""
-    return [*typed, *(name for _, name in _roles(options))]
+    names = [*typed, *options.where, *(name for _, name in _roles(options))]
+    return [conditions.OPERATOR.split(name)[0] for name in names]
 
 
 def choose_outcomes(
@@ -148,6 +150,8 @@ def choose_outcomes(
                 raise usage(f"the pattern {quoted(text)} matches only columns with another role.")
             found += [Variable(name, name) for name in free]
             continue
+        if not source.has(text) and os.path.isfile(text):
+            raise usage(f"{text} is a file, not a column. To read several files, quote the glob.")
         found.append(lookup.variable(text))
         if role := taken.get(found[-1].name):
             raise usage(f"{quoted(text)} is both an outcome and {role}. Name another column.")

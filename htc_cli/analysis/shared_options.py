@@ -1,5 +1,6 @@
 """The options that mean the same wherever they apply."""
 
+import re
 from typing import Any
 
 from htc_cli.analysis.options import DEFAULT_SEED, OPEN_UNIT, Option, Options, from_to
@@ -121,4 +122,7 @@ READ_OPTIONS = tuple(
 
 def read_options(options: Options) -> ReadOptions:
     """The part of the options that the file reader needs."""
+    for text in options.get("na", ()):
+        if re.fullmatch(r"-?[\d.]+(,-[\d.]+)+", text):
+            raise usage(f"--na takes one value. Repeat it: --na {text.replace(',', ' --na ')}")
     return ReadOptions(**{k: v for k, v in options.values.items() if k in ReadOptions._fields})

@@ -12,8 +12,7 @@ from htc_cli.analysis.sample import Factor, Sample
 from htc_cli.analysis.scan import Scan, Tally, too_many_levels
 from htc_cli.arrays import Floats, Ints, compact
 from htc_cli.data.conditions import NUMBER, TRUTHS
-from htc_cli.data.labels import in_order
-from htc_cli.data.numbers import GAPS
+from htc_cli.data.labels import GAPS, in_order
 from htc_cli.data.variables import Variable
 from htc_cli.errors import HtcError, InputError, Note, counted, quoted, suggestion
 
@@ -64,6 +63,12 @@ class Subsets:
                 _, nested = compact((self.cluster * len(ranks) + ranks[codes])[known])
                 self.cluster = np.full(len(known), -1)
                 self.cluster[known] = nested
+        if 4 * scan.cell_rows[self.cluster < 0].sum() > scan.n_rows:
+            message = (
+                "over a quarter of the rows have no cluster label, and were dropped. If a blank "
+                "or merged cell means the same as the one above, fill it in."
+            )
+            self.notes.append(Note("missing_clusters", message))
         self.cells_by = _split(self.by.codes, max(1, len(self.by.levels)))
         if plan.by and (lost := int(scan.cell_rows[self.by.codes < 0].sum())):
             message = (
@@ -75,7 +80,7 @@ class Subsets:
     def _levels(self, variable: Variable, codes: Ints, given: tuple[str, ...] = ()) -> Factor:
         """Codes in the order of the levels, with -1 for a missing label."""
         coder = self.readers.coder(variable)
-        labels = coder.labels[1:].to_pylist()
+        labels = list(dict.fromkeys([*coder.labels[1:].to_pylist(), *given]))
         order = in_order(labels, given or coder.order)
         places = np.full(len(labels) + 1, -1)
         places[np.array(order, dtype=np.intp) + 1] = np.arange(len(order))
@@ -87,7 +92,7 @@ class Subsets:
             raise too_many_levels(variable, "--pairwise", MAX_PAIRWISE_GROUPS)
         if self.plan.levels:
             coder = self.scan.groups_seen.coder(variable)
-            self.notes += coder.notes(na_is_label="NA" in self.plan.levels)
+            self.notes += coder.notes(na_is_label="NA" in self.plan.levels, gaps_are_labels=False)
             seen = coder.labels[1:].to_pylist()
             for level in self.plan.levels:
                 if seen and level not in seen and not self.plan.where:
@@ -106,19 +111,14 @@ class Subsets:
             places = [int(TRUTHS.get(label.lower(), -1)) for label in factor.levels]
             return Factor(np.array([*places, -1])[factor.codes], list(names), True), []
         numeric = all(NUMBER.fullmatch(label.replace(",", ".")) for label in real)
-        notes = self.readers.coder(variable).notes(na_is_label=not numeric)
+        notes = self.readers.coder(variable).notes(
+            na_is_label=not numeric, gaps_are_labels=not numeric
+        )
         if numeric:
             levels = [real[i] for i in in_order(real, self.readers.coder(variable).order)]
             place = {label: i for i, label in enumerate(levels)}
             places = [place.get(label, -1) for label in factor.levels]
             return Factor(np.array([*places, -1])[factor.codes], levels), notes
-        for label in factor.levels:
-            if label not in real and label.lower() not in ("null", "na"):
-                message = (
-                    f"{quoted(label)} counts as a category of {quoted(variable.name)}. "
-                    f"If it means missing, add --na '{label}'."
-                )
-                notes.append(Note("gap_as_label", message))
         return factor, notes
 
     def __iter__(self) -> Iterator[Subset]:
@@ -132,7 +132,8 @@ class Subsets:
     def _pairs(self, cells: Ints) -> list[list[int] | None]:
         if not self.pairwise:
             return [None]
-        present = np.unique(self.group.codes[cells])
+        named = np.arange(len(self.plan.levels))  # a named group with no rows gets its error
+        present = named if len(named) else np.unique(self.group.codes[cells])
         return [list(pair) for pair in combinations(present[present >= 0], 2)] or [None]
 
     def _of_outcome(self, tally: Tally) -> Iterator[Subset]:

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 from htc_cli.arrays import Floats
 from htc_cli.data import arrow
 from htc_cli.data.labels import MISSING, Coder, clean_typed
-from htc_cli.data.numbers import FALSE_WORDS, TRUE_WORDS, NumberReader
+from htc_cli.data.numbers import FALSE_WORDS, TRUE_WORDS, NumberReader, as_stored
 from htc_cli.data.profiles import profiles
 from htc_cli.data.source import Chunk, Conventions, Source
-from htc_cli.errors import Note, quoted, suggestion, usage
+from htc_cli.errors import Note, listed, quoted, suggestion, usage
 
 OPERATOR = re.compile(r"==|!=|<=|>=|<|>|=|\s+in\s+")
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -56,6 +56,14 @@ def parse(text: str, source: Source) -> Condition:
     column, sign, right = source.resolve(typed), match.group().strip(), text[match.end() :].strip()
     if not right or right[0] in "<>=":
         raise usage(f"the comparison {quoted(text)} needs one operator and then a value.")
+    more = re.search(
+        r"(?:\s(?:and|or)\s|[&|,])\s*([^&|,<>=!]+?)\s*(?:[<>=]|!=)", right, re.IGNORECASE
+    )
+    if more and source.has(more[1]):
+        raise usage(
+            f"{quoted(text)} holds several comparisons. Give each its own --where, or for one of "
+            "several values, write COLUMN in a,b."
+        )
     if sign == "in" and right[0] + right[-1] in ("()", "[]"):
         right = right[1:-1].strip() or right
     values = tuple(map(_unquoted, split_list(right) if sign == "in" else [right]))
@@ -75,11 +83,11 @@ def parse(text: str, source: Source) -> Condition:
         long = any(re.fullmatch(r"[+-]?\d{16,}", value) for value in values)
         as_numbers = numeric and profile.only_numbers and not long and right[0] not in "'\""
     doubt = None
-    if sign in ORDERINGS and not as_numbers and (numeric or profile.kind == "number"):
+    if sign in ORDERINGS and not as_numbers and not re.fullmatch(r"\d{4}-[\d:. -]+", values[0]):
         doubt = Note(
             "compared_as_text",
             f"{quoted(text)} compares alphabetically, since the column and the value are not both "
-            "numbers. If you meant numbers, check the value, or name the column's gaps with --na.",
+            "numbers. If you meant another order, check the value, or list labels: COLUMN in a,b",
         )
     return Condition(column, sign, numbers if as_numbers else values, as_numbers, doubt)
 
@@ -100,10 +108,10 @@ class Comparer:
         """The condition's value in each row."""
         column, sign = chunk.columns[self.condition.column], self.condition.operator
         if self.condition.as_numbers:
-            x, values = self.numbers.read(chunk), np.array(self.condition.values, dtype=np.float64)
-            if column.type == pa.float32():
-                values = values.astype(np.float32).astype(np.float64)
+            x, values = self.numbers.read(chunk), as_stored(self.condition.values, column.type)
             holds = COMPARE[sign](x, values[0]) if sign in COMPARE else np.isin(x, values)
+            if sign not in COMPARE and column.type == pa.string():
+                self.coder.code(column.filter(arrow.from_numpy(holds)))
             return np.where(np.isnan(x), np.nan, holds != (sign == "!="))
         codes = self.coder.code(column)
         if sign in ORDERINGS:
@@ -123,6 +131,14 @@ class Comparer:
         """Warnings about a comparison that may not mean what was intended."""
         condition = self.condition
         found = [condition.doubt] if condition.doubt else []
+        if condition.as_numbers:
+            matched = [text for text in self.coder.labels[1:].to_pylist() if NUMBER.fullmatch(text)]
+            if len(set(map(float, matched))) < len(matched):
+                message = (
+                    f"as numbers, the comparison on {quoted(condition.column)} matches the labels "
+                    f"{listed(sorted(matched))}. To match one as text, put the value in quotes."
+                )
+                found.append(Note("compared_as_numbers", message))
         if condition.as_numbers or condition.operator in ORDERINGS or len(self.coder.labels) == 1:
             return found
         found += self.coder.notes(na_is_label="NA" in self.labels or condition.operator == "!=")

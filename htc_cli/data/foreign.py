@@ -2,7 +2,9 @@
 
 import datetime
 import importlib.util
+import os
 import warnings
+import zipfile
 from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -36,10 +38,20 @@ def _pick_sheet(name: str, sheets: list[str], wanted: str) -> str:
     )
 
 
+def _is_workbook(path: str) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.startswith(("xl/", "content.xml")) for name in archive.namelist())
+    except zipfile.BadZipFile:
+        return True  # its reader will say what is wrong
+
+
 def from_workbook(
     path: str, name: str, options: ReadOptions, expected: Collection[str]
 ) -> TableSource:
     """One sheet of a workbook: the one asked for, or the first that holds anything."""
+    if zipfile.is_zipfile(path) and not _is_workbook(path):
+        raise InputError("unreadable_file", f"{name} is a zip archive. Unzip it first.")
     installed = importlib.util.find_spec
     if not installed("python_calamine") and not installed("openpyxl"):
         raise missing_extra("reading Excel files", "python-calamine", "excel")
@@ -107,6 +119,8 @@ def _read_stata(path: str) -> tuple[Any, Mapping[str, Mapping[Any, str]]]:
 
 
 def _read_with_pyreadstat(path: str, kind: str, encoding: str | None) -> tuple[Any, Any]:
+    if kind == "SAS transport" and os.path.getsize(path) % 80:
+        raise ValueError("it does not end on a whole record")
     try:
         import pyreadstat
     except ImportError:

@@ -22,7 +22,7 @@ class Header(NamedTuple):
     row: int  # among the rows examined
     names: list[str]  # empty for row names and other unnamed columns
     width: int  # how many fields may hold values
-    row_names: bool = False
+    extra_field: str = ""  # what was assumed of a field that has no name
 
 
 def first_rows(text: str, delimiter: str, first_line: int) -> Rows:
@@ -83,6 +83,8 @@ def _header_index(rows: Rows, expected: Collection[str]) -> int:
         cells, below = rows[index][1], rows[min(index + 1, len(rows) - 1)][1]
         if _filled(cells) < max(used - 1, min(used, 2)):
             return False
+        if _filled(cells) < used and cells[0].strip() and _extent(below) <= _filled(cells):
+            return False  # one of several notes
         if index and numbers(cells) and numbers(cells) >= numbers(below) > 0:
             return False  # already data
         is_note = cells[0].lstrip().startswith("#") or _filled(cells) < used
@@ -93,7 +95,8 @@ def _header_index(rows: Rows, expected: Collection[str]) -> int:
     if len(expected) > _matches(rows[found][1], expected):
         named = [_matches(rows[index][1], expected) for index in candidates]
         best = named.index(max(named))
-        if named[best] > named[found] and (best < found or named[best] > 1):
+        is_wordy = not named[found] and not numbers(rows[best][1]) and numbers(body[-1])
+        if named[best] > named[found] and (best < found or named[best] > 1 or is_wordy):
             return best
     return found
 
@@ -105,19 +108,25 @@ def find_header(rows: Rows, expected: Collection[str], *, first: bool) -> Header
     body = [cells for _, cells in rows[index + 1 :]]
     width = _usual_width(rows[index + 1 :]) if body else len(names)
     # R's write.table gives the row names no heading at all.
-    row_names = (
+    could_be = (
         width == len(names) + 1
         and bool(names[-1])
         and all(len(cells) == width for cells in body)
-        and 2 * sum(_extent(cells) == width for cells in body) > len(body)
         and len({cells[0] for cells in body}) == len(body)
     )
-    if row_names:
-        return Header(index, ["", *names], width, True)
+    counting = [cells[0].strip() for cells in body] == [str(i + 1) for i in range(len(body))]
+    full = sum(_extent(cells) == width for cells in body)
+    if could_be and (2 * full > len(body) or (full and counting)):
+        return Header(
+            index, ["", *names], width, "the first is taken as row names, as R writes them"
+        )
+    doubt = "the last is taken as a trailing separator, and not the first as row names"
     named = _extent(names)
     if len(names) < width or not any(cell.strip() for row in body for cell in row[named:]):
         # Whatever lies past the last name is a trailing separator, and must stay empty.
-        return Header(index, names[:named] + [""] * (width - named), named)
+        return Header(
+            index, names[:named] + [""] * (width - named), named, doubt * (could_be and counting)
+        )
     return Header(index, names, len(names))
 
 
@@ -134,10 +143,10 @@ def header_notes(name: str, rows: Rows, header: Header, unit: str) -> list[Note]
             f"Add --skip {line - 1} to confirm that, or another number to change it."
         )
         notes.append(Note("skipped_lines", message))
-    if header.row_names:
+    if header.extra_field:
         message = (
-            f"{name}: the rows have one field more than the header, so the first is taken as row "
-            "names, as R writes them. If that is wrong, mend the header."
+            f"{name}: the rows have one field more than the header, and {header.extra_field}. "
+            "If that is wrong, mend the header."
         )
         notes.append(Note("row_names", message))
     return notes

@@ -8,13 +8,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from htc_cli.arrays import Ints, compact
+from htc_cli.arrays import Ints
 from htc_cli.data import arrow
 from htc_cli.data.interning import Values, intern
 from htc_cli.data.source import Conventions
 from htc_cli.errors import InputError, Note, quoted
 
 MISSING = 0  # the code of a missing label
+GAPS = (  # how a missing number may be written, in lower case
+    *("", "na", "n/a", "nan", "null", ".", "<na>", "\\n"),
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"),
+    *("#error!", "#nv", "#wert!", "#zahl!", "#bezug!", "#n/d", "#valeur!", "#¡valor!", "#¡div/0!"),
+)
 
 
 def _on_non_ascii(texts: pa.Array, change: Callable[[str], str]) -> pa.Array:
@@ -35,7 +40,9 @@ def as_text(values: pa.Array) -> pa.Array:
         texts = pc.if_else(arrow.from_numpy(exact), plain, values.cast(pa.string()))
         texts = arrow.blank_out(texts, np.isnan(numbers))
     elif pa.types.is_timestamp(kind):
-        texts = pc.replace_substring_regex(values.cast(pa.string()), r"( 00:00:00)?(\.0+)?$", "")
+        texts = pc.replace_substring_regex(values.cast(pa.string()), r"( 00:00:00)?(\.0+)?Z?$", "")
+    elif pa.types.is_decimal(kind):
+        texts = pc.replace_substring_regex(values.cast(pa.string()), r"^0E-\d+$", "0")
     else:
         try:
             texts = values.cast(pa.string())
@@ -49,7 +56,7 @@ def clean(texts: pa.Array, conventions: Conventions) -> pa.Array:
     # In a guessed code page, what looks like a no-break space may be a letter.
     trim = pc.ascii_trim_whitespace if conventions.guessed_encoding else pc.utf8_trim_whitespace
     texts = _on_non_ascii(trim(texts), lambda text: unicodedata.normalize("NFC", text))
-    commas = "," in (conventions.decimal, conventions.usual_mark)
+    commas = (conventions.decimal or conventions.usual_mark) != "."
     marks = ".," if commas else "."
     if any(pc.match_substring(texts, mark + "0").true_count for mark in marks):
         pattern = r"^([+-]?\d+)(?:\.0{1,2}|,0+)$" if commas else r"^([+-]?\d+)\.0+$"
@@ -90,7 +97,7 @@ class Coder:
         self.labels = arrow.strings([""])
         self.names = conventions.value_labels.get(column, {})
         self.order = clean_typed(list(self.names.values()), conventions) if self.names else []
-        self.dropped_na = False
+        self.dropped_na = self.rounded_ids = False
         self._raw = Values(pa.null())
         self._raw_codes: Ints = np.empty(0, dtype=np.intp)
 
@@ -100,7 +107,9 @@ class Coder:
         if pa.types.is_null(kind) or len(values) == 0:
             return np.zeros(len(values), dtype=np.intp)
         if pa.types.is_dictionary(kind):
-            return self._code_dictionary(values)
+            if not pa.types.is_nested(kind.value_type):
+                return self._code_dictionary(values)
+            kind = kind.value_type
         if pa.types.is_nested(kind):
             raise InputError(
                 "bad_cell",
@@ -128,10 +137,14 @@ class Coder:
 
     def _learn(self, raw: pa.Array) -> Ints:
         texts = clean(as_text(raw), self.conventions)
-        gaps = arrow.among(texts, clean_typed(self.conventions.na, self.conventions))
+        missing = clean_typed(self.conventions.na, self.conventions)
+        gaps = arrow.among(texts, missing)
+        if pa.types.is_floating(raw.type):
+            self.rounded_ids |= bool(np.any(np.abs(arrow.floats(raw)) >= 2.0**53))
         if self.names:
             named = [self.names.get(text, text) for text in texts.to_pylist()]
             texts = clean(arrow.strings(named), self.conventions)
+            gaps = gaps | arrow.among(texts, missing)
         if not self.conventions.keep_na_label and "NA" not in self.conventions.na:
             is_na = arrow.among(texts, ["NA"])
             self.dropped_na |= bool(is_na.any())
@@ -144,6 +157,7 @@ class Coder:
     def adopt(self, other: "Coder") -> Ints:
         """Take in another coder's labels, and give the code here of each of its codes."""
         self.dropped_na |= other.dropped_na
+        self.rounded_ids |= other.rounded_ids
         self.order = list(dict.fromkeys(self.order + other.order))
         codes, self.labels = intern(self.labels, other.labels)
         return codes
@@ -154,7 +168,7 @@ class Coder:
         ranks[arrow.integers(pc.sort_indices(self.labels))] = np.arange(len(ranks)) - 1
         return ranks
 
-    def notes(self, *, na_is_label: bool = True) -> list[Note]:
+    def notes(self, *, na_is_label: bool = True, gaps_are_labels: bool = True) -> list[Note]:
         """Warnings about the labels that were read."""
         column, found = quoted(self.column), []
         if self.dropped_na and na_is_label:
@@ -163,6 +177,22 @@ class Coder:
                 "a real label, add --keep-na-label; if not, --na NA ends this warning."
             )
             found.append(Note("na_label", message))
+        doubtful = [gap for gap in GAPS if gap not in ("", "na", "null")]
+        gaps = self.labels.filter(
+            arrow.from_numpy(arrow.among(pc.ascii_lower(self.labels), doubtful))
+        )
+        for label in gaps[:1].to_pylist() if gaps_are_labels else ():
+            message = (
+                f"{quoted(label)} counts as a label of column {column}. "
+                f"If it means missing, add --na '{label}'."
+            )
+            found.append(Note("gap_as_label", message))
+        if self.rounded_ids or arrow.matches(self.labels, r"\d\.\d+[eE]\+[1-9]\d").any():
+            message = (
+                f"column {column} has long ids that were saved as rounded numbers, so different "
+                "ones may have merged. Export the column again as text."
+            )
+            found.append(Note("lost_digits", message))
         if pair := self._look_alikes():
             message = (
                 f"column {column} has the labels {quoted(pair[0])} and {quoted(pair[1])}, which "
@@ -188,6 +218,5 @@ class Coder:
         places, distinct = intern(keys[:0], keys)
         if len(distinct) == len(keys):
             return []
-        _, places = compact(places)
         twins = np.flatnonzero(places == np.argmax(np.bincount(places)))
         return sorted(self.labels[int(i) + 1].as_py() for i in twins[:2])

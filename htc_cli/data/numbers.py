@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -11,16 +11,11 @@ import pyarrow.compute as pc
 
 from htc_cli.arrays import Bools, Floats
 from htc_cli.data import arrow
-from htc_cli.data.labels import as_text
+from htc_cli.data.labels import GAPS, as_text
 from htc_cli.data.source import Chunk, Conventions
 from htc_cli.errors import InputError, Note, quoted
 
 COMMON_GAPS = ["", "NA", "N/A", "null", "NULL", ".", "#N/A"]
-GAPS = (
-    *("", "na", "n/a", "nan", "null", ".", "<na>", "\\n"),
-    *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"),
-    *("#error!", "#nv", "#wert!", "#zahl!", "#bezug!", "#n/d", "#valeur!", "#¡valor!", "#¡div/0!"),
-)
 TRUE_WORDS, FALSE_WORDS = ("true", "yes"), ("false", "no")
 TWO_WAYS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _SPACERS = " '’\u00a0\u202f\u2009"
@@ -57,6 +52,12 @@ def is_numeric(kind: pa.DataType) -> bool:
     )
 
 
+def as_stored(values: Sequence[float | str], kind: pa.DataType) -> Floats:
+    """Typed numbers, rounded as a column of this type would hold them."""
+    exact = np.array(values, dtype=np.float64)
+    return exact.astype(np.float32).astype(np.float64) if kind == pa.float32() else exact
+
+
 class Cells:
     """A column of text, trimmed and sorted into gaps, yes/no words and the rest."""
 
@@ -76,12 +77,14 @@ class NumberReader:
         self.column, self.conventions, self.advice = column, conventions, advice
         self.mark = conventions.decimal or (None if conventions.decimal_commas_allowed else ".")
         self.beyond_floats = False
+        self.borrowed_comma = ""  # a cell that only other columns show how to read
         self._thousands = conventions.decimal is not None
         self._tidiness = 2  # 2: plain numbers so far; 1: with gaps; 0: needs the full treatment
         self._first_word: InputError | None = None
         self._only_binary = True
         self._missing_values = []
-        for text in conventions.na:
+        names = conventions.value_labels.get(column, {})
+        for text in (*conventions.na, *(code for code in names if names[code] in conventions.na)):
             with suppress(ValueError):
                 self._missing_values.append(float(text))
 
@@ -105,7 +108,8 @@ class NumberReader:
                 self._parse(chunk, Cells(values, self.conventions)) if quick is None else quick
             )
         if self._missing_values:
-            numbers = np.where(np.isin(numbers, self._missing_values), np.nan, numbers)
+            codes = as_stored(self._missing_values, kind)
+            numbers = np.where(np.isin(numbers, codes), np.nan, numbers)
         low, high = np.fmin.reduce(numbers, initial=0), np.fmax.reduce(numbers, initial=0)
         if np.isinf(low) or np.isinf(high):
             raise self.bad_cell(chunk, np.isinf(numbers), "is infinite")
@@ -147,6 +151,8 @@ class NumberReader:
         two_ways = cells.rest & arrow.matches(texts, TWO_WAYS)
         grouped = fits[mark] & arrow.flags(pc.match_substring(texts, other))
         self._thousands |= bool(np.any(grouped & ~two_ways))
+        if not self.mark and known == "," and two_ways.any():
+            self.borrowed_comma = texts[int(np.argmax(two_ways))].as_py()
         if known:
             two_ways = two_ways & grouped & (not self._thousands)
         if np.any(bad | two_ways):
@@ -207,10 +213,17 @@ class NumberReader:
 
     def notes(self) -> list[Note]:
         """Warnings about the numbers that were read."""
-        if not self.beyond_floats:
-            return []
-        message = (
-            f"column {quoted(self.column)} has numbers over 9e15, of which only about 16 digits "
-            "are kept. If the last digits matter, subtract a constant first."
-        )
-        return [Note("lost_digits", message)]
+        column, found = quoted(self.column), []
+        if self.beyond_floats:
+            message = (
+                f"column {column} has numbers over 9e15, of which only about 16 digits are kept. "
+                "If the last digits matter, subtract a constant first."
+            )
+            found.append(Note("lost_digits", message))
+        if self.borrowed_comma and not self.mark:
+            message = (
+                f"{quoted(self.borrowed_comma)} in column {column} was read with a decimal comma, "
+                "like other columns. Confirm with --decimal ',' or change it with --decimal '.'"
+            )
+            found.append(Note("assumed_decimal", message))
+        return found

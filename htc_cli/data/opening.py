@@ -15,6 +15,7 @@ from htc_cli.errors import InputError, Note, listed, suggestion, usage
 SIGNATURES = {
     b"PAR1\x15": "Parquet",
     b"ARROW1": "Arrow",
+    b"FEA1": "Arrow",
     b"\xff\xff\xff\xff": "Arrow",
     b"PK\x03\x04": "Excel",
     b"\xd0\xcf\x11\xe0": "Excel",
@@ -73,7 +74,12 @@ def input_files(path: str) -> list[str]:
         return [path]
     import glob
 
-    matches = [m for m in glob.glob(path, recursive=True) if not _hidden(os.path.basename(m))]
+    typed = {part.split("*")[0] for part in path.split(os.sep) if _hidden(part)}
+    matches = [
+        match
+        for match in glob.glob(path, recursive=True)
+        if all(part.startswith(tuple(typed)) for part in match.split(os.sep) if _hidden(part))
+    ]
     return sorted({file for match in matches for file in input_files(match)})
 
 

@@ -66,7 +66,7 @@ class ParquetSource(Source):
     def _open(part: Part, **options: object) -> pq.ParquetFile:
         try:
             return pq.ParquetFile(
-                part.path,
+                pa.OSFile(os.fsencode(part.path)),
                 pre_buffer=False,
                 buffer_size=1 << 16,
                 page_checksum_verification=True,

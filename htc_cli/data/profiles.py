@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from htc_cli.data import arrow
+from htc_cli.data.labels import clean
 from htc_cli.data.numbers import Cells, grammar, is_numeric
 from htc_cli.data.source import Conventions, Source
 
@@ -41,8 +42,11 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
     bits = arrow.matches(cells.texts, r"[01](?:\.0+)?")
     if cells.words.any() and 2 * counts[cells.words].sum() > counts[cells.rest & ~bits].sum() * 9:
         return Profile("binary", False, 2)
-    levels = len(pc.unique(cells.texts.filter(arrow.from_numpy(~cells.gaps))))
-    if 2 * counts[numeric].sum() > filled:
+    levels = len(pc.unique(clean(cells.texts.filter(arrow.from_numpy(~cells.gaps)), conventions)))
+    if np.all(bits | cells.gaps):
+        return Profile("number", True, 2)
+    # Many numbers and a word or two is a numeric column, however often those words occur.
+    if 2 * counts[numeric].sum() > filled or numeric.sum() > 4 * np.sum(~numeric & ~cells.gaps):
         return Profile("number", bool(np.all(numeric | cells.gaps)), levels)
     return Profile("text", False, levels)
 

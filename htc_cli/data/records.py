@@ -46,6 +46,18 @@ def examine(data: bytes, delimiter: str) -> Shape:
     return Shape(int(breaks[np.searchsorted(quotes, breaks) % 2 == 0].max(initial=-1)) + 1, True)
 
 
+def swallowed_rows(data: bytes, delimiter: str, width: int) -> int | None:
+    """The lines before the first quoted cell that holds what look like whole rows, if any does."""
+    raw = np.frombuffer(data, np.uint8)
+    quotes = np.flatnonzero(raw == QUOTE).reshape(-1, 2)
+    lines, fields = (
+        np.searchsorted(np.flatnonzero(raw == b), quotes) for b in (NEWLINE, ord(delimiter))
+    )
+    breaks, separators = np.diff(lines)[:, 0], np.diff(fields)[:, 0]
+    found = np.flatnonzero((separators > 1) & (separators == breaks * (width - 1)))
+    return int(lines[found[0], 0]) if len(found) else None
+
+
 def has_blank_row(data: bytes, delimiter: str) -> bool:
     """Whether some line holds only separators, spaces and quotes."""
     return bool(re.search(f'\n[{re.escape(delimiter)} \t"]+\n'.encode(), b"\n" + data))

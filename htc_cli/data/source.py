@@ -187,7 +187,7 @@ class Source:
     @property
     def header_advice(self) -> str:
         """What to try if the names were misread."""
-        return ""
+        return "".join(f" Note: {note.message}" for note in self.notes[-1:])
 
 
 def unreadable(name: str, kind: str, error: Exception) -> InputError:

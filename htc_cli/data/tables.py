@@ -13,9 +13,19 @@ from htc_cli.data.streams import Stream
 from htc_cli.errors import InputError, Note, quoted
 
 
+def _as_texts(series: Any) -> pa.Array:
+    pairs = zip(series, series.isna(), strict=True)
+    return arrow.strings(["" if gap else str(value) for value, gap in pairs])
+
+
 def plain(values: pa.Array) -> pa.Array:
     """The same values in a type that Arrow's compute functions all accept."""
+    if pa.types.is_dictionary(values.type):
+        kinds = plain(values.dictionary)
+        return pa.DictionaryArray.from_arrays(values.indices, kinds, ordered=values.type.ordered)
     if isinstance(values.type, pa.BaseExtensionType):
+        if values.type.extension_name.startswith("pandas."):  # intervals and periods
+            return _as_texts(values.to_pandas())
         values = values.storage
     if pa.types.is_run_end_encoded(values.type):
         values = pa.compute.run_end_decode(values)
@@ -23,9 +33,6 @@ def plain(values: pa.Array) -> pa.Array:
         return values.cast(pa.string())
     if values.type == pa.binary_view():
         return values.cast(pa.binary())
-    if pa.types.is_dictionary(values.type) and values.type.value_type == pa.string_view():
-        texts = plain(values.dictionary)
-        return pa.DictionaryArray.from_arrays(values.indices, texts, ordered=values.type.ordered)
     return values.cast(pa.float32()) if values.type == pa.float16() else values
 
 
@@ -76,10 +83,7 @@ def from_frame(frame: Any, options: ReadOptions, name: str = "the data frame") -
         try:
             return pa.array(series, from_pandas=True)
         except (pa.ArrowException, OverflowError):  # mixed types, or integers over 64 bits
-            gaps = series.isna()
-            return arrow.strings(
-                ["" if gap else str(v) for v, gap in zip(series, gaps, strict=True)]
-            )
+            return _as_texts(series)
 
     return TableSource(name, list(map(str, frame.columns)), fetch, options)
 
@@ -89,6 +93,8 @@ def from_ipc(path: str, name: str, options: ReadOptions) -> TableSource:
 
     def open_reader(fields: list[int] | None = None) -> Any:
         file = pa.memory_map(path)
+        if file.read_at(4, 0) == b"FEA1":
+            raise InputError("unreadable_file", f"{name} is Feather 1. Save it as Feather 2.")
         opener = pa.ipc.open_file if file.read_at(6, 0) == b"ARROW1" else pa.ipc.open_stream
         return opener(file, options=pa.ipc.IpcReadOptions(included_fields=fields))
 

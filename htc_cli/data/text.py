@@ -12,7 +12,7 @@ from htc_cli.data import arrow
 from htc_cli.data.decoding import MAX_LINE_BYTES, Decoder, count_lines
 from htc_cli.data.headers import find_delimiter, find_header, first_rows, header_notes
 from htc_cli.data.numbers import marks_in
-from htc_cli.data.records import examine, has_blank_row, records
+from htc_cli.data.records import examine, has_blank_row, records, swallowed_rows
 from htc_cli.data.source import Chunk, Conventions, ReadOptions, Source
 from htc_cli.data.streams import Stream
 from htc_cli.errors import InputError, Note, counted, quoted
@@ -127,6 +127,8 @@ class TextSource(Source):
     def _chunk(self, data: bytes, line: int, tidy: bool, wanted: dict[str, int]) -> Chunk:
         table = self._parse_tidy(data, wanted) if tidy else None
         if table is not None:
+            if b'"' in data and table.num_rows < count_lines(data):
+                self._check_quoted_breaks(data, line)
             columns = {name: arrow.whole(table[str(index)]) for name, index in wanted.items()}
             n_rows, tail = table.num_rows, data[-SAMPLE_BYTES:].rstrip(b"\n").rpartition(b"\n")[2]
             last = tail.decode(errors="ignore").replace('"', "").split(self.delimiter)
@@ -143,6 +145,15 @@ class TextSource(Source):
             return f"{self.name}, line {lines()[min(row, len(lines()) - 1)]}"
 
         return Chunk(columns, n_rows, place, self.stream.share, last)
+
+    def _check_quoted_breaks(self, data: bytes, line: int) -> None:
+        before = swallowed_rows(data, self.delimiter, len(self.names))
+        if before is not None and all(note.code != "rows_in_quotes" for note in self.notes):
+            message = (
+                f"{self.name}, line {line + before}: a quoted cell holds what look like whole "
+                'rows. If the quote is a stray one, remove it or write it as "" inside quotes.'
+            )
+            self.notes.append(Note("rows_in_quotes", message))
 
     def _parse_tidy(self, data: bytes, wanted: dict[str, int]) -> pa.Table | None:
         spare = [str(index) for index in range(self.header.width, len(self.names))]

@@ -88,7 +88,7 @@ def _pair_counts(sample: Sample) -> tuple[Ints, list[str]]:
     """Each cluster's two-by-two table, and the label that is a success in each column."""
     names = [variable.name for variable in sample.needs.labels]
     first, second = sample.labels
-    if first.is_truth or second.is_truth or max(len(first.levels), len(second.levels)) > 2:
+    if (first.is_truth and second.is_truth) or max(len(first.levels), len(second.levels)) > 2:
         successes = [first.success(names[0]), second.success(names[1])]
     else:
         common = list(dict.fromkeys(first.levels + second.levels))

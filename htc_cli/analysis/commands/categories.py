@@ -1,7 +1,7 @@
 """`chisq`."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -34,7 +34,7 @@ MAX_TABLE_CELLS = 2500
 
 def _parse_shares(value: Any) -> list[float] | dict[str, float]:
     """`0.5,0.3,0.2`, `1/3,2/3` or `a=0.5,b=0.5`."""
-    if isinstance(value, Mapping):
+    if hasattr(value, "items"):
         items = [f"{name}={share}" for name, share in value.items()]
     else:
         items = list(map(str, value)) if is_list(value) else split_list(str(value))
