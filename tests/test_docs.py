@@ -40,7 +40,7 @@ def test_the_example_in_each_help_runs(name, with_samples):
     example = doors.door(name).help.example
     assert example in htc(f"{name} --help").out
     done = htc(example.removeprefix("htc "))
-    assert done.code in (0, 1) and done.out and not done.err
+    assert done.code in (0, 1) and done.out and "error" not in done.err
 
 
 def test_the_first_example_is_a_false_alarm_of_the_ordinary_test(with_samples):

@@ -118,15 +118,15 @@ def _facts(subset: Subset, file: str, options: Options) -> Record:
         facts |= _averages(cells)
         # Only 0/1 values have the largest variance that their mean allows.
         shares = (cells.origin + cells.means) * layout.present
-        binary = np.allclose(cells.squares, layout.counts * shares * (1 - shares), 1e-9, 1e-12)
-        facts["kind"] = "binary" if binary and np.ptp(shares) + cells.squares.max() else "number"
+        binary = np.allclose(cells.squares, layout.counts * shares * (1 - shares), 1e-9, 0)
+        facts["kind"] = "binary" if binary else "number"
     elif len(sample.labels[0].levels) == 2:
         hits = sample.labels[0].indicator(sample.labels[0].success(sample.needs.name))
         facts |= _averages(Cells.from_successes(sample.counts(hits)[:, :, 1], layout.counts))
         facts |= {"kind": "binary", "success": hits.levels[1]}
     else:
         facts["kind"] = "categories"
-    if sample.n_clusters > 1:
+    if sample.n_clusters > 1 and len(sample.groups) != 1:
         test = _suitable_test(sample, facts["kind"])
         facts["suggestion"] = _command_line(test, file, sample.needs.name, options)
     return facts

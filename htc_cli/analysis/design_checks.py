@@ -1,5 +1,7 @@
 """The errors and warnings that follow from a sample's design, whatever the test."""
 
+from collections.abc import Sequence
+
 from htc_cli.analysis.sample import Sample
 from htc_cli.data.conditions import NUMBER
 from htc_cli.engine.finding import Finding
@@ -32,21 +34,25 @@ def require_rows(sample: Sample, asked_groups: list[str]) -> None:
         )
 
 
-def require_clusters(sample: Sample) -> None:
-    """There must be two clusters, and with groups, two groups that are each in two clusters."""
+def require_clusters(sample: Sample, compared: Sequence[str] | None = None) -> None:
+    """There must be two clusters, and with groups, two groups that are each in two clusters.
+
+    `compared` names the groups that matter, if not all do.
+    """
     if sample.n_clusters < 2:
         raise UntestableError(
             "too_few_clusters",
             "all rows are in a single cluster, and a test needs several. Check --cluster.",
         )
-    if len(sample.groups) == 1:
+    if len(sample.groups) == 1 and compared is None:
         raise UntestableError(
             "one_group",
             f"only the group {quoted(sample.groups[0])} has rows, so there is nothing to compare. "
             "Check --group and --where.",
         )
     found = sample.layout.clusters_per_group.tolist() if sample.groups else []
-    if lone := [group for group, count in zip(sample.groups, found, strict=True) if count < 2]:
+    lone = [group for group, count in zip(sample.groups, found, strict=True) if count < 2]
+    if lone := [group for group in lone if compared is None or group in compared]:
         remedy = "Leave it out with --levels" if len(sample.groups) > 2 else "Check --cluster"
         raise UntestableError(
             "group_in_one_cluster",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,12 @@ HELP = Help(
 )
 OPTIONS = (
     Option("effect", "number", "Differences between two arms to find.", listed=True),
-    Option("means", "number", "For more arms: each arm's mean.", listed=True),
+    Option(
+        "means",
+        "number",
+        "For more arms: each arm's mean, which --solve effect scales.",
+        listed=True,
+    ),
     Option("sd", "number", "The outcome's total sd. Default: the pilot's, or 1.", valid=POSITIVE),
     trial_designs.ICC,
     Option(
@@ -88,9 +94,11 @@ def _clashes(options: Options, has_pilot: bool) -> Iterator[Clash]:
     yield from excludes(options, "means", "effect")
     yield from needs_option(options, "solve", "target")
     if options.get("solve") == "effect":
-        yield from (Clash(name, "with --solve effect") for name in ("effect", "means"))
+        yield Clash("effect", "with --solve effect")
     if options.get("solve") == "clusters":
         yield from (Clash(name, "with --solve clusters") for name in ("sizes", "clusters_per_arm"))
+    if not has_pilot:
+        yield Clash("covariate", "without a data file and its OUTCOME")
     if not has_pilot or "sd" in options.values:
         yield from needs_option(options, "variance_df", "conf_level")
 
@@ -116,7 +124,9 @@ def _solved(
     """The setting and the arms' means of one row, after solving for what is asked."""
     sd, variance_df = options.get("sd"), options.get("variance_df")
     if sd is None and pilot and pilot.model:
-        sd = math.sqrt(least_squares(pilot.model, pilot.trial.precisions(icc))[1])
+        # The pilot's own correlation gives its sd, whatever --icc supposes for the new trial.
+        own = pilot.icc() if pilot.model.has_within_variation else icc
+        sd = math.sqrt(least_squares(pilot.model, pilot.trial.precisions(own))[1])
         variance_df = variance_df or pilot.trial.df
     solve, target = options.get("solve"), options.get("target", 0.8)
     if solve == "clusters":
@@ -144,6 +154,7 @@ def _record(setting: Setting, means: Floats) -> Record:
     trial, powers = setting.trial, setting.powers(means)
     return dict(zip(("power", "power_low", "power_high"), powers, strict=False)) | {
         "effect": float(means[0] - means[1]) if trial.n_arms == 2 else None,
+        "means": means if setting.options.get("means") else None,
         "sd": setting.sd,
         "conf_level": setting.options.conf_level if setting.variance_df else None,
         "variance_df": setting.variance_df,
@@ -160,10 +171,11 @@ def _curves(rows: list[tuple[Setting, Floats]]) -> Chart:
         label: (s, means / np.ptp(means) if np.ptp(means) else np.eye(len(means))[0])
         for label, (s, means) in curves.items()
     }
-    reach = [
-        s.scale_for(shape, max(0.99, (1 + s.options.alpha) / 2)) for s, shape in shapes.values()
-    ]
-    effects = np.linspace(0, max(*reach, *(float(np.ptp(means)) for _, means in rows)), 61)
+    reach = [float(np.ptp(means)) or setting.sd for setting, means in rows]
+    for setting, shape in shapes.values():
+        with suppress(UntestableError):
+            reach.append(setting.scale_for(shape, max(0.99, (1 + setting.options.alpha) / 2)))
+    effects = np.linspace(0, max(reach), 61)
     series = []
     for label, (setting, shape) in shapes.items():
         powers = np.array([setting.powers(effect * shape) for effect in effects]).T
@@ -186,6 +198,9 @@ def power(
     solve = options.get("solve")
     if solve != "effect" and not options.values.keys() & {"effect", "means"}:
         raise usage("add --effect, the difference to find, or --solve effect.")
+    means = options.get("means", (0, 1))
+    if len(means) < 2 or (solve == "effect" and min(means) == max(means)):
+        raise usage("--means needs a mean for each arm, such as 0,2,3. For two arms, use --effect.")
     if solve and options.get("target", 0.8) <= options.alpha:
         raise usage("--target must be above --alpha, which is the power with no effect at all.")
     if file is None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -117,7 +117,8 @@ def compute(command: Command, sample: Sample, options: Options) -> Finding:
 def naive_p_value(command: Command, sample: Sample, options: Options) -> float | None:
     """The classical test's p-value, or None where it is undefined."""
     assert command.naive is not None
-    with np.errstate(all="ignore"):
+    p_value = math.nan
+    with np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
         p_value = command.naive(sample, options)
     return p_value if 0 <= p_value <= 1 else None
 

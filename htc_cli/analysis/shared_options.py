@@ -28,7 +28,10 @@ ALTERNATIVE = Option(
 )
 NO_DIRECTION = ALTERNATIVE._replace(help="This test has no direction.", choices=("two-sided",))
 CONF_LEVEL = Option(
-    "conf_level", "number", "The level of the interval. Default: 0.95.", valid=OPEN_UNIT
+    "conf_level",
+    "number",
+    "The level of the interval. Default: 0.95.",
+    valid=OPEN_UNIT._replace(holds=lambda x: 1e-9 < x < 1),
 )
 RESAMPLES = Option(
     "resamples",

@@ -118,8 +118,8 @@ def typed_arms(options: Options, n_arms: int = 0) -> list[Floats]:
 
 def refuse_file_options(options: Options) -> None:
     """These mean nothing for a typed design."""
-    for name in ("covariate", *(option.name for option in FILE_OPTIONS)):
-        options.refuse(name, "without a data file")
+    for option in FILE_OPTIONS:
+        options.refuse(option.name, "without a data file")
 
 
 def checked(trial: Trial) -> Trial:

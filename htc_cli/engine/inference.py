@@ -112,7 +112,21 @@ def chi_square_finding(statistic: float, df: int) -> Finding:
 def wald_test(difference: Floats, covariance: Floats, df: int, floor: float = 0.0) -> Finding:
     """X² = d′V⁺d, on `df` degrees of freedom or on the rank of V if that is less."""
     values, vectors = np.linalg.eigh(covariance)
-    kept = values > max(floor, RANK_TOLERANCE * values[-1])
+    return _wald(difference, values, vectors, df, max(floor, RANK_TOLERANCE * values[-1]))
+
+
+def jackknife_test(difference: Floats, shifts: Floats, scale: float, floor: float) -> Finding:
+    """The Wald test with V = scale·J. V is not formed, so a wild group cannot drown the rest."""
+    triangle = np.linalg.qr(shifts - shifts.mean(axis=0), mode="r")
+    _, lengths, vectors = np.linalg.svd(triangle, full_matrices=False)
+    values = scale * lengths**2
+    return _wald(
+        difference, values, vectors.T, len(difference), max(floor, RANK_TOLERANCE**2 * values[0])
+    )
+
+
+def _wald(difference: Floats, values: Floats, vectors: Floats, df: int, floor: float) -> Finding:
+    kept = values > floor
     rank = int(kept.sum())
     if rank == 0:
         raise no_variation()

@@ -70,7 +70,7 @@ class Task(NamedTuple):
 def _events(analysis: Analysis, sample: Sample, options: Options, alpha: float) -> Iterator[str]:
     command = TESTS[analysis.test]
     try:
-        design_checks.require_rows(sample, [])
+        design_checks.require_rows(sample, list(options.levels))
         if analysis.method == NAIVE:
             p_value = running.naive_p_value(command, sample, options)
         else:
@@ -93,8 +93,9 @@ def _run(task: Task) -> Counts:
         "groups" in design.defaults and (a.test != "ics" or a.method == "group")
         for a in task.analyses
     ]
+    groups = {"group": "group", "levels": designs.labels(p.groups, "A")}
     settings = [
-        Options(a.given | ({"group": "group"} if has_group else {}))
+        Options(a.given | (groups if has_group else {}))
         for a, has_group in zip(task.analyses, grouped, strict=True)
     ]
     counts: Counts = Counter()

@@ -70,7 +70,7 @@ def test_content_picks_the_reader(kind, name):
     assert found["groups"] == ["boy", "girl"]
 
 
-@pytest.mark.parametrize("kind", [k for k in WRITERS if k != "sas transport"])
+@pytest.mark.parametrize("kind", WRITERS)
 def test_truncated_files(kind):
     WRITERS[kind]("data")
     content = Path("data").read_bytes()

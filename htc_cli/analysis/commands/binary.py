@@ -65,7 +65,12 @@ def _prop(sample: Sample, options: Options) -> Finding:
             finding, quantity = means.several_samples(cells), "proportions"
         by_group(finding, sample).named("jackknife", "Group-weighted test of proportions", quantity)
     finding.details["success"] = success
-    return checks.large_sample(finding, sample)
+    remedy = ""
+    if sample.groups and sample.layout.between and not sample.labels[0].is_truth:
+        remedy = (
+            f"The groups are whole clusters, so try htc means on '{sample.needs.name}=={success}'."
+        )
+    return checks.large_sample(finding, sample, checks.UNDECIDED if options.table else remedy)
 
 
 def _naive_prop(sample: Sample, options: Options) -> float:

@@ -21,7 +21,8 @@ def _needs(outcome: Variable, options: Options, lookup: Lookup) -> Needs:
         # The second variable tells how large the inputs are, and so what is mere rounding.
         other = lookup.variable(options.paired)
         numbers = (outcome._replace(minus=other), other)
-    return Needs(outcome.name, numbers, detail="spread" if options.naive else "means")
+    only_means = options.group is not None and not options.naive
+    return Needs(outcome.name, numbers, detail="means" if only_means else "spread")
 
 
 def _ttest(sample: Sample, options: Options) -> Finding:

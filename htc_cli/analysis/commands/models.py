@@ -81,15 +81,30 @@ def require_between(sample: Sample) -> None:
         )
 
 
+def _compared(sample: Sample, options: Options) -> Sample:
+    """The sample grouped by the levels under test, which must each be in two clusters."""
+    if sample.needs.labels and sample.needs.labels[0].name == sample.needs.term:
+        sample = sample.regrouped(sample.labels[0])
+        checks.require_clusters(sample)
+    elif sample.needs.term or options.contrast:
+        weights = zip(sample.groups, options.contrast, strict=False)
+        checks.require_clusters(sample, [group for group, weight in weights if weight])
+    else:
+        checks.require_clusters(sample)
+    return sample
+
+
 def _contrast(sample: Sample, model: Model, options: Options) -> tuple[Floats, str]:
     """C, and what Cβ is in words."""
     k = len(sample.groups)
     if term := sample.needs.term:
-        contrast, words = model.term_contrast(term), f"coefficient of {term}"
+        contrast, words = model.term_contrast(term), f"slope on {term}"
         if sample.needs.labels and sample.needs.labels[0].name == term:
             levels = sample.labels[0].present().levels
             words = (
-                f"{words} ({levels[0]} - {levels[1]})" if len(levels) == 2 else f"levels of {term}"
+                f"difference by {term} ({levels[0]} - {levels[1]})"
+                if len(levels) == 2
+                else f"levels of {term}"
             )
     elif options.contrast:
         if len(options.contrast) != k or not any(options.contrast):
@@ -131,7 +146,7 @@ def _finish(finding: Finding, sample: Sample, options: Options) -> Finding:
 
 def _means(sample: Sample, options: Options) -> Finding:
     require_between(sample)
-    checks.require_clusters(sample)
+    _compared(sample, options)
     model = build_model(sample)
     contrast, words = _contrast(sample, model, options)
     finding = cluster_means.analyse(
@@ -142,13 +157,13 @@ def _means(sample: Sample, options: Options) -> Finding:
 
 
 def _mixed(sample: Sample, options: Options) -> Finding:
-    checks.require_clusters(sample)
+    compared = _compared(sample, options)
     model = build_model(sample)
     contrast, words = _contrast(sample, model, options)
     finding = mixed.analyse(
         model, contrast, hypothesis(options), options.ddf, nobound=options.nobound
     )
-    if not sample.layout.between:
+    if not compared.layout.between:
         finding.warn(
             "within_design",
             "the model assumes the same group effect in every cluster, and rejects far too often "

@@ -118,6 +118,11 @@ def _warn_of_level(finding: Finding, sample: Sample, options: Options, *, exact:
         )
         enough = ENOUGH_FOR_DD if finding.method == "dd" and k == 2 else checks.ENOUGH_CLUSTERS
         checks.warn_if_small(finding, sample, remedy, enough)
+        if (left := finding.details.get("clusters_not_zero", enough)) < enough <= sample.n_clusters:
+            message = (
+                f"without the zeros only {left} clusters are left, which is few for this test."
+            )
+            finding.warn("few_clusters", f"{message} {remedy}")
 
 
 def _wilcox(sample: Sample, options: Options) -> Finding:

@@ -71,7 +71,7 @@ def _ics(sample: Sample, options: Options) -> Finding:
     if sample.labels:
         finding.details["success"] = _hits(sample).levels[1]
     if not _bootstraps(options) and finding.statistic:
-        checks.warn_if_small(finding, sample)
+        checks.large_sample(finding, sample, checks.UNDECIDED)
     return finding
 
 

@@ -66,8 +66,8 @@ def analyse(
     if used != weighting:
         finding.warn(
             "equal_weights",
-            "the outcome does not vary inside clusters, so the clusters got equal weights. "
-            "--weights equal asks for that directly.",
+            "the outcome does not vary inside clusters, beyond what covariates explain, so the "
+            "clusters got equal weights. --weights equal asks for that directly.",
         )
     if used in ("inverse-size", "inverse-variance"):
         finding.warn(

@@ -32,7 +32,8 @@ def f_test(
     """With one row in C, also the estimate, its t interval and one-sided p-values."""
     k, rows = model.n_groups, len(contrast)
     origin = np.array([math.fsum(row[:k]) for row in contrast]) * model.origin
-    estimate = contrast @ fit.coefficients
+    coefficients = model.baseline + fit.coefficients
+    estimate = contrast @ coefficients
     gap = estimate - (hypothesis.null - origin)
     covariance = contrast @ fit.covariance @ contrast.T
     f = fit.scale * float(gap @ np.linalg.solve(covariance, gap)) / rows
@@ -48,7 +49,7 @@ def f_test(
             hypothesis,
             quantile=lambda p: laws.t_quantile(p, fit.df),
         )
-    finding.per_level = model.origin + fit.coefficients[:k]
+    finding.per_level = model.origin + coefficients[:k]
     finding.details.update(
         cluster_variance=components.cluster if components else None,
         residual_variance=components.residual if components else None,

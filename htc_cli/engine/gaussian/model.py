@@ -16,7 +16,8 @@ class Model:
     """Cluster means of [X y], and the pooled within-cluster cross-products W.
 
     X holds one indicator for each group, then the covariates, centred and scaled. So the first
-    coefficients are the group means at the covariates' averages.
+    coefficients are the group means at the covariates' averages. Every fit is of y less `origin`
+    and less X times `baseline`.
     """
 
     def __init__(
@@ -46,25 +47,33 @@ class Model:
         z[:, k:] -= averages[k:]
         self.origin = float(origin[0] + averages[p])
 
-        means = np.column_stack([sum_by(cluster, count * column) for column in z.T])
-        means /= self.sizes[:, None]
-        z -= means[cluster]
-        within = z.T @ (z * count[:, None])
         numeric = [p, *range(k, k + len(origin) - 1)]
-        within[np.ix_(numeric, numeric)] += moments.products.sum(axis=2)
-        self.cluster_squares = sum_by(cluster, moments.products[0, 0] + count * z[:, p] ** 2)
-
-        magnitudes = np.ones(p + 1)
+        inside, magnitudes = np.zeros((p + 1, p + 1)), np.ones(p + 1)
+        inside[np.ix_(numeric, numeric)] = moments.products.sum(axis=2)
         magnitudes[numeric] = moments.magnitudes()
-        sd = np.sqrt((within.diagonal() + self.sizes @ means**2) / self.n_rows)
+        gaps = z[:, p] - (sum_by(cluster, count * z[:, p]) / self.sizes)[cluster]
+        self.cluster_squares = sum_by(cluster, moments.products[0, 0] + count * gaps**2)
+
+        sd = np.sqrt((inside.diagonal() + count @ z**2) / self.n_rows)
         for j in np.flatnonzero(sd[k:p] <= 4 * EPS * magnitudes[k:p]):
-            raise UntestableError(
-                "collinear",
-                f"the covariate {listed([self.names[k + j]])} is constant. Leave it out.",
-            )
+            message = f"the covariate {listed([self.names[k + j]])} is constant. Leave it out."
+            raise UntestableError("collinear", message)
         self.scales = np.concatenate([np.ones(k), sd[k:p], [1.0]])
-        self.means: Floats = means / self.scales
-        self.within: Floats = within / np.outer(self.scales, self.scales)
+        z /= self.scales
+        inside /= np.outer(self.scales, self.scales)
+        total = z.T @ (z * count[:, None]) + inside
+        self._require_independent(total, "")
+
+        # From here y is what least squares leaves of it, so a huge effect costs no digits.
+        self.baseline: Floats = np.linalg.solve(total[:p, :p], total[:p, p])
+        change = np.eye(p + 1)
+        change[:p, p] = -self.baseline
+        z[:, p] -= z[:, :p] @ self.baseline
+        sums = np.column_stack([sum_by(cluster, count * column) for column in z.T])
+        self.means: Floats = sums / self.sizes[:, None]
+        z -= self.means[cluster]
+        self.within: Floats = z.T @ (z * count[:, None]) + change.T @ inside @ change
+        self._cancelled = float(inside[p, p])
         self.rounding = float(4 * EPS * magnitudes[p]) ** 2  # a variance this small is rounding
 
         self.distinct_sizes, size_code = compact(self.sizes.astype(np.intp))
@@ -73,7 +82,6 @@ class Model:
             self.means[np.argsort(size_code, kind="stable")], np.cumsum(self.size_counts)[:-1]
         )
         self._by_size = np.array([part.T @ part for part in parts])
-        self._require_independent(self.cross_products(np.ones(len(parts)), 1.0), "")
 
     def cross_products(self, on_means: Floats, elsewhere: float | Floats) -> Floats:
         """[X y]′ f [X y] for a function f of the covariance matrix.
@@ -129,7 +137,7 @@ class Model:
     @property
     def has_within_variation(self) -> bool:
         """Whether that sum of squares is more than rounding."""
-        floor = 1e-12 * self.within[-1, -1] + self.n_rows * self.rounding
+        floor = 1e-12 * (self._cancelled + self.within[-1, -1]) + self.n_rows * self.rounding
         return self.n_rows - self.n_clusters > self.within_rank and self.within_squares > floor
 
     @property

@@ -42,7 +42,7 @@ def _profile(model: Model, t: Floats) -> _Profile:
     right = np.concatenate([s[:, :p, p:], falls[:, :p, :p]], axis=2)
     solved = np.linalg.solve(s[:, :p, :p], right)
     residual = np.concatenate([-solved[:, :, 0], np.ones((len(t), 1))], axis=1)
-    rss = np.maximum(np.einsum("tj,tj->t", s[:, p], residual), 1e-300)
+    rss = np.einsum("tj,tj->t", s[:, p], residual)
     df = model.n_rows - p
     deviance = df * np.log(rss) - np.log(shrink) @ model.size_counts
     deviance += np.linalg.slogdet(s[:, :p, :p])[1]
@@ -70,8 +70,9 @@ def fit(model: Model, *, nobound: bool = False) -> Components:
         require_variation(model.means[:, -1].var(), model.rounding)
         raise UntestableError(
             "no_within_variation",
-            "the outcome does not vary inside clusters, so the two variance components cannot be "
-            "told apart. Use: htc means",
+            "the outcome does not vary inside clusters, or a covariate explains it there to six "
+            "digits, so the two variance components cannot be told apart. Subtract such a "
+            "covariate from the outcome, or use: htc means",
         )
     # Far out, S_XX is singular to rounding. The estimate cannot exceed this bound by much.
     total = model.sizes @ model.means[:, -1] ** 2 + model.within[-1, -1]

@@ -55,4 +55,5 @@ def rosner(
         rho = min(1.0, plain * (1 + (1 - plain**2) / (m - 2.5)))
         sums = sums / (1 + (sizes - 1) * rho)
     finding = z_finding(sums.sum() / math.sqrt(sums @ sums), alternative)
+    finding.details["clusters_not_zero"] = m
     return change_signs(finding, draws, sums) if draws else finding

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from htc_cli.arrays import EPS
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.inference import noise_floor, require_variation, z_test
 from htc_cli.engine.moments import Moments
@@ -31,6 +32,9 @@ def pearson(clusters: Moments, hypothesis: Hypothesis) -> Finding:
     (uu, uv), (_, vv) = second / np.outer(sd, sd)[:, :, None]
     r = float(np.clip(uv.mean(), -1, 1))
     variance = float(np.var(uv - r * (uu + vv) / 2, ddof=1)) / m
-    if variance <= noise_floor(16, m):
+    if (
+        variance <= noise_floor(16, m)
+        or 1 - abs(r) <= noise_floor(np.sum(magnitudes / sd), 1) + 8 * EPS
+    ):
         raise perfectly_related()
     return z_test(r, variance, hypothesis, (-1, 1))

@@ -5,10 +5,10 @@ import numpy as np
 from htc_cli.engine.cells import Cells, group_weighted_means, scatter, weighted_means
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.inference import (
+    jackknife_test,
     noise_floor,
     require_variation,
     too_few_clusters,
-    wald_test,
     z_test,
 )
 
@@ -55,7 +55,7 @@ def group_size(cells: Cells) -> Finding:
     by_shares = weighted_means(cells.means, layout.counts / layout.sizes[:, None])
     by_groups = group_weighted_means(cells)
     difference = by_shares.overall - by_groups.overall
-    covariance = (m - 1) / (m - k) * scatter(by_shares.shifts - by_groups.shifts)
-    finding = wald_test(difference, covariance, k, noise_floor(cells.magnitude, m))
+    shifts = by_shares.shifts - by_groups.shifts
+    finding = jackknife_test(difference, shifts, (m - 1) / (m - k), noise_floor(cells.magnitude, m))
     finding.per_level = difference
     return finding

@@ -7,10 +7,10 @@ from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.inference import (
     UNBOUNDED,
     compare_with_empirical,
+    jackknife_test,
     noise_floor,
     require_variation,
     too_few_clusters,
-    wald_test,
     z_test,
 )
 
@@ -21,9 +21,10 @@ def one_sample(cells: Cells, hypothesis: Hypothesis, variance: str) -> Finding:
     """The mean of the cluster means, with its variance taken at the null (MoM) or empirically."""
     means = cells.means[:, 0]
     m = len(means)
-    empirical = require_variation(means.var(ddof=1) / m, noise_floor(cells.magnitude, m))
+    empirical, floor = float(means.var(ddof=1)) / m, noise_floor(cells.magnitude, m)
+    require_variation(empirical + cells.squares.sum() / cells.layout.sizes.sum() / m, floor)
     at_null = float(np.sum((means - (hypothesis.null - cells.origin)) ** 2)) / m**2
-    chosen = at_null if variance == "MoM" else empirical
+    chosen = require_variation(at_null if variance == "MoM" else empirical, floor)
     finding = z_test(float(means.mean()), chosen, hypothesis, origin=cells.origin)
     compare_with_empirical(finding, empirical, hypothesis, UNBOUNDED)
     return finding
@@ -49,7 +50,9 @@ def several_samples(cells: Cells) -> Finding:
     if m <= k:
         raise too_few_clusters(m, k + 1)
     means = group_weighted_means(cells)
-    covariance = (m - 1) / (m - k) * scatter(np.diff(means.shifts))
-    finding = wald_test(np.diff(means.overall), covariance, k - 1, noise_floor(cells.magnitude, m))
+    floor = noise_floor(cells.magnitude, m)
+    finding = jackknife_test(
+        np.diff(means.overall), np.diff(means.shifts), (m - 1) / (m - k), floor
+    )
     finding.per_level = cells.origin + means.overall
     return finding

@@ -31,8 +31,8 @@ def two_variances(cells: Cells, hypothesis: Hypothesis, *, as_ratio: bool) -> Fi
         if left_out[:, 1].min() <= 16 * EPS * rounding[1]:
             raise UntestableError(
                 "no_variation",
-                "the second group has no spread, or none once one cluster is left out, so the "
-                "ratio is undefined. Leave out --ratio to test the difference.",
+                "the second group has no spread, or next to none once one cluster is left out, so "
+                "the ratio is undefined. Leave out --ratio to test the difference.",
             )
         estimate = float(variances[0] / variances[1])
         floor = noise_floor(float(rounding[0] + estimate * rounding[1]) / variances[1], m)

@@ -20,7 +20,7 @@ def _departure(observed: Floats, expected: Floats, df: int, variance: str) -> Fi
         spread = scatter(gaps) / (m - 1)
     else:
         spread = observed.T @ observed / m
-    if variance.startswith("sand") and np.any((mean_observed == 0) & (mean_expected > 0)):
+    if variance == "sand.null" and np.any((mean_observed == 0) & (mean_expected > 0)):
         raise UntestableError(
             "empty_cell",
             f"--variance {variance} is undefined when a cell of the table has no rows. "
