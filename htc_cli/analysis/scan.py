@@ -20,7 +20,8 @@ from htc_cli.errors import HtcError, InputError, Note, quoted
 LEAST_ROWS = 1 << 18  # smaller chunks are joined, unless the table is very wide
 MAX_LEVELS = 1000  # groups, or categories of an outcome
 MAX_BY_LEVELS = 100_000
-WORKING_BYTES_PER_ROW = 200  # what the hungriest test on rows needs beside the data itself
+BYTES_PER_ROW = 160  # for each numeric variable of a test on rows, while it works
+BYTES_PER_CELL = 240
 TOTAL = re.compile(
     r"((grand|overall|sub)[ -]?)?(totals?|sum|summe|gesamt|totale|totaal|mean|average|avg)"
     r"( \w+)?\W*",
@@ -178,22 +179,25 @@ class Scan:
 
 
 def _require_room(found: Scan, room: float, source: Source) -> None:
-    held = [tally for tally in found.tallies if tally.needs.detail == "rows"]
-    per_row = WORKING_BYTES_PER_ROW + 8 * sum(len(tally.needs.numbers) for tally in held)
-    if found.n_rows * per_row > room:
+    """Stop with a message while that is still possible. The sizes are measured peaks."""
+    held = [len(t.needs.numbers) for t in found.tallies if t.needs.detail == "rows"]
+    for_rows = found.n_rows * (BYTES_PER_ROW * max(1, *held) + 8 * sum(held)) if held else 0
+    summaries = sum(max(t.entries.count, found.cells.count) for t in found.tallies)
+    if for_rows + found.cells.count * BYTES_PER_CELL + 32 * summaries > room:
+        what = "needs all rows in memory" if held else "keeps summaries for every cluster"
+        instead = "use a test that streams, such as htc ttest" if held else "check --cluster"
         raise InputError(
             "out_of_memory",
-            f"this command needs all rows in memory, and {source.name} has more than the "
-            f"{int(max(room, 0) // per_row):,} that fit in the {max(room, 0) / 1e9:.1f} GB free. "
-            "Select fewer rows or outcomes, or use a test that streams, such as htc ttest.",
+            f"this command {what}, and the first {found.n_rows:,} rows of {source.name} already "
+            f"need more than the {max(room, 0) / 1e9:.1f} GB that is free. Select fewer rows or "
+            f"outcomes, or {instead}.",
         )
 
 
 def scan(source: Source, plan: Plan, tick: Callable[[float], None] = lambda share: None) -> Scan:
     """Read the source once."""
     found = Scan(plan, source.conventions)
-    keeps_rows = any(needs.detail == "rows" for needs in plan.outcomes)
-    room = memory.available() if keeps_rows else 0
+    room = memory.available()
     least = min(LEAST_ROWS, (1 << 22) // len(source.names))
     reading = read_ahead(at_least(lambda: least, source.chunks(plan.columns)))
     with closing(reading), np.errstate(all="ignore"):
@@ -201,8 +205,7 @@ def scan(source: Source, plan: Plan, tick: Callable[[float], None] = lambda shar
         for chunk in at_least(lambda: found.cells.count, reading):
             found.add(chunk)
             tick(chunk.share)
-            if keeps_rows:
-                _require_room(found, room, source)
+            _require_room(found, room, source)
             if all(tally.error for tally in found.tallies):
                 break
     return found

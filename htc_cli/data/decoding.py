@@ -95,8 +95,8 @@ class Decoder:
         self.guess: str | None = None
         self._line = 1
 
-    def blocks(self) -> Iterator[tuple[bytes, int]]:
-        """Blocks that end in a line feed, each with the number of its first line."""
+    def blocks(self) -> Iterator[tuple[bytes, range]]:
+        """Blocks that end in a line feed, each with the numbers of its lines."""
         carry, first = b"", True
         self._line = line = 1
         for data, last in self._pieces():
@@ -108,8 +108,9 @@ class Decoder:
             block = b"".join([carry, memoryview(data)[:end]]) if end else b""
             carry = data[end:] if end else carry + data
             if block:
-                yield self._checked(block, line), line
-                self._line = line = line + count_lines(block)
+                lines = range(line, line + count_lines(block))
+                yield self._checked(block, line), lines
+                self._line = line = lines.stop
             if len(carry) > MAX_LINE_BYTES:
                 raise InputError(
                     "too_large",

@@ -28,6 +28,14 @@ def _end_of_records(data: bytes, delimiter: str) -> int:
     return match.end() if match else 0
 
 
+def plain_at_a_glance(data: bytes, delimiter: str) -> bool:
+    """Whether no quote is left open by the last line, or could open a cell after a space."""
+    if b'"' not in data:
+        return True
+    last = data[data.rfind(b"\n", 0, -1) + 1 :]
+    return _end_of_records(last, delimiter) == len(last) and not (b" " in data and b' "' in data)
+
+
 def examine(data: bytes, delimiter: str) -> Shape:
     """Check, at array speed, whether Arrow's parser will read the quotes as a person would."""
     if b'"' not in data:

@@ -130,8 +130,8 @@ def from_json_lines(stream: Stream, options: ReadOptions) -> TableSource:
     columns: dict[str, list[str]] = {}
     twice: set[str] = set()
     lines: list[int] = []
-    for block, first in Decoder(stream, options.encoding, notes.append).blocks():
-        for line, text in enumerate(block.decode().split("\n"), first):
+    for block, numbers in Decoder(stream, options.encoding, notes.append).blocks():
+        for line, text in enumerate(block.decode().split("\n"), numbers.start):
             if not text.strip():
                 continue
             try:

@@ -12,7 +12,7 @@ from htc_cli.data import arrow
 from htc_cli.data.decoding import MAX_LINE_BYTES, Decoder, count_lines
 from htc_cli.data.headers import find_delimiter, find_header, first_rows, header_notes
 from htc_cli.data.numbers import marks_in
-from htc_cli.data.records import examine, has_blank_row, records, swallowed_rows
+from htc_cli.data.records import examine, has_blank_row, plain_at_a_glance, records, swallowed_rows
 from htc_cli.data.source import Chunk, Conventions, ReadOptions, Source
 from htc_cli.data.streams import Stream
 from htc_cli.errors import InputError, Note, counted, quoted
@@ -71,12 +71,12 @@ class TextSource(Source):
 
     def _sample(self, start: int) -> tuple[str, int]:
         """The first lines from line `start`, and the number of the first that is not empty."""
-        for block, line in self.decoder.blocks():
-            rest = _after_lines(block, start - line)
+        for block, lines in self.decoder.blocks():
+            rest = _after_lines(block, start - lines.start)
             if body := rest.lstrip(b"\n"):
                 size = max(SAMPLE_BYTES, 30 * body.find(b"\n"))
                 text = body[: body.find(b"\n", size) + 1 or len(body)].decode()
-                return text, max(start, line) + len(rest) - len(body)
+                return text, max(start, lines.start) + len(rest) - len(body)
         return "", start
 
     @property
@@ -103,32 +103,51 @@ class TextSource(Source):
     def chunks(self, columns: Sequence[str]) -> Iterator[Chunk]:
         fields = {name: index for index, name in enumerate(self.names)}
         wanted = {column: fields[column] for column in columns}
-        carry, line, empty = b"", self.data_line, True
-        for block, start in self.decoder.blocks():
-            data = carry + _after_lines(block, self.data_line - start)
-            if not data:
-                continue
-            if not carry:
-                line = max(start, self.data_line)
-            shape = examine(data, self.delimiter)
-            data, carry = data[: shape.end], data[shape.end :]
-            if data and (chunk := self._chunk(data, line, shape.tidy, wanted)).n_rows:
+        empty = True
+        for data, line, table in self._whole_records(wanted):
+            if (chunk := self._chunk(data, line, table, wanted)).n_rows:
                 empty = False
                 yield chunk
-            if carry:
-                line += count_lines(data)
+        if empty:
+            raise InputError("empty_file", f"{self.name} has a header but no rows.")
+
+    def _whole_records(
+        self, wanted: dict[str, int]
+    ) -> Iterator[tuple[bytes, int, pa.Table | None]]:
+        """Blocks cut between records, each with its first line and, if it is tidy, its cells."""
+        carry, line, hopeful = b"", self.data_line, True
+        for block, lines in self.decoder.blocks():
+            data = carry + _after_lines(block, self.data_line - lines.start)
+            if not data:
+                continue
+            # If every line comes out as one row, the quotes need no closer look.
+            if hopeful and not carry and plain_at_a_glance(data, self.delimiter):
+                table = self._parse_tidy(data, wanted, quoted_breaks=False)
+                if b'"' not in data or (table is not None and table.num_rows == lines.stop - line):
+                    yield data, line, table
+                    line = lines.stop
+                    continue
+                hopeful = False
+            end, tidy = examine(data, self.delimiter)
+            data, carry = data[:end], data[end:]
+            if data:
+                if tidy:
+                    self._check_quoted_breaks(data, line)
+                yield (
+                    data,
+                    line,
+                    self._parse_tidy(data, wanted, quoted_breaks=True) if tidy else None,
+                )
+            line = lines.stop - count_lines(carry)
             if len(carry) > MAX_LINE_BYTES:
                 break
         if carry:
             raise self._unclosed_quote(line)
-        if empty:
-            raise InputError("empty_file", f"{self.name} has a header but no rows.")
 
-    def _chunk(self, data: bytes, line: int, tidy: bool, wanted: dict[str, int]) -> Chunk:
-        table = self._parse_tidy(data, wanted) if tidy else None
+    def _chunk(
+        self, data: bytes, line: int, table: pa.Table | None, wanted: dict[str, int]
+    ) -> Chunk:
         if table is not None:
-            if b'"' in data and table.num_rows < count_lines(data):
-                self._check_quoted_breaks(data, line)
             columns = {name: arrow.whole(table[str(index)]) for name, index in wanted.items()}
             n_rows, tail = table.num_rows, data[-SAMPLE_BYTES:].rstrip(b"\n").rpartition(b"\n")[2]
             last = tail.decode(errors="ignore").replace('"', "").split(self.delimiter)
@@ -155,7 +174,9 @@ class TextSource(Source):
             )
             self.notes.append(Note("rows_in_quotes", message))
 
-    def _parse_tidy(self, data: bytes, wanted: dict[str, int]) -> pa.Table | None:
+    def _parse_tidy(
+        self, data: bytes, wanted: dict[str, int], *, quoted_breaks: bool
+    ) -> pa.Table | None:
         spare = [str(index) for index in range(self.header.width, len(self.names))]
         included = [*map(str, wanted.values()), *spare]
         try:
@@ -166,7 +187,9 @@ class TextSource(Source):
                     block_size=max(1 << 20, 2000 * len(self.names)),
                     use_threads=len(data) > 1 << 20,
                 ),
-                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=b'"' in data),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self.delimiter, newlines_in_values=quoted_breaks
+                ),
                 pyarrow.csv.ConvertOptions(
                     check_utf8=False,
                     column_types=dict.fromkeys(included, pa.string()),

@@ -77,7 +77,7 @@ def test_small_chunks_give_the_same_result(test, monkeypatch):
 
 def test_rows_that_do_not_fit_are_refused_but_summaries_are_not(monkeypatch):
     assert 0 < memory.available() < float("inf")
-    monkeypatch.setattr(memory, "available", lambda: 10_000)
+    monkeypatch.setattr(memory, "available", lambda: 50_000)
     refused(f"wilcox {PUPILS} score -c school", 2, "memory", "htc ttest")
     assert result(f"ttest {PUPILS} score -c school")["n_obs"] == 441
 

@@ -153,6 +153,7 @@ BROKEN = {
     "empty": ("", ["empty"]),
     "no rows": (HEADER + "\n", ["no rows"]),
     "open quote": (with_line(8, 'a,thé,"1'), ["line 8", "quote"]),
+    "open quote at the end": (CLEAN + 'a,thé,"1', ["quote"]),
     "two open quotes": ('c,g,x,n\n1,a,1,"p\n2,b,2,q\n3,a,3,"r\n4,b,4,s\n', ["line 2", "quote"]),
     "truncated gzip": (gzip.compress(CLEAN.encode())[:-20], ["truncated"]),
     "truncated zstd": (SAME["zstd"][:-20], ["truncated"]),
