@@ -34,8 +34,7 @@ def write(path, rows, clusters, outcomes=0):
     writer = None
     for table in tables(rows, clusters, outcomes):
         if writer is None and path.endswith(".csv"):
-            options = pyarrow.csv.WriteOptions(quoting_style="none")
-            writer = pyarrow.csv.CSVWriter(path, table.schema, write_options=options)
+            writer = pyarrow.csv.CSVWriter(path, table.schema)
         elif writer is None:
             dictionary = ["user", "arm"] if outcomes else True
             writer = pyarrow.parquet.ParquetWriter(path, table.schema, use_dictionary=dictionary)

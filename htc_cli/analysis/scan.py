@@ -17,7 +17,7 @@ from htc_cli.data.variables import Readers, Variable
 from htc_cli.engine.moments import Moments
 from htc_cli.errors import HtcError, InputError, Note, quoted
 
-LEAST_ROWS = 1 << 18  # smaller chunks are joined, unless the table is very wide
+LEAST_ROWS = 400_000  # smaller chunks are joined, unless the table is very wide
 MAX_LEVELS = 1000  # groups, or categories of an outcome
 MAX_BY_LEVELS = 100_000
 BYTES_PER_ROW = 160  # for each numeric variable of a test on rows, while it works

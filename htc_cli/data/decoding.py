@@ -23,7 +23,8 @@ OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk"
 
 def count_lines(data: bytes) -> int:
     """The number of line ends."""
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
+    raw, step = np.frombuffer(data, np.uint8), 1 << 18  # pieces that stay in the cache
+    return sum(int(np.count_nonzero(raw[i : i + step] == 10)) for i in range(0, len(raw), step))
 
 
 def declared_encoding(head: bytes) -> str | None:

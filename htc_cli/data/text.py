@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -25,6 +26,15 @@ def _after_lines(block: bytes, count: int) -> bytes:
         return block
     parts = block.split(b"\n", count)
     return parts[count] if len(parts) > count else b""
+
+
+def _may_hold_blanks(cells: pa.StringArray) -> bool:
+    """Whether any cell is empty or starts with a space."""
+    _, offset_buffer, data = cells.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int32, len(cells) + 1, 4 * cells.offset)
+    if np.any(offsets[1:] == offsets[:-1]):
+        return True
+    return bool(np.any(np.frombuffer(data or b"", np.uint8).take(offsets[:-1]) <= ord(" ")))
 
 
 class TextSource(Source):
@@ -185,7 +195,8 @@ class TextSource(Source):
                 pyarrow.csv.ReadOptions(
                     column_names=list(map(str, range(len(self.names)))),
                     block_size=max(1 << 20, 2000 * len(self.names)),
-                    use_threads=len(data) > 1 << 20,
+                    # With two cores, the other one is busy with the chunk before.
+                    use_threads=len(data) > 1 << 20 and pa.cpu_count() > 2,
                 ),
                 pyarrow.csv.ParseOptions(
                     delimiter=self.delimiter, newlines_in_values=quoted_breaks
@@ -200,8 +211,7 @@ class TextSource(Source):
             return None
         overflows = any(pc.max(pc.binary_length(table[name])).as_py() for name in spare)
         # Searching for a blank row is slow, and needless if some column is never blank.
-        trimmed = (pc.ascii_ltrim_whitespace(column) for column in table.itercolumns())
-        gappy = all(pc.min(pc.binary_length(column)).as_py() == 0 for column in trimmed)
+        gappy = all(any(map(_may_hold_blanks, c.chunks)) for c in table.itercolumns())
         return None if overflows or (gappy and has_blank_row(data, self.delimiter)) else table
 
     def _checked_records(self, data: bytes, line: int) -> Iterator[list[str]]:

@@ -2,7 +2,7 @@
 
 Looking up cluster ids is most of the work of a large test. Arrow would build its table again for
 every chunk and probe it a row at a time. This one is kept, and is probed a block of rows at a
-time, which measures about five times faster. Matches are compared in full, so they are exact.
+time, which measures about three times faster. Matches are compared in full, so they are exact.
 """
 
 from typing import TypeAlias
@@ -16,7 +16,7 @@ from htc_cli.arrays import Ints
 Words: TypeAlias = NDArray[np.uint64]  # (words in the longest string, strings)
 
 MAX_BYTES = 64
-BLOCK = 1 << 15  # rows whose working arrays fit in the processor's cache
+BLOCK = 1 << 16  # rows whose working arrays fit in the processor's cache
 MASKS = np.array([(1 << 8 * n) - 1 for n in range(9)], dtype=np.uint64)
 ODD = np.array([pow(0x9E3779B97F4A7C15, j + 1, 1 << 64) for j in range(MAX_BYTES // 8)], np.uint64)
 
@@ -76,7 +76,7 @@ class TextIndex:
         self._words = np.hstack([_widened(self._words, width), _widened(words, width)])
         count = self._words.shape[1]
         if 4 * count > len(self._table):
-            self._table, first = np.full(4 << max(8, count.bit_length()), -1, dtype=np.int32), 0
+            self._table, first = np.full(8 << max(8, count.bit_length()), -1, dtype=np.int32), 0
         waiting, slots = np.arange(first, count), self._slots(self._words[:, first:])
         while len(waiting):
             free = self._table[slots] < 0
@@ -96,12 +96,12 @@ class TextIndex:
         places = np.empty(len(slots), dtype=np.intp)
         rows: Ints | None = None
         while len(slots):
-            found = self._table.take(slots, mode="wrap").astype(np.intp)
+            found = self._table.take(slots).astype(np.intp)
             places[slice(None) if rows is None else rows] = found
             differs = self._words[0].take(found) != words[0]
             for known, word in zip(self._words[1:], words[1:], strict=True):
                 differs |= known.take(found) != word
             again = np.flatnonzero(differs & (found >= 0))
             rows = again if rows is None else rows[again]
-            words, slots = words.take(again, axis=1), slots[again] + 1
+            words, slots = words.take(again, axis=1), (slots[again] + 1) % len(self._table)
         return places
