@@ -128,7 +128,11 @@ function __htc_complete
             set place 2
         end
     end
-    if test -z "$key"
+    set -l option (string match -r -- '^--[^=]+=' "$cur")
+    if test -n "$option"
+        set key (string trim -r -c = -- $option)
+        set cur (string replace -- $option '' "$cur")
+    else if test -z "$key"
         set key $place
         string match -q -- '-*' "$cur"; and set key options
     end
@@ -142,7 +146,7 @@ function __htc_complete
             if test -f "$file"; or test -d "$file"
                 command htc columns -- "$file" 2>/dev/null
             end
-    end
+    end | string replace -r -- '^' "$option"
 end
 
 complete -c htc -f -a '(__htc_complete)'

@@ -56,3 +56,8 @@ def test_completing(shell, line, expected):
     found = [word.replace("\\", "") for word in done.stdout.splitlines()]
     assert sorted(word for word in found if word.startswith(line.split()[-1])) == expected
     assert not Path("ran").exists()
+
+
+@pytest.mark.skipif(not shutil.which("fish"), reason="fish is not installed")
+def test_fish_completes_after_an_equals_sign():
+    test_completing("fish", "htc ttest f.csv --group=sch", ["--group=school"])
