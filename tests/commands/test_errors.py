@@ -193,6 +193,8 @@ def test_designs_that_a_test_cannot_use():
         (f"ics {SCORE} --method TCM --resamples 99", "liberal_method", "TF"),
         (f"ics {LITTERS} gain -c litter", "equal_sizes", "same size"),
         (f"means {Y} -g arm --weights inverse-size", "liberal_method", "reml"),
+        (f"var {SCORE} -g sex --ratio", "liberal_method", "leave out --ratio"),
+        (f"prop {PUPILS} score>70 -c school --p 0.1 --variance emp", "liberal_method", "sand.null"),
         (f"mixed {SCORE} -g sex", "within_design", "htc ttest"),
     ],
     ids=lambda value: value[:16],
@@ -205,6 +207,18 @@ def test_warnings_name_the_remedy(line, code, words):
 
 def test_a_sound_design_has_no_warning():
     assert not warning_codes(result(f"ttest {SCORE} -g sex"))
+
+
+def test_weights_that_miss_their_level_in_this_design_are_warned_of():
+    """Two tiny clusters against many large ones, where type1 gives equal weights over 20%."""
+    sizes = [2, 3, *[200] * 12]
+    cluster = np.repeat(np.arange(14), sizes)
+    noise = np.random.default_rng(0).normal(size=len(cluster))
+    line = f"means {saved({'c': cluster, 'g': cluster < 2, 'x': noise})} x -c c -g g --weights"
+    exact = result(f"type1 --sizes 2,3 --sizes {'200,' * 11}200 --icc 0.01 --weights equal")
+    assert exact["type1_error"] > 0.2
+    assert "liberal_method" in warning_codes(result(f"{line} equal"))
+    assert "liberal_method" not in warning_codes(result(f"{line} size"))
 
 
 def test_work_too_large_is_refused_at_once():

@@ -29,7 +29,7 @@ from htc_cli.engine.ranks.weighted import subtract
 from htc_cli.errors import usage
 
 AUTHORS = {"ds": "Datta-Satten", "dd": "Dutta-Datta", "rgl": "Rosner-Glynn-Lee"}
-ENOUGH_FOR_DD = 40  # clusters; with 30, the two-group test rejects 6 to 7% of true nulls
+ENOUGH_FOR_DD = 40  # clusters; with 30, it rejects 6 to 7% of true nulls
 WITHIN = "in a within design, where clusters hold both groups"
 
 
@@ -106,7 +106,8 @@ def _warn_of_level(finding: Finding, sample: Sample, options: Options, *, exact:
     """The rates behind these warnings are in docs/validation.md."""
     between, k = sample.layout.between, len(sample.groups)
     if options.resamples:
-        if not between and finding.method != "rgl" and checks.is_small(sample):
+        enough = ENOUGH_FOR_DD if finding.method == "dd" else checks.ENOUGH_CLUSTERS
+        if not between and finding.method != "rgl" and checks.is_small(sample, enough):
             finding.warn(
                 "approximate_resampling",
                 "with groups inside clusters, resampling is approximate, and with so few clusters "

@@ -23,6 +23,11 @@ def _var(sample: Sample, options: Options) -> Finding:
     title = "Two-sample group-weighted test of variances"
     if options.ratio:
         finding.named("ratio", title, f"ratio of variances {two_groups(sample, '/')}")
+        finding.warn(
+            "liberal_method",
+            "the ratio rejects about 7% of true nulls at the 5% level. "
+            "To test for equal variances, leave out --ratio.",
+        )
     else:
         finding.named("difference", title, f"difference in variances {two_groups(sample)}")
     return checks.large_sample(finding, sample, checks.UNDECIDED)

@@ -13,6 +13,7 @@ from htc_cli.engine.inference import require_variation, too_few_clusters
 from htc_cli.errors import UntestableError, counted
 
 SIZE_POWERS = {"equal": 0.0, "size": 1.0, "inverse-size": -1.0}
+MOST_UNDERSTATED = 1.4  # true over claimed variance; below it, a 5% test rejects under 10%
 
 
 def least_squares(model: Model, weights: Floats) -> tuple[Fit, float]:
@@ -42,6 +43,17 @@ def _inverse_variances(model: Model) -> Floats:
             f"{found}. Use --weights reml.",
         )
     return model.sizes * (model.sizes - 1) / model.cluster_squares
+
+
+def _understatement(model: Model, weights: Floats, variances: Floats, contrast: Floats) -> float:
+    """The contrast's true variance over what the fit expects, if the means have these variances."""
+    x = model.means[:, :-1]
+    inverse = np.linalg.inv(x.T @ (x * weights[:, None]))
+    leverage = weights * np.sum(x @ inverse * x, axis=1)
+    mean_square = (weights * variances) @ (1 - leverage) / (model.n_clusters - model.p)
+    loadings = contrast @ inverse @ x.T * weights
+    true, claimed = loadings * variances @ loadings.T, mean_square * contrast @ inverse @ contrast.T
+    return float(np.trace(np.linalg.solve(claimed, true))) / len(contrast)
 
 
 def analyse(
@@ -74,4 +86,11 @@ def analyse(
             "liberal_method",
             f"{used} weights miss their level in many designs. Use --weights reml.",
         )
+    elif used != "reml" and components is not None:
+        variances = components.cluster + components.residual / model.sizes
+        if _understatement(model, weights, variances, contrast) > MOST_UNDERSTATED:
+            finding.warn(
+                "liberal_method",
+                f"with these cluster sizes, {used} weights reject too often. Use --weights reml.",
+            )
     return finding

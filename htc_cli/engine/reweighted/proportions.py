@@ -12,6 +12,8 @@ from htc_cli.engine.inference import (
     z_test,
 )
 
+ENOUGH_OF_EACH = 10  # clusters times the rarer outcome's share; at 5, emp and MoM reject 7 to 8%
+
 
 def one_proportion(shares: Floats, hypothesis: Hypothesis, variance: str) -> Finding:
     """The mean of the clusters' proportions."""
@@ -34,6 +36,12 @@ def one_proportion(shares: Floats, hypothesis: Hypothesis, variance: str) -> Fin
         )
     elif variance in ("sand.null", "MoM"):
         compare_with_empirical(finding, spread["emp"] / m, hypothesis, (0, 1))
+    if variance != "sand.null" and m * min(null, 1 - null) < ENOUGH_OF_EACH:
+        finding.warn(
+            "liberal_method",
+            f"--variance {variance} rejects too often with so few clusters for a proportion of "
+            f"{null:g}. Use --variance sand.null.",
+        )
     return finding
 
 
