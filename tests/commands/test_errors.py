@@ -209,6 +209,13 @@ def test_a_sound_design_has_no_warning():
     assert not warning_codes(result(f"ttest {SCORE} -g sex"))
 
 
+@pytest.mark.parametrize("words", ["var {} x -g g --ratio", "prop {} x>1.3 --p 0.1 --variance emp"])
+def test_liberal_methods_do_not_warn_with_enough_clusters(words):
+    rows = np.arange(1200)
+    data = saved({"c": rows // 8, "g": rows % 2, "x": np.random.default_rng(0).normal(size=1200)})
+    assert not warning_codes(result(f"{words.format(data)} -c c"))
+
+
 def test_weights_that_miss_their_level_in_this_design_are_warned_of():
     """Two tiny clusters against many large ones, where type1 gives equal weights over 20%."""
     sizes = [2, 3, *[200] * 12]

@@ -14,6 +14,8 @@ from htc_cli.engine.finding import Finding
 from htc_cli.engine.reweighted import spread
 from htc_cli.errors import usage
 
+ENOUGH_FOR_RATIO = 100  # clusters; it rejects 7.2% of true nulls with 30, and 5.6% with 100
+
 
 def _var(sample: Sample, options: Options) -> Finding:
     checks.require_two_groups(sample, "var", "htc levene")
@@ -23,11 +25,12 @@ def _var(sample: Sample, options: Options) -> Finding:
     title = "Two-sample group-weighted test of variances"
     if options.ratio:
         finding.named("ratio", title, f"ratio of variances {two_groups(sample, '/')}")
-        finding.warn(
-            "liberal_method",
-            "the ratio rejects about 7% of true nulls at the 5% level. "
-            "To test for equal variances, leave out --ratio.",
-        )
+        if sample.n_clusters < ENOUGH_FOR_RATIO:
+            finding.warn(
+                "liberal_method",
+                f"the ratio rejects too often with under {ENOUGH_FOR_RATIO} clusters. "
+                "To test for equal variances, leave out --ratio.",
+            )
     else:
         finding.named("difference", title, f"difference in variances {two_groups(sample)}")
     return checks.large_sample(finding, sample, checks.UNDECIDED)
