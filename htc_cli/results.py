@@ -77,9 +77,7 @@ class Result:
     @property
     def tripped(self) -> bool:
         """Whether this result trips the gate."""
-        return self.significant is {"significant": True, "nonsignificant": False}.get(
-            self._fail_on, 0
-        )
+        return self._fail_on != "never" and self.significant is (self._fail_on == "significant")
 
     def __repr__(self) -> str:
         from htc_cli.report import text

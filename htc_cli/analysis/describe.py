@@ -121,9 +121,9 @@ def _facts(subset: Subset, file: str, options: Options) -> Record:
         binary = np.allclose(cells.squares, layout.counts * shares * (1 - shares), 1e-9, 0)
         facts["kind"] = "binary" if binary else "number"
     elif len(sample.labels[0].levels) == 2:
-        hits = sample.labels[0].indicator(sample.labels[0].success(sample.needs.name))
-        facts |= _averages(Cells.from_successes(sample.counts(hits)[:, :, 1], layout.counts))
-        facts |= {"kind": "binary", "success": hits.levels[1]}
+        success = sample.labels[0].success(sample.needs.name)
+        facts |= _averages(Cells.from_successes(sample.successes(success), layout.counts))
+        facts |= {"kind": "binary", "success": success}
     else:
         facts["kind"] = "categories"
     if sample.n_clusters > 1 and len(sample.groups) != 1:

@@ -24,6 +24,7 @@ class Range(NamedTuple):
 
 ANY = Range(lambda x: True, "")
 OPEN_UNIT = Range(lambda x: 0 < x < 1, " between 0 and 1")
+BELOW_ONE = Range(lambda x: 0 <= x < 1, " from 0 to below 1")
 POSITIVE = Range(lambda x: x > 0, " above 0")
 
 

@@ -22,6 +22,7 @@ from htc_cli.errors import UntestableError, usage
 from htc_cli.report.chart import Chart, Series
 from htc_cli.results import Record, Report, exit_code
 
+DEFAULT_TARGET = 0.8
 HELP = Help(
     TRIALS,
     "The chance of finding an effect, or the clusters needed to find it.",
@@ -45,7 +46,12 @@ OPTIONS = (
         "Find the fewest clusters or the smallest effect.",
         choices=("clusters", "effect"),
     ),
-    Option("target", "number", "With --solve: the power to reach. Default: 0.8.", valid=OPEN_UNIT),
+    Option(
+        "target",
+        "number",
+        f"With --solve: the power to reach. Default: {DEFAULT_TARGET}.",
+        valid=OPEN_UNIT,
+    ),
     Option(
         "variance_df",
         "number",
@@ -128,7 +134,7 @@ def _solved(
         own = pilot.icc() if pilot.model.has_within_variation else icc
         sd = math.sqrt(least_squares(pilot.model, pilot.trial.precisions(own))[1])
         variance_df = variance_df or pilot.trial.df
-    solve, target = options.get("solve"), options.get("target", 0.8)
+    solve, target = options.get("solve"), options.get("target", DEFAULT_TARGET)
     if solve == "clusters":
         trial = _equal_arms(pilot, options, icc, 2)
     elif pilot:
@@ -201,7 +207,7 @@ def power(
     means = options.get("means", (0, 1))
     if len(means) < 2 or (solve == "effect" and min(means) == max(means)):
         raise usage("--means needs a mean for each arm, such as 0,2,3. For two arms, use --effect.")
-    if solve and options.get("target", 0.8) <= options.alpha:
+    if solve and options.get("target", DEFAULT_TARGET) <= options.alpha:
         raise usage("--target must be above --alpha, which is the power with no effect at all.")
     if file is None:
         trial_designs.refuse_file_options(options)
@@ -214,7 +220,7 @@ def power(
         for effect in options.get("effect", [None]):
             record: Record = dict.fromkeys(FIELDS)
             record |= {"test": "power", "icc": icc, "effect": effect, "means": options.get("means")}
-            record["target"] = options.get("target", 0.8) if solve else None
+            record["target"] = options.get("target", DEFAULT_TARGET) if solve else None
             record["warnings"] = list(pilot.notes) if pilot else []
             try:
                 with running.guarded_arithmetic():

@@ -125,6 +125,10 @@ class Sample:
             return np.bincount(place, minlength=size).reshape(shape)
         return sum_by(place, self.moments.counts, size).astype(np.int64).reshape(shape)
 
+    def successes(self, label: str) -> Ints:
+        """The rows in each cluster and group whose outcome has this label."""
+        return self.counts(self.labels[0].indicator(label))[:, :, 1]
+
     def by_group(self) -> list[Floats]:
         """The rows of the first numeric variable, one array for each group."""
         return [self.values[0][self.group == k] for k in range(len(self.groups))]

@@ -98,10 +98,9 @@ def _numbers(sample: Sample, statistic: str) -> Chart:
 
 
 def _proportions(sample: Sample) -> Chart:
-    factor, counts = sample.labels[0], sample.layout.counts
-    success = factor.success(sample.needs.name)
+    success, counts = sample.labels[0].success(sample.needs.name), sample.layout.counts
     cluster, group = np.nonzero(counts)
-    shares = ratio(sample.counts(factor.indicator(success))[:, :, 1], counts)[cluster, group]
+    shares = ratio(sample.successes(success), counts)[cluster, group]
     what = "" if success == "1" else f" = {success}"
     return _points(sample, cluster, group, shares, f"share with {sample.needs.name}{what}")
 

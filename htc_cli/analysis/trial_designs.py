@@ -9,7 +9,7 @@ from htc_cli.analysis import design_checks, running
 from htc_cli.analysis import shared_options as shared
 from htc_cli.analysis.command import excludes, refuse_clashes
 from htc_cli.analysis.commands.models import MEANS, build_model, require_between
-from htc_cli.analysis.options import Option, Options, Range, from_to
+from htc_cli.analysis.options import BELOW_ONE, Option, Options, from_to
 from htc_cli.analysis.sample import Sample
 from htc_cli.arrays import Floats
 from htc_cli.engine.gaussian import reml
@@ -24,7 +24,7 @@ ICC = Option(
     "icc",
     "number",
     "The intraclass correlation: how alike the rows of a cluster are.",
-    valid=Range(lambda x: 0 <= x < 1, " from 0 to below 1"),
+    valid=BELOW_ONE,
     listed=True,
 )
 DESIGN_OPTIONS = tuple(

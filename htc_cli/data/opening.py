@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from htc_cli.data.decoding import declared_encoding
 from htc_cli.data.source import ReadOptions, Source
-from htc_cli.data.streams import Stream
+from htc_cli.data.streams import Stream, cannot_open
 from htc_cli.errors import InputError, Note, listed, suggestion, usage
 
 SIGNATURES = {
@@ -84,7 +84,7 @@ def input_files(path: str) -> list[str]:
 
 
 def _refuse(error: OSError) -> None:
-    raise InputError("unreadable_file", f"cannot read {error.filename}: {error.strerror}.")
+    raise cannot_open(error.filename, error)
 
 
 def _not_found(path: str) -> InputError:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from htc_cli.arrays import Ints
+from htc_cli.data import arrow
 
 Words: TypeAlias = NDArray[np.uint64]  # (words in the longest string, strings)
 
@@ -30,7 +31,7 @@ def as_words(texts: pa.StringArray) -> Words | None:
     offsets = np.frombuffer(offset_buffer, np.int32, len(texts) + 1, 4 * texts.offset)
     lengths = np.diff(offsets)
     if texts.null_count:
-        lengths *= np.frombuffer(texts.is_valid().cast(pa.int8()).buffers()[1], np.int8, len(texts))
+        lengths *= arrow.flags(texts.is_valid())
     shortest, longest = int(lengths.min()), int(lengths.max())
     if longest > MAX_BYTES:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from htc_cli.analysis import memory, trial_designs
 from htc_cli.analysis import shared_options as shared
-from htc_cli.analysis.options import Option, Options, Range, from_to
+from htc_cli.analysis.options import BELOW_ONE, Option, Options, Range, from_to
 from htc_cli.errors import usage
 from htc_cli.simulation import recipes
 from htc_cli.simulation.recipes import Parameters, Rows
@@ -49,7 +49,6 @@ EFFECT = Option(
     "1 + effect times the others'. Default: 0.",
     valid=from_to(-100, 100),
 )
-UNIT = Range(lambda x: 0 <= x < 1, " from 0 to below 1")
 
 
 def _parameter(option: Option) -> Option:
@@ -102,8 +101,8 @@ PARAMETERS = tuple(
                 "Groups of clusters, or of rows.",
                 choices=("between", "within"),
             ),
-            Option("missing", "number", "The share of rows lost at random.", valid=UNIT),
-            Option("icc", "number", "The intraclass correlation.", valid=UNIT),
+            Option("missing", "number", "The share of rows lost at random.", valid=BELOW_ONE),
+            Option("icc", "number", "The intraclass correlation.", valid=BELOW_ONE),
         ),
     )
 )

@@ -42,7 +42,7 @@ def _successes(sample: Sample, options: Options) -> tuple[Ints, str]:
     elif (success := factor.spelling(options.success)) not in factor.levels:
         message = f"--success: {quoted(sample.needs.name)} has no value {quoted(success)}. "
         raise InputError("unknown_level", message + suggestion(success, factor.levels))
-    return sample.counts(factor.indicator(success))[:, :, 1], success
+    return sample.successes(success), success
 
 
 def _prop(sample: Sample, options: Options) -> Finding:
@@ -115,7 +115,7 @@ def _mcnemar(sample: Sample, options: Options) -> Finding:
     checks.require_clusters(sample)
     variance, sizes = options.variance or "MoM", counts.sum(axis=(1, 2))
     finding = proportions.paired_proportions(counts[:, 1, 0] - counts[:, 0, 1], sizes, variance)
-    by_rows = variance in ("obuchowski", "yang")
+    by_rows = variance in proportions.BY_ROWS
     title = (
         f"Clustered McNemar test ({variance.title()})"
         if by_rows

@@ -8,7 +8,8 @@ from htc_cli.analysis.command import Clash, Command, Help, excludes, options_of_
 from htc_cli.analysis.commands.common import CLUSTERING, by_group, draws, hypothesis
 from htc_cli.analysis.options import Option, Options
 from htc_cli.analysis.plan import Lookup, Needs
-from htc_cli.analysis.sample import Factor, Sample
+from htc_cli.analysis.sample import Sample
+from htc_cli.arrays import Floats
 from htc_cli.data.variables import Variable
 from htc_cli.engine.cells import Cells
 from htc_cli.engine.finding import Finding
@@ -30,24 +31,28 @@ def _needs(outcome: Variable, options: Options, lookup: Lookup) -> Needs:
     return Needs(outcome.name, (outcome,), detail=detail)
 
 
-def _hits(sample: Sample) -> Factor:
-    """An outcome of two labels, as 0 and 1."""
-    factor = sample.labels[0]
-    return factor.indicator(factor.success(sample.needs.name))
+def _success(sample: Sample) -> str:
+    """Of an outcome's two labels, the one that counts as 1."""
+    return sample.labels[0].success(sample.needs.name)
+
+
+def _rows(sample: Sample) -> Floats:
+    if not sample.labels:
+        return sample.values[0]
+    return sample.labels[0].indicator(_success(sample)).codes * 1.0
 
 
 def _cells(sample: Sample) -> Cells:
     if not sample.labels:
         return sample.cells
-    return Cells.from_successes(sample.counts(_hits(sample))[:, :, 1], sample.layout.counts)
+    return Cells.from_successes(sample.successes(_success(sample)), sample.layout.counts)
 
 
 def _ics(sample: Sample, options: Options) -> Finding:
     checks.require_clusters(sample)
     if redraws := draws(options, DEFAULT_DRAWS) if _bootstraps(options) else None:
         method = options.method or "TF"
-        x = _hits(sample).codes * 1.0 if sample.labels else sample.values[0]
-        finding = size_bootstrap(x, sample.cluster, method, redraws)
+        finding = size_bootstrap(_rows(sample), sample.cluster, method, redraws)
         title = f"Bootstrap test of informative cluster size ({method})"
         finding.named(method, title, "row-weighted and cluster-weighted distributions")
     elif not sample.groups:
@@ -69,7 +74,7 @@ def _ics(sample: Sample, options: Options) -> Finding:
         title = "Test of informative group size"
         finding.named("group", title, "share-weighted and group-weighted means")
     if sample.labels:
-        finding.details["success"] = _hits(sample).levels[1]
+        finding.details["success"] = _success(sample)
     if not _bootstraps(options) and finding.statistic:
         checks.large_sample(finding, sample, checks.UNDECIDED)
     return finding

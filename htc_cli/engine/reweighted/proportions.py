@@ -12,6 +12,7 @@ from htc_cli.engine.inference import (
     z_test,
 )
 
+BY_ROWS = ("obuchowski", "yang")  # the McNemar variances that weight by rows
 ENOUGH_OF_EACH = 10  # clusters times the rarer outcome's share; at 5, emp and MoM reject 7 to 8%
 
 
@@ -49,7 +50,7 @@ def paired_proportions(totals: Ints, sizes: Ints, variance: str) -> Finding:
     """McNemar's test from t_i, each cluster's sum of x − y over its 0/1 pairs."""
     m, t = len(totals), totals.astype(np.float64)
     d = t / sizes
-    by_rows = variance in ("obuchowski", "yang")
+    by_rows = variance in BY_ROWS
     if variance == "MoM":
         top, bottom = d.sum() ** 2, d @ d
     elif variance == "emp":
