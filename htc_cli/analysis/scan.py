@@ -1,6 +1,7 @@
 """One pass over a source. Each chunk is reduced to cell summaries, which are then merged."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 
@@ -88,6 +89,8 @@ class Scan:
         self.cells = Tuples(len(plan.keys) + (not plan.clusters))
         self.cell_rows: Ints = np.zeros(0, dtype=np.int64)
         self.tallies = [Tally(needs) for needs in plan.outcomes]
+        uses = Counter(part for n in plan.outcomes for v in n.numbers for part in v.parts)
+        self.shared = {variable for variable, count in uses.items() if count > 1}
         self.groups_seen = Readers(conventions)  # also those that --levels leaves out
         self.footer: Note | None = None
         self.n_rows = 0
@@ -112,10 +115,11 @@ class Scan:
         cell = self.cells.code(keys)
         counts = np.bincount(cell, minlength=self.cells.count)
         self._count(counts)
+        kept: dict[Variable, Floats] = {}
         for tally in self.tallies:
             if tally.error is None:
                 try:
-                    numbers = [readers.numbers(v, chunk) for v in tally.needs.numbers]
+                    numbers = [self._numbers(v, chunk, kept) for v in tally.needs.numbers]
                     labels = [self._categories(v, chunk) for v in tally.needs.labels]
                     tally.add(cell, counts, numbers, labels)
                 except HtcError as error:
@@ -124,6 +128,16 @@ class Scan:
     def _count(self, counts: Ints) -> None:
         self.n_rows += int(counts.sum())
         self.cell_rows = np.pad(self.cell_rows, (0, len(counts) - len(self.cell_rows))) + counts
+
+    def _numbers(self, variable: Variable, chunk: Chunk, kept: dict[Variable, Floats]) -> Floats:
+        """A shared column, such as that of `--paired`, is parsed once and kept for the chunk."""
+        if variable.minus:
+            first, second = (self._numbers(part, chunk, kept) for part in variable.parts)
+            return first - second
+        values = kept[variable] if variable in kept else self.readers.numbers(variable, chunk)
+        if variable in self.shared:
+            kept[variable] = values
+        return values
 
     def _categories(self, variable: Variable, chunk: Chunk) -> Ints:
         codes = self.readers.codes(variable, chunk)

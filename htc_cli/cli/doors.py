@@ -229,7 +229,8 @@ def _study() -> Door:
         chart_target = _chart_target(given, target)
         with watching() as progress:
             report = study.study(given.pop("design"), given, progress)
-        return _show_both(report, target, study.curves(report), chart_target)
+        chart = study.curves(report) if chart_target else None
+        return _show_both(report, target, chart, chart_target)
 
     return Door("study", study.HELP, [_design()], (*study.OPTIONS, UNGATED, OUTPUT, PLOT), action)
 

@@ -52,10 +52,7 @@ class Readers:
         return self.coders[variable]
 
     def numbers(self, variable: Variable, chunk: Chunk) -> Floats:
-        """The variable as floats, with NaN where it is missing."""
-        if variable.minus:
-            first, second = (self.numbers(part, chunk) for part in variable.parts)
-            return first - second
+        """A plain variable as floats, with NaN where it is missing."""
         reader = self._reader(variable)
         values = reader.read(chunk)
         if variable.is_count and isinstance(reader, NumberReader):

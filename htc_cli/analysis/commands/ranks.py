@@ -49,8 +49,8 @@ def _strata(sample: Sample) -> Ints:
     """Each cluster's stratum."""
     strata = np.zeros(sample.n_clusters, dtype=np.intp)
     for factor in sample.labels:
-        strata[sample.cluster] = factor.present().codes
-        if np.any(strata[sample.cluster] != factor.present().codes):
+        strata[sample.cluster] = codes = factor.present().codes
+        if np.any(strata[sample.cluster] != codes):
             raise usage("--stratum must be the same in all rows of a cluster. Name another column.")
     return strata
 

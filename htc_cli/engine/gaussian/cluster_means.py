@@ -45,10 +45,14 @@ def _inverse_variances(model: Model) -> Floats:
     return model.sizes * (model.sizes - 1) / model.cluster_squares
 
 
-def _understatement(model: Model, weights: Floats, variances: Floats, contrast: Floats) -> float:
-    """The contrast's true variance over what the fit expects, if the means have these variances."""
+def _understatement(
+    model: Model, weights: Floats, inverse: Floats, variances: Floats, contrast: Floats
+) -> float:
+    """The contrast's true variance over what the fit expects, if the means have these variances.
+
+    `inverse` is (X′WX)⁻¹.
+    """
     x = model.means[:, :-1]
-    inverse = np.linalg.inv(x.T @ (x * weights[:, None]))
     leverage = weights * np.sum(x @ inverse * x, axis=1)
     mean_square = (weights * variances) @ (1 - leverage) / (model.n_clusters - model.p)
     loadings = contrast @ inverse @ x.T * weights
@@ -73,7 +77,8 @@ def analyse(
         weights = (
             model.sizes ** SIZE_POWERS[used] if used in SIZE_POWERS else _inverse_variances(model)
         )
-    finding = f_test(model, least_squares(model, weights)[0], contrast, hypothesis, components)
+    fit, mean_square = least_squares(model, weights)
+    finding = f_test(model, fit, contrast, hypothesis, components)
     finding.method = used
     if used != weighting:
         finding.warn(
@@ -88,7 +93,8 @@ def analyse(
         )
     elif used != "reml" and components is not None:
         variances = components.cluster + components.residual / model.sizes
-        if _understatement(model, weights, variances, contrast) > MOST_UNDERSTATED:
+        inverse = fit.covariance / mean_square
+        if _understatement(model, weights, inverse, variances, contrast) > MOST_UNDERSTATED:
             finding.warn(
                 "liberal_method",
                 f"with these cluster sizes, {used} weights reject too often. Use --weights reml.",
