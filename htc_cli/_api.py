@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
-from htc_cli.analysis import check as check_files
-from htc_cli.analysis.commands import TESTS
 from htc_cli.analysis.running import run_test
+from htc_cli.commands import check as check_files
+from htc_cli.commands.hypotheses import TESTS
 from htc_cli.errors import HtcError as HtcError
 from htc_cli.errors import InputError, UntestableError
 from htc_cli.results import Result as Result
@@ -38,6 +38,7 @@ class Common(TypedDict, total=False):
     sheet: str | int
     na: Names
     keep_na_label: bool
+    date_format: str
 
 
 def _run(name: str, arguments: dict[str, Any]) -> Results:

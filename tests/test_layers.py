@@ -14,7 +14,7 @@ BANNED = {
     "data": {"cli", "analysis", "engine", "report", "simulation", "typer", "rich"},
     "report": {"cli", "analysis", "engine", "data", "simulation", "typer"},
     "analysis": {"cli", "simulation", "typer", "rich"},
-    "simulation": {"cli", "typer", "rich"},
+    "commands": {"cli", "typer", "rich"},
 }
 
 

@@ -1,1 +1,1 @@
-"""A request becomes results: outcomes by subsets, adjustment, the gate and check files."""
+"""Runs a declared test over its subsets; design checks; the gate."""

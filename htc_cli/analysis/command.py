@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from htc_cli.analysis import shared_options as shared
-from htc_cli.analysis.options import Option, Options, flag, parse_options
-from htc_cli.analysis.plan import Lookup, Needs
-from htc_cli.analysis.sample import Sample
-from htc_cli.data.variables import Variable
+from htc_cli.collect.sample import Sample
+from htc_cli.data.values.variables import Variable
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import usage
+from htc_cli.request import shared_options as shared
+from htc_cli.request.options import Option, Options, flag, parse_options
+from htc_cli.request.plan import Lookup, Needs
 
 
 class Clash(NamedTuple):

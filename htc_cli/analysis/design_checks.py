@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from htc_cli.analysis.sample import Sample
-from htc_cli.data.conditions import NUMBER
+from htc_cli.collect.sample import Sample
+from htc_cli.data.values.conditions import NUMBER
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import InputError, UntestableError, counted, listed, quoted
 

@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from htc_cli.analysis import design_checks, gate, wide
+from htc_cli.analysis import design_checks, gate
 from htc_cli.analysis.command import Command, checked_options
-from htc_cli.analysis.options import Options
-from htc_cli.analysis.plan import Lookup, Needs, Plan, choose_outcomes, expected_names, make_plan
-from htc_cli.analysis.sample import Sample
-from htc_cli.analysis.scan import scan
-from htc_cli.analysis.shared_options import read_options
-from htc_cli.analysis.subsets import Subset, Subsets
-from htc_cli.data.opening import open_source
+from htc_cli.collect import wide
+from htc_cli.collect.sample import Sample
+from htc_cli.collect.scan import scan
+from htc_cli.collect.subsets import Subset, Subsets
+from htc_cli.data.files.opening import open_source
 from htc_cli.data.source import Source
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import HtcError, Note, UntestableError
+from htc_cli.request.options import Options
+from htc_cli.request.plan import Lookup, Needs, Plan, choose_outcomes, expected_names, make_plan
+from htc_cli.request.shared_options import read_options
 from htc_cli.results import FIELDS, Result, Results, plain
 
 # Told the stage of the work and the share of it that is done.
@@ -50,7 +51,7 @@ def collect(source: Source, plan: Plan, options: Options, progress: Progress) ->
 
     streams = all(needs.detail != "rows" for needs in plan.outcomes)
     if options.scheduler is not None and (streams or "scheduler" in options.asked):
-        from htc_cli.analysis.distributed import scan_on_cluster
+        from htc_cli.collect.distributed import scan_on_cluster
 
         found = scan_on_cluster(source, plan, options.scheduler, tick)
     else:

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from htc_cli import __version__
-from htc_cli.analysis.options import Option, flag
 from htc_cli.cli import doors
 from htc_cli.cli.doors import Argument, Door, Given
 from htc_cli.cli.output import write_failure
 from htc_cli.errors import usage
+from htc_cli.request.options import Option, flag
 
 ABOUT = """Hypothesis tests for clustered data: pupils in schools, eyes in patients, events from users.
 

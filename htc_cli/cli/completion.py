@@ -7,8 +7,8 @@ file, a column of the file already typed, any value, or some words.
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
-from htc_cli.analysis.options import Option, flag
 from htc_cli.cli.doors import Door
+from htc_cli.request.options import Option, flag
 
 KINDS = {"column": "column", "path": "file"}
 

@@ -7,19 +7,19 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from htc_cli.analysis import shared_options as shared
 from htc_cli.analysis.command import Command, Help
-from htc_cli.analysis.commands import TESTS
-from htc_cli.analysis.commands.common import PIPELINES
-from htc_cli.analysis.options import Option, Options, parse_options
 from htc_cli.analysis.running import run_test
 from htc_cli.cli.output import ChartTarget, ReportTarget, Target, suffix, tell
 from htc_cli.cli.progress import watching
-from htc_cli.data.opening import open_source
+from htc_cli.commands.hypotheses import TESTS
+from htc_cli.commands.hypotheses.common import PIPELINES
+from htc_cli.data.files.opening import open_source
 from htc_cli.errors import usage
 from htc_cli.report import FORMATS
 from htc_cli.report.chart import Chart
 from htc_cli.report.words import safe
+from htc_cli.request import shared_options as shared
+from htc_cli.request.options import Option, Options, parse_options
 from htc_cli.results import Report
 
 Given = dict[str, Any]
@@ -120,7 +120,7 @@ def _test(command: Command) -> Door:
 
 
 def _describe() -> Door:
-    from htc_cli.analysis.describe import DESCRIBE, describe
+    from htc_cli.commands.describe import DESCRIBE, describe
 
     def action(given: Given) -> int:
         file, outcomes = given.pop("file"), given.pop("outcomes", [])
@@ -135,7 +135,7 @@ def _describe() -> Door:
 
 
 def _plot() -> Door:
-    from htc_cli.analysis import size_plot
+    from htc_cli.commands import plot as size_plot
 
     def action(given: Given) -> int:
         file, outcome = given.pop("file"), given.pop("outcome")
@@ -158,7 +158,7 @@ def _plot() -> Door:
 
 
 def _type1() -> Door:
-    from htc_cli.analysis import type1
+    from htc_cli.commands.planning import type1
 
     def action(given: Given) -> int:
         file, outcome = given.pop("file", None), given.pop("outcome", None)
@@ -171,7 +171,7 @@ def _type1() -> Door:
 
 
 def _power() -> Door:
-    from htc_cli.analysis import power
+    from htc_cli.commands.planning import power
 
     def action(given: Given) -> int:
         file, outcome = given.pop("file", None), given.pop("outcome", None)
@@ -187,13 +187,13 @@ def _power() -> Door:
 
 
 def _design() -> Argument:
-    from htc_cli.simulation.designs import DESIGNS
+    from htc_cli.commands.simulation.designs import DESIGNS
 
     return Argument("design", "DESIGN", f"{' | '.join(DESIGNS)}.", tuple(DESIGNS))
 
 
 def _simulate() -> Door:
-    from htc_cli.simulation import simulate
+    from htc_cli.commands.simulation import simulate
 
     kinds = FORMAT._replace(
         choices=("csv", "parquet"), help="Default: csv; with -o, by its extension."
@@ -222,7 +222,7 @@ def _simulate() -> Door:
 
 
 def _study() -> Door:
-    from htc_cli.simulation import study
+    from htc_cli.commands.simulation import study
 
     def action(given: Given) -> int:
         target = _target(given, UNGATED)
@@ -236,7 +236,7 @@ def _study() -> Door:
 
 
 def _check() -> Door:
-    from htc_cli.analysis import check
+    from htc_cli.commands import check
 
     def action(given: Given) -> int:
         path, data = given.pop("plan"), given.pop("data", None)

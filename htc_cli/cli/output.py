@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import IO
 
 from htc_cli import report as formats
-from htc_cli.data.opening import input_files
+from htc_cli.data.files.opening import input_files
 from htc_cli.errors import InputError, usage
 from htc_cli.report import words
 from htc_cli.report.chart import Chart

@@ -7,10 +7,10 @@ line is read here, from the same declarations, and Typer gets the rest: help and
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from htc_cli.analysis.options import flag
 from htc_cli.cli import doors
 from htc_cli.cli.doors import Door, Given
 from htc_cli.errors import quoted, suggestion, usage
+from htc_cli.request.options import flag
 
 
 def read_plainly(door: Door, words: Sequence[str]) -> Given | None:

@@ -24,6 +24,7 @@ class ReadOptions(NamedTuple):
     sheet: str | None = None
     na: tuple[str, ...] = ()
     keep_na_label: bool = False
+    date_format: str | None = None
 
 
 class Conventions:
@@ -33,6 +34,7 @@ class Conventions:
         self.decimal = options.decimal
         self.na = tuple(text.strip() for text in options.na)
         self.keep_na_label = options.keep_na_label
+        self.date_format = options.date_format
         self.decimal_commas_allowed = False
         self.usual_mark: str | None = "."  # the file's decimal mark; None if it is unclear
         self.guessed_encoding = False
@@ -138,6 +140,7 @@ class Source:
         self.names = list(names)
         self.conventions = Conventions(options)
         self.notes: list[Note] = []
+        self.partial: dict[str, str] = {}  # columns that some files lack, and one such file
         self._exact: dict[str, list[str]] = {}
         self._loose: dict[str, list[str]] = {}
         for column in filter(None, self.names):

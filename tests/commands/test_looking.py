@@ -10,7 +10,7 @@ from scipy import stats
 from support import LITTERS, PUPILS, REFERENCE, TRIAL, frame, htc, refused, result, results, saved
 
 from htc_cli.analysis.running import unwatched
-from htc_cli.analysis.size_plot import plot
+from htc_cli.commands.plot import plot
 
 DATA = frame("pupils")
 

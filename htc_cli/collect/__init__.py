@@ -1,0 +1,1 @@
+"""One pass over a source becomes samples: on threads, or on Dask."""

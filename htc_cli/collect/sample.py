@@ -1,0 +1,100 @@
+"""The data of one test: one outcome, in one subset of the rows, with no gaps."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from htc_cli.arrays import Floats, Ints, compact, sum_by
+from htc_cli.data.values.factors import Factor
+from htc_cli.engine.cells import Cells, Layout
+from htc_cli.engine.moments import Moments
+from htc_cli.errors import InputError
+from htc_cli.request.plan import Needs
+
+MAX_TABLE = 30_000_000  # clusters × groups × categories, when most of those cells are empty
+
+
+class Sample:
+    """Entries with a cluster and a group. They are rows, or with `moments`, summaries of rows."""
+
+    def __init__(
+        self,
+        needs: Needs,
+        cluster: Ints,
+        group: Factor | None,
+        labels: Sequence[Factor] = (),
+        *,
+        values: Sequence[Floats] = (),
+        moments: Moments | None = None,
+        n_dropped: int = 0,
+    ) -> None:
+        self.needs, self.labels = needs, labels
+        self.values, self.moments, self.n_dropped = values, moments, n_dropped
+        used, self.cluster = compact(cluster)
+        present = group.present() if group else Factor(np.zeros(len(cluster), dtype=np.intp), [])
+        self.group, self.groups = present.codes, present.levels
+        self.n_clusters = len(used)
+        self.n_obs = len(cluster) if moments is None else int(moments.counts.sum())
+
+    def _shape(self, *more: int) -> tuple[int, int]:
+        """Clusters by groups, if a table of them by `more` is of a size that can be held."""
+        shape = (self.n_clusters, max(1, len(self.groups)))
+        size = int(np.prod([*shape, *more], dtype=np.float64))
+        if size > MAX_TABLE and size > 4 * len(self.cluster):
+            raise InputError(
+                "too_large",
+                f"clusters by groups by categories make {size:,} cells, and the limit is "
+                f"{MAX_TABLE:,}. Keep fewer levels with --levels or --where.",
+            )
+        return shape
+
+    @cached_property
+    def cells(self) -> Cells:
+        """The summaries of the first numeric variable."""
+        if self.moments is None:
+            return Cells.from_rows(self.values[0], self.cluster, self.group, self._shape())
+        return Cells.from_moments(self.moments, self.cluster, self.group, self._shape())
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The rows in each cluster and group."""
+        if self.moments is not None and self.needs.numbers and not self.labels:
+            return self.cells.layout
+        return Layout(self.counts())
+
+    def counts(self, *factors: Factor) -> Ints:
+        """The rows in each cluster, group and level of each factor."""
+        sizes = [len(factor.levels) for factor in factors]
+        shape = (*self._shape(*sizes), *sizes)
+        place = self.cluster * shape[1] + self.group
+        for factor in factors:
+            place = place * len(factor.levels) + factor.codes
+        size = int(np.prod(shape))
+        if self.moments is None:
+            return np.bincount(place, minlength=size).reshape(shape)
+        return sum_by(place, self.moments.counts, size).astype(np.int64).reshape(shape)
+
+    def successes(self, label: str) -> Ints:
+        """The rows in each cluster and group whose outcome has this label."""
+        return self.counts(self.labels[0].indicator(label))[:, :, 1]
+
+    def by_group(self) -> list[Floats]:
+        """The rows of the first numeric variable, one array for each group."""
+        return [self.values[0][self.group == k] for k in range(len(self.groups))]
+
+    def regrouped(self, group: Factor) -> "Sample":
+        """The same entries, in other groups."""
+        return Sample(
+            self.needs, self.cluster, group, self.labels, values=self.values, moments=self.moments
+        )
+
+    def summarised(self) -> "Sample":
+        """The same rows as summaries, one for each cell."""
+        if self.moments is not None:
+            return self
+        k = self._shape()[1]
+        cells, codes = compact(self.cluster * k + self.group)
+        moments = Moments.of(codes, self.values, len(cells), spread=True)
+        group = Factor(cells % k, self.groups) if self.groups else None
+        return Sample(self.needs, cells // k, group, moments=moments, n_dropped=self.n_dropped)

@@ -1,0 +1,1 @@
+"""What htc can do: a declaration for every command."""

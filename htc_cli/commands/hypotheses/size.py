@@ -1,0 +1,122 @@
+"""`ics`."""
+
+from collections.abc import Iterator
+
+from htc_cli.analysis import design_checks as checks
+from htc_cli.analysis.command import Clash, Command, Help, excludes, options_of_test
+from htc_cli.arrays import Floats
+from htc_cli.collect.sample import Sample
+from htc_cli.commands.hypotheses.common import CLUSTERING, by_group, draws, hypothesis
+from htc_cli.data.values.variables import Variable
+from htc_cli.engine.cells import Cells
+from htc_cli.engine.finding import Finding
+from htc_cli.engine.ranks.size_bootstrap import size_bootstrap
+from htc_cli.engine.reweighted import informative
+from htc_cli.errors import UntestableError
+from htc_cli.request import shared_options as shared
+from htc_cli.request.options import Option, Options
+from htc_cli.request.plan import Lookup, Needs
+
+DEFAULT_DRAWS = 1000
+
+
+def _bootstraps(options: Options) -> bool:
+    return options.group is None and options.method != "mean"
+
+
+def _needs(outcome: Variable, options: Options, lookup: Lookup) -> Needs:
+    detail = "rows" if _bootstraps(options) else "means"
+    if lookup.kind(outcome) == "text":
+        return Needs(outcome.name, labels=(outcome,), detail=detail)
+    return Needs(outcome.name, (outcome,), detail=detail)
+
+
+def _success(sample: Sample) -> str:
+    """Of an outcome's two labels, the one that counts as 1."""
+    return sample.labels[0].success(sample.needs.name)
+
+
+def _rows(sample: Sample) -> Floats:
+    if not sample.labels:
+        return sample.values[0]
+    return sample.labels[0].indicator(_success(sample)).codes * 1.0
+
+
+def _cells(sample: Sample) -> Cells:
+    if not sample.labels:
+        return sample.cells
+    return Cells.from_successes(sample.successes(_success(sample)), sample.layout.counts)
+
+
+def _ics(sample: Sample, options: Options) -> Finding:
+    checks.require_clusters(sample)
+    if redraws := draws(options, DEFAULT_DRAWS) if _bootstraps(options) else None:
+        method = options.method or "TF"
+        finding = size_bootstrap(_rows(sample), sample.cluster, method, redraws)
+        title = f"Bootstrap test of informative cluster size ({method})"
+        finding.named(method, title, "row-weighted and cluster-weighted distributions")
+    elif not sample.groups:
+        finding = informative.cluster_size(_cells(sample), hypothesis(options))
+        assert finding.per_level is not None
+        names = ("row-weighted mean", "cluster-weighted mean")
+        finding.estimates = dict(zip(names, finding.per_level.tolist(), strict=True))
+        title = "Test of informative cluster size by two means"
+        finding.named("mean", title, "row-weighted less cluster-weighted mean")
+    elif sample.layout.between:
+        raise UntestableError(
+            "between_design",
+            "no cluster holds two groups, so group size is just cluster size. Leave out --group.",
+        )
+    else:
+        finding = informative.group_size(_cells(sample))
+        if finding.per_level is not None:
+            by_group(finding, sample)
+        title = "Test of informative group size"
+        finding.named("group", title, "share-weighted and group-weighted means")
+    if sample.labels:
+        finding.details["success"] = _success(sample)
+    if not _bootstraps(options) and finding.statistic:
+        checks.large_sample(finding, sample, checks.UNDECIDED)
+    return finding
+
+
+def _clashes(options: Options) -> Iterator[Clash]:
+    if options.method != "mean":
+        yield from excludes(options, "group", "method")
+    if not _bootstraps(options):
+        cause = "method" if options.group is None else "group"
+        yield from (
+            Clash(name, "to a test with no resampling", cause) for name in ("resamples", "seed")
+        )
+
+
+ICS = Command(
+    "ics",
+    Help(
+        CLUSTERING,
+        "Is the outcome tied to cluster size, or with --group, to group size?",
+        "If it is, tests that weight by rows are biased, and the reweighted tests of htc matter. "
+        "The outcome is numeric or has two labels.",
+        "htc ics sample_data/schools.csv math -c school",
+    ),
+    options_of_test(
+        shared.GROUP._replace(help="Test the size of these groups inside clusters instead."),
+        Option(
+            "method",
+            "choice",
+            "TF (the default) and TCM compare whole distributions by bootstrap. mean compares two "
+            "means with no resampling, which suits large data.",
+            choices=("TF", "TCM", "mean"),
+        ),
+        shared.RESAMPLES._replace(help=f"The number of bootstrap draws. Default: {DEFAULT_DRAWS}."),
+        shared.SEED,
+        shared.ALTERNATIVE._replace(
+            help="With --method mean: greater means that large clusters have larger values."
+        ),
+        shared.CONF_LEVEL,
+    ),
+    _needs,
+    _ics,
+    clashes=_clashes,
+    looks_at_outcomes=True,
+)

@@ -1,0 +1,102 @@
+"""The files of `sample_data/`: the designs' recipes, dressed as real studies.
+
+`python -m htc_cli.commands.simulation.samples FOLDER` writes them.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from htc_cli.commands.simulation import recipes
+from htc_cli.commands.simulation.recipes import Parameters
+from htc_cli.commands.simulation.simulate import labelled, write
+from htc_cli.engine.gaussian.planning import spread_sizes
+
+SEED = 14  # picked because an ordinary t-test then finds a false difference in the schools
+
+
+def _ids(prefix: str, cluster: np.ndarray) -> pa.Array:
+    return labelled(cluster, [f"{prefix}{i + 1:02d}" for i in range(cluster.max() + 1)])
+
+
+def schools(seed: int = SEED) -> pa.Table:
+    """The `means` design with no effect: gender makes no difference in a typical school."""
+    rng = np.random.default_rng([seed, 1])
+    cluster, group, (x,) = recipes.means(
+        rng, Parameters(n_clusters=60, correlation=0.2, informative=0.6)
+    )
+    assert group is not None
+    n = len(x)
+    maths = np.clip(np.rint(60 + 8 * x), 0, 100)
+    reading = np.clip(np.rint(62 + 4 * x + rng.normal(0, 8, n)), 0, 100)
+    activity = rng.choice(3, n, p=[0.3, 0.25, 0.45])
+    earlier = maths - 3 + rng.normal(0, 6, n)
+    return pa.table(
+        {
+            "school": _ids("S", cluster),
+            "gender": labelled(group, ["F", "M"]),
+            "activity": labelled(activity, ["art", "music", "sport"]),
+            "math": maths.astype(int),
+            "read": pa.array(reading.astype(int), mask=rng.random(n) < 0.02),
+            "passed": labelled((maths >= 55).astype(int), ["no", "yes"]),
+            "passed_before": labelled((earlier >= 55).astype(int), ["no", "yes"]),
+        }
+    )
+
+
+def trial(seed: int = SEED) -> pa.Table:
+    """The `trial` design: treatment raises the score by 5, and age lowers it."""
+    rng = np.random.default_rng([seed, 2])
+    arms = [spread_sizes(8, 30, 6)] * 2
+    cluster, group, (x,) = recipes.trial(rng, Parameters(effect=-0.5, icc=0.05, arms=arms))
+    assert group is not None
+    age = np.rint(rng.normal(55, 4, 16)[cluster] + rng.normal(0, 10, len(x)))
+    score = np.round(55 + 10 * x - 0.2 * (age - 55), 1)
+    return pa.table(
+        {
+            "clinic": _ids("C", cluster),
+            "arm": labelled(group, ["control", "treated"]),
+            "age": age.astype(int),
+            "score": score,
+            "recovered": labelled((score >= 55).astype(int), ["no", "yes"]),
+        }
+    )
+
+
+def eyes(seed: int = SEED) -> pa.Table:
+    """The `ranksum` and `signed` designs: pressure in one or both eyes, which drops lower."""
+    rng = np.random.default_rng([seed, 3])
+    p = Parameters(n_clusters=48, size=2, correlation=0.6)
+    cluster, group, (level,) = recipes.ranksum(rng, p._replace(effect=0.8))
+    (change,) = recipes.signed(rng, p._replace(effect=-0.5)).outcomes
+    assert group is not None
+    before = np.round(16 + 2 * level, 1)
+    table = pa.table(
+        {
+            "patient": _ids("P", cluster),
+            "eye": labelled(np.arange(len(cluster)) % 2, ["left", "right"]),
+            "carrier": labelled(group, ["yes", "no"]),
+            "before": before,
+            "after": np.round(before + change / 2, 1),
+        }
+    )
+    return table.filter(rng.random(len(cluster)) > 0.12)
+
+
+def write_all(folder: Path) -> None:
+    """Write every sample file."""
+    files = {
+        "schools.csv": schools,
+        "schools.parquet": schools,
+        "trial.csv": trial,
+        "eyes.csv": eyes,
+    }
+    for name, make in files.items():
+        with (folder / name).open("wb") as file:
+            write(make(), file, name.partition(".")[2])
+
+
+if __name__ == "__main__":
+    write_all(Path(sys.argv[1]))

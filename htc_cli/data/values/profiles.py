@@ -1,0 +1,68 @@
+"""What a column holds, judged from its first chunk with any values."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from htc_cli.data import arrow
+from htc_cli.data.source import Conventions, Source
+from htc_cli.data.values.labels import clean
+from htc_cli.data.values.numbers import Cells, grammar, is_numeric
+
+ROWS_JUDGED = 100_000
+
+
+class Profile(NamedTuple):
+    """`kind` is `number` (for most cells), `binary` (yes/no words), `text`, `other` or `empty`."""
+
+    kind: str
+    only_numbers: bool = False
+    n_levels: int = 0
+
+
+def _profile(values: pa.Array, conventions: Conventions) -> Profile:
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    if pa.types.is_nested(values.type):
+        return Profile("other")
+    if values.null_count == len(values):
+        return Profile("empty")
+    tally = pc.value_counts(values.drop_null()[:ROWS_JUDGED])
+    counts = arrow.integers(tally.field("counts"))
+    cells = Cells(tally.field("values"), conventions)
+    filled = counts[~cells.gaps].sum()
+    if filled == 0:
+        return Profile("empty")
+    numeric = cells.rest & arrow.matches(
+        cells.texts, f"{grammar('.')}|{grammar(',')}|[+-]?(?i:inf)"
+    )
+    bits = arrow.matches(cells.texts, r"[01](?:\.0+)?")
+    if cells.words.any() and 2 * counts[cells.words].sum() > counts[cells.rest & ~bits].sum() * 9:
+        return Profile("binary", False, 2)
+    levels = len(pc.unique(clean(cells.texts.filter(arrow.from_numpy(~cells.gaps)), conventions)))
+    if np.all(bits | cells.gaps):
+        return Profile("number", True, 2)
+    # Many numbers and a word or two is a numeric column, however often those words occur.
+    if 2 * counts[numeric].sum() > filled or numeric.sum() > 4 * np.sum(~numeric & ~cells.gaps):
+        return Profile("number", bool(np.all(numeric | cells.gaps)), levels)
+    return Profile("text", False, levels)
+
+
+def profiles(source: Source, columns: Iterable[str], *, levels: bool = False) -> dict[str, Profile]:
+    """Judge columns. One that is typed as numeric is read only if its levels must be counted."""
+    found = dict.fromkeys(columns, Profile("empty"))
+    for column in found:
+        kind = source.column_type(column)
+        if kind is not None and is_numeric(kind) and not levels:
+            found[column] = Profile("number", True)
+    pending = [column for column in found if found[column].kind == "empty"]
+    for chunk in source.chunks(pending) if pending else ():
+        for column in pending:
+            found[column] = _profile(chunk.columns[column], source.conventions)
+        pending = [column for column in pending if found[column].kind == "empty"]
+        if not pending:
+            break
+    return found

@@ -1,0 +1,1 @@
+"""Options, and the plan of what to collect."""

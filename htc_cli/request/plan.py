@@ -1,0 +1,192 @@
+"""From the names that the user typed to a plan of what to collect from the source."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from htc_cli.data.source import Source
+from htc_cli.data.values import conditions
+from htc_cli.data.values.labels import clean_typed
+from htc_cli.data.values.profiles import Profile, profiles
+from htc_cli.data.values.variables import Variable
+from htc_cli.errors import InputError, listed, quoted, usage
+from htc_cli.request.options import Options
+
+ROW_NAMES = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
+SUITS: dict[str, Callable[[Profile], bool]] = {
+    "numbers": lambda column: column.kind == "number",
+    "binary": lambda column: column.n_levels == 2 or column.kind == "binary",
+    "categories": lambda column: 2 <= column.n_levels <= (10 if column.kind == "number" else 50),
+    "anything": lambda column: column.kind in ("number", "binary") or 0 < column.n_levels <= 50,
+}
+
+
+class Needs(NamedTuple):
+    """What one outcome's tests need, beside the clusters and groups."""
+
+    name: str
+    numbers: tuple[Variable, ...] = ()
+    labels: tuple[Variable, ...] = ()
+    detail: str = "means"  # `means`, `spread` (also sums of products) or `rows`
+    term: str | None = None  # the covariate under test
+
+
+class Plan(NamedTuple):
+    """Everything to collect in one pass. With no clusters, each row is one (`--table`)."""
+
+    clusters: tuple[Variable, ...]
+    group: Variable | None
+    by: Variable | None
+    where: tuple[Variable, ...]
+    levels: tuple[str, ...]
+    outcomes: tuple[Needs, ...]
+
+    @property
+    def keys(self) -> list[Variable]:
+        """The labels that make up a cell."""
+        return [*self.clusters, *filter(None, (self.group, self.by))]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns to read."""
+        used = self.keys + list(self.where)
+        for needs in self.outcomes:
+            used += needs.numbers + needs.labels
+        return list(dict.fromkeys(part.column for variable in used for part in variable.parts))
+
+
+class Lookup:
+    """Finds the variables that the user means."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._variables: dict[str, Variable] = {}
+        self._profiles: dict[str, Profile] = {}
+
+    def column(self, typed: str) -> Variable:
+        """A plain column."""
+        name = self.source.resolve(typed)
+        return Variable(name, name)
+
+    def comparison(self, typed: str) -> Variable:
+        """A comparison such as `math>=65`."""
+        condition = conditions.parse(typed, self.source)
+        return Variable(typed.strip(), condition.column, condition)
+
+    def variable(self, typed: str) -> Variable:
+        """A column if there is one of that name, else a comparison."""
+        if typed not in self._variables:
+            plain = self.source.has(typed) or not conditions.OPERATOR.search(typed)
+            self._variables[typed] = self.column(typed) if plain else self.comparison(typed)
+        return self._variables[typed]
+
+    def judge(self, variables: Sequence[Variable]) -> None:
+        """Find the kinds of several variables in one look at the file."""
+        fresh = [v.column for v in variables if not v.condition and v.column not in self._profiles]
+        self._profiles |= profiles(self.source, fresh)
+
+    def kind(self, variable: Variable) -> str:
+        """`number`, `binary`, `text`, `other` or `empty`."""
+        self.judge([variable])
+        return "binary" if variable.condition else self._profiles[variable.column].kind
+
+    def is_glob(self, typed: str) -> bool:
+        """Whether this is a pattern. An exact name wins, and so does a comparison on a column."""
+        compared = (typed[: m.start()] for m in conditions.OPERATOR.finditer(typed))
+        named = self.source.has(typed) or any(map(self.source.has, compared))
+        return not named and any(sign in typed for sign in "*?[")
+
+    def matching(self, pattern: str) -> list[str]:
+        """The columns that a glob matches: in its own letter case if any do."""
+        names = [name for name in self.source.names if not ROW_NAMES.fullmatch(name)]
+        found = [name for name in names if fnmatchcase(name, pattern)] or [
+            name for name in names if fnmatchcase(name.casefold(), pattern.strip().casefold())
+        ]
+        if not found:
+            raise InputError(
+                "unknown_column",
+                f"the pattern {quoted(pattern)} matches no column of {self.source.name}. "
+                f"Its columns are {listed(names, 12)}.",
+            )
+        return found
+
+
+def _roles(options: Options) -> list[tuple[str, str]]:
+    """The options that name columns, with what was typed."""
+    single = {
+        "--group": options.group,
+        "--by": options.by,
+        "--paired": options.paired,
+        "--with": options.with_,
+        "--stratum": options.stratum,
+        "--term": options.term,
+    }
+    return [
+        *(("--cluster", name) for name in options.cluster),
+        *((role, name) for role, name in single.items() if name is not None),
+        *(("--covariate", name) for name in options.covariate),
+    ]
+
+
+def expected_names(typed: Sequence[str], options: Options) -> list[str]:
+    """Names that should be in the header, which helps to find it."""
+    names = [*typed, *options.where, *(name for _, name in _roles(options))]
+    return [conditions.OPERATOR.split(name)[0] for name in names]
+
+
+def choose_outcomes(
+    lookup: Lookup, typed: Sequence[str], options: Options, takes: str
+) -> list[Variable]:
+    """Expand names, comparisons, globs and `--all`, less `--exclude`."""
+    source = lookup.source
+    taken = {lookup.variable(name).name: role for role, name in _roles(options)}
+    found: list[Variable] = []
+    for text in typed:
+        if lookup.is_glob(text):
+            free = [name for name in lookup.matching(text) if name not in taken]
+            if not free:
+                raise usage(f"the pattern {quoted(text)} matches only columns with another role.")
+            found += [Variable(name, name) for name in free]
+            continue
+        if not source.has(text) and os.path.isfile(text):
+            raise usage(f"{text} is a file, not a column. To read several files, quote the glob.")
+        found.append(lookup.variable(text))
+        if role := taken.get(found[-1].name):
+            raise usage(f"{quoted(text)} is both an outcome and {role}. Name another column.")
+    if options.all:
+        used = {lookup.variable(name).column for _, name in _roles(options)}
+        used |= {lookup.comparison(text).column for text in options.where}
+        free = [name for name in source.names if name not in used and not ROW_NAMES.fullmatch(name)]
+        judged = profiles(source, free, levels=takes in ("binary", "categories"))
+        found += [Variable(name, name) for name in judged if SUITS[takes](judged[name])]
+    excluded: set[str] = set()
+    for text in options.exclude:
+        if lookup.is_glob(text) or text in source.names:
+            excluded.update([text] if text in source.names else lookup.matching(text))
+        else:
+            excluded.add(lookup.variable(text).name)
+    found = [variable for variable in dict.fromkeys(found) if variable.name not in excluded]
+    if not found:
+        raise usage(f"no column of {source.name} is left that suits this command. Name an OUTCOME.")
+    for variable in found:
+        source.resolve(variable.column)  # a name that the header holds twice is an error
+    return found
+
+
+def make_plan(lookup: Lookup, options: Options, outcomes: Sequence[Needs]) -> Plan:
+    """Resolve the clusters, groups and filters."""
+    clusters = tuple(dict.fromkeys(map(lookup.column, options.cluster)))
+    group = None if options.group is None else lookup.variable(options.group)
+    by = None if options.by is None else lookup.variable(options.by)
+    if group and (group == by or (group,) == clusters):
+        other = "--by" if group == by else "--cluster"
+        raise usage(f"{quoted(group.name)} is both --group and {other}. Name another column.")
+    where = [lookup.comparison(text) for text in options.where]
+    # Text conditions go first, so that they can keep a row with a bad number from being read.
+    where.sort(key=lambda variable: bool(variable.condition and variable.condition.as_numbers))
+    levels = tuple(clean_typed(options.levels, lookup.source.conventions))
+    if len(set(levels)) < len(levels) or "" in levels:
+        raise usage("--levels has an empty or repeated label. Name each group once: --levels A,B")
+    return Plan(clusters, group, by, tuple(where), levels, tuple(outcomes))

@@ -1,0 +1,132 @@
+"""The options that mean the same wherever they apply."""
+
+import re
+from typing import Any
+
+from htc_cli.data.source import ReadOptions
+from htc_cli.errors import quoted, usage
+from htc_cli.request.options import DEFAULT_SEED, OPEN_UNIT, Option, Options, from_to
+
+ROWS, BATCH, GATE, READING = "Rows to use", "Many tests at once", "The gate", "Reading the file"
+
+CLUSTER = Option(
+    "cluster",
+    "column",
+    "The column that says which cluster a row is in. Repeat it if labels restart inside "
+    "another column.",
+    short="-c",
+    repeat=True,
+)
+GROUP = Option("group", "column", "The column with the groups to compare.", short="-g")
+PAIRED = Option("paired", "column", "Test OUTCOME minus this column, row by row.")
+MU = Option("mu", "number", "The value under the null hypothesis. Default: 0.")
+ALTERNATIVE = Option(
+    "alternative",
+    "choice",
+    "greater means that the first is larger. Default: two-sided.",
+    choices=("two-sided", "less", "greater"),
+)
+NO_DIRECTION = ALTERNATIVE._replace(help="This test has no direction.", choices=("two-sided",))
+CONF_LEVEL = Option(
+    "conf_level",
+    "number",
+    "The level of the interval. Default: 0.95.",
+    valid=OPEN_UNIT._replace(holds=lambda x: 1e-9 < x < 1),
+)
+RESAMPLES = Option(
+    "resamples",
+    "integer",
+    "Get the p-value from this many redraws of whole clusters.",
+    valid=from_to(1, 100_000_000),
+)
+SEED = Option(
+    "seed",
+    "integer",
+    f"The seed of the random draws. Default: {DEFAULT_SEED}.",
+    valid=from_to(0, 2**53 - 1),
+)
+NAIVE = Option("naive", "flag", "Add the p-value of the usual test that ignores clusters.")
+
+LEVELS = Option(
+    "levels", "text", "Keep only these groups, in this order.", "A,B", listed=True, panel=ROWS
+)
+WHERE = Option(
+    "where",
+    "text",
+    "Keep matching rows, such as 'age>=18' or 'arm in a,b'. Repeats must all hold.",
+    "CONDITION",
+    repeat=True,
+    panel=ROWS,
+)
+
+ALL = Option("all", "flag", "Use every column that suits and has no other role.", panel=BATCH)
+EXCLUDE = Option(
+    "exclude", "column", "Leave out outcomes by name or glob. Repeatable.", repeat=True, panel=BATCH
+)
+BY = Option("by", "column", "One result for each value of this column.", panel=BATCH)
+PAIRWISE = Option("pairwise", "flag", "One test for each pair of groups.", panel=BATCH)
+SCHEDULER = Option(
+    "scheduler",
+    "text",
+    "Summarise Parquet on the Dask cluster at this address, or on a new local one with local.",
+    "ADDRESS",
+    panel=BATCH,
+)
+
+ALPHA = Option(
+    "alpha", "number", "The significance level. Default: 0.05.", valid=OPEN_UNIT, panel=GATE
+)
+ADJUST = Option(
+    "adjust",
+    "choice",
+    "Adjust the p-values for all tests of the run. Default: holm.",
+    choices=("holm", "bonferroni", "bh", "by", "none"),
+    panel=GATE,
+)
+FAIL_ON = Option(
+    "fail_on",
+    "choice",
+    "When to exit with 1. Default: significant.",
+    choices=("significant", "nonsignificant", "never"),
+    panel=GATE,
+)
+
+
+def _delimiter(value: Any) -> str:
+    words = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
+    text = words.get(str(value).lower(), str(value))
+    if len(text) != 1 or not text.isascii() or text.isalnum() or text in '"\r\n\0':
+        raise usage(
+            f"--delimiter must be one character such as ; or the word tab, not {quoted(value)}."
+        )
+    return text
+
+
+def _decimal(value: Any) -> str:
+    text = {"comma": ",", "point": ".", "dot": "."}.get(str(value).lower(), str(value))
+    if text not in (".", ","):
+        raise usage(f"--decimal must be . or , and not {quoted(value)}.")
+    return text
+
+
+READ_OPTIONS = tuple(
+    option._replace(panel=READING)
+    for option in (
+        Option("delimiter", "text", "The separator, such as ; or tab.", "CHAR", convert=_delimiter),
+        Option("decimal", "text", "The decimal mark: . or ,", "CHAR", convert=_decimal),
+        Option("encoding", "text", "The text encoding, such as cp1250.", "NAME"),
+        Option("skip", "integer", "Lines to skip above the header.", valid=from_to(0, 10**9)),
+        Option("sheet", "text", "The workbook's sheet, by name or number.", "NAME"),
+        Option("na", "text", "Another spelling of a missing value. Repeatable.", repeat=True),
+        Option("keep_na_label", "flag", "Treat NA as a real label, not as missing."),
+        Option("date_format", "text", "How the file writes dates, such as %d/%m/%Y.", "CODES"),
+    )
+)
+
+
+def read_options(options: Options) -> ReadOptions:
+    """The part of the options that the file reader needs."""
+    for text in options.get("na", ()):
+        if re.fullmatch(r"-?[\d.]+(,-[\d.]+)+", text):
+            raise usage(f"--na takes one value. Repeat it: --na {text.replace(',', ' --na ')}")
+    return ReadOptions(**{k: v for k, v in options.values.items() if k in ReadOptions._fields})
