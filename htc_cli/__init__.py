@@ -1,56 +1,22 @@
 """Hypothesis tests for clustered data.
 
-The functions are imported on first use, so that the command line starts quickly.
+The functions are made on first use, so that the command line starts quickly. Editors and type
+checkers read their keywords from the generated stub beside this file.
 """
 
-from typing import TYPE_CHECKING
+from htc_cli.commands import FUNCTIONS
+from htc_cli.version import __version__ as __version__
 
-__version__ = "0.1.0"
-__all__ = [
-    "HtcError",
-    "Result",
-    "Results",
-    "check",
-    "chisq",
-    "cor",
-    "ics",
-    "levene",
-    "mcnemar",
-    "means",
-    "mixed",
-    "oneway",
-    "prop",
-    "ttest",
-    "var",
-    "wilcox",
-]
+__all__ = ["HtcError", "Result", "Results", "Row", "Rows", *FUNCTIONS]
 
-if TYPE_CHECKING:
-    from htc_cli._api import (
-        check,
-        chisq,
-        cor,
-        ics,
-        levene,
-        mcnemar,
-        means,
-        mixed,
-        oneway,
-        prop,
-        ttest,
-        var,
-        wilcox,
-    )
-    from htc_cli.errors import HtcError
-    from htc_cli.results import Result, Results
-else:
 
-    def __getattr__(name: str) -> object:
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from htc_cli import _api
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from htc_cli import _api
 
-        return getattr(_api, name)
+    return _api.function(name) if name in FUNCTIONS else getattr(_api, name)
 
-    def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

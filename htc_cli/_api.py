@@ -1,287 +1,95 @@
-"""The public Python functions. Keywords are the long options of the command line."""
+"""The public Python functions, made from the commands' declarations."""
 
-import os
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
+import warnings
+from collections.abc import Callable
+from functools import cache
+from inspect import Parameter, Signature
+from textwrap import fill
+from typing import Any
 
-from htc_cli.analysis.running import run_test
-from htc_cli.commands import check as check_files
-from htc_cli.commands.hypotheses import TESTS
+from htc_cli.commands.declaration import Command, command
 from htc_cli.errors import HtcError as HtcError
 from htc_cli.errors import InputError, UntestableError
+from htc_cli.report.chart import Chart
+from htc_cli.request.options import Option
 from htc_cli.results import Result as Result
 from htc_cli.results import Results as Results
+from htc_cli.results import Row as Row
+from htc_cli.results import Rows as Rows
 
-if TYPE_CHECKING:
-    import pandas
-    import pyarrow
-
-Data: TypeAlias = "str | os.PathLike[str] | pandas.DataFrame | pyarrow.Table"
-Names: TypeAlias = str | Sequence[str]
+TYPES = {"number": "float", "integer": "int", "flag": "bool", "data": "Data", "path": "Path"}
 
 
-class Common(TypedDict, total=False):
-    """The keywords that every test takes."""
-
-    where: Names
-    all: bool
-    exclude: Names
-    by: str
-    scheduler: str
-    alpha: float
-    adjust: str
-    fail_on: str
-    delimiter: str
-    decimal: str
-    encoding: str
-    skip: int
-    sheet: str | int
-    na: Names
-    keep_na_label: bool
-    date_format: str
+def _type(option: Option) -> str:
+    one = TYPES.get(option.kind, "str")
+    kinds = [
+        one,
+        *[f"Sequence[{one}]"] * (option.listed or option.repeat),
+        *["str"] * option.listed,
+    ]
+    if option.listed and option.repeat and one != "str":
+        kinds.append(f"Sequence[Sequence[{one}] | str]")
+    return option.accepts or " | ".join(dict.fromkeys(kinds))
 
 
-def _run(name: str, arguments: dict[str, Any]) -> Results:
+def _parameter(owner: Command, option: Option) -> Parameter:
+    """None stands for "not given", as some options are errors where they do not apply."""
+    by_place = option in owner.arguments or option.name == "data"
+    place = Parameter.POSITIONAL_OR_KEYWORD if by_place else Parameter.KEYWORD_ONLY
+    if option.required and not owner.waivers(option):
+        return Parameter(option.name, place, annotation=_type(option))
+    if option.kind == "flag":
+        return Parameter(option.name, place, default=False, annotation="bool")
+    return Parameter(option.name, place, default=None, annotation=f"{_type(option)} | None")
+
+
+def _results(run: Results | Rows) -> Results | Rows:
     """A batch keeps an error as a row, but a lone test that fails has nothing to return."""
-    given = {**arguments.pop("common"), **arguments}
-    data, outcomes = given.pop("data"), given.pop("outcomes")
-    names = [outcomes] if isinstance(outcomes, str | int) else () if outcomes is None else outcomes
-    results = run_test(TESTS[name], data, [str(outcome) for outcome in names], given)
-    if len(results) == 1 and (error := results[0].error):
-        raise (UntestableError if results.exit_code == 3 else InputError)(*error)
-    return results
+    if len(run) == 1 and (error := run[0].error):
+        raise (UntestableError if run.exit_code == 3 else InputError)(*error)
+    run.curves = None  # a closure, which could not be pickled
+    return run
 
 
-def ttest(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names,
-    group: str | None = None,
-    paired: str | None = None,
-    mu: float | None = None,
-    variance: str | None = None,
-    alternative: str | None = None,
-    conf_level: float | None = None,
-    naive: bool = False,
-    levels: Names | None = None,
-    pairwise: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """Test one mean, a paired difference, or two groups' means."""
-    return _run("ttest", dict(locals()))
+def _figure(chart: Chart) -> Any:
+    from htc_cli.report.image_plot import figure_of
+
+    for note in chart.notes:
+        warnings.warn(note.message, stacklevel=3)
+    return figure_of(chart)
 
 
-def oneway(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names | None = None,
-    group: str | None = None,
-    table: bool = False,
-    naive: bool = False,
-    levels: Names | None = None,
-    pairwise: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """Test several groups' means."""
-    return _run("oneway", dict(locals()))
+RETURNS: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "tests": ("Results", _results),
+    "checks": ("Results", lambda results: results),
+    "rows": ("Rows", _results),
+    "curves": ("Rows", _results),
+    "chart": ("Figure", _figure),
+    "data": ("DataFrame", lambda table: table.to_pandas()),
+}
 
 
-def var(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names,
-    group: str,
-    ratio: bool = False,
-    mu: float | None = None,
-    alternative: str | None = None,
-    conf_level: float | None = None,
-    naive: bool = False,
-    levels: Names | None = None,
-    pairwise: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """Test two groups' variances."""
-    return _run("var", dict(locals()))
+@cache
+def function(name: str) -> Callable[..., Any]:
+    """The function of a command. Its keywords are the long options."""
+    declared = command(name)
+    everything, (returns, convert) = (
+        (*declared.arguments, *declared.options),
+        RETURNS[declared.gives],
+    )
+    parameters = sorted((_parameter(declared, o) for o in everything), key=lambda p: p.kind)
+    signature = Signature(parameters, return_annotation=returns)
 
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        # An unknown keyword is left for the options' own check, which suggests the right one.
+        known = {key: value for key, value in keywords.items() if key in signature.parameters}
+        given = keywords | signature.bind(*arguments, **known).arguments
+        return convert(declared.run(declared.checked(given)))
 
-def levene(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names,
-    group: str,
-    center: str | None = None,
-    trim: float | None = None,
-    naive: bool = False,
-    levels: Names | None = None,
-    pairwise: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """Test several groups' spread."""
-    return _run("levene", dict(locals()))
-
-
-def prop(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names | None = None,
-    group: str | None = None,
-    p: float | None = None,
-    success: str | int | bool | None = None,
-    variance: str | None = None,
-    table: bool = False,
-    alternative: str | None = None,
-    conf_level: float | None = None,
-    naive: bool = False,
-    levels: Names | None = None,
-    pairwise: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """Test one proportion, or proportions by group."""
-    return _run("prop", dict(locals()))
-
-
-def chisq(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names | None = None,
-    group: str | None = None,
-    p: Sequence[float] | Mapping[str, float] | str | None = None,
-    method: str | None = None,
-    variance: str | None = None,
-    table: bool = False,
-    naive: bool = False,
-    levels: Names | None = None,
-    pairwise: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """Test the fit of category shares, or their association with a group."""
-    return _run("chisq", dict(locals()))
-
-
-def mcnemar(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names,
-    paired: str,
-    variance: str | None = None,
-    naive: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """Test paired proportions."""
-    return _run("mcnemar", dict(locals()))
-
-
-def cor(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names,
-    with_: str,
-    method: str | None = None,
-    alternative: str | None = None,
-    conf_level: float | None = None,
-    naive: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """Test the correlation of the outcomes with the column `with_`."""
-    return _run("cor", dict(locals()))
-
-
-def wilcox(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names,
-    group: str | None = None,
-    paired: str | None = None,
-    mu: float | None = None,
-    method: str | None = None,
-    stratum: str | None = None,
-    exact: bool = False,
-    resamples: int | None = None,
-    seed: int | None = None,
-    alternative: str | None = None,
-    naive: bool = False,
-    levels: Names | None = None,
-    pairwise: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """The signed-rank test, or with a group, the rank-sum test."""
-    return _run("wilcox", dict(locals()))
-
-
-def ics(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names,
-    group: str | None = None,
-    method: str | None = None,
-    resamples: int | None = None,
-    seed: int | None = None,
-    alternative: str | None = None,
-    conf_level: float | None = None,
-    levels: Names | None = None,
-    pairwise: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """Test whether cluster size, or with a group, group size, is informative."""
-    return _run("ics", dict(locals()))
-
-
-def means(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names,
-    group: str | None = None,
-    weights: str | None = None,
-    covariate: Names | None = None,
-    term: str | None = None,
-    contrast: Sequence[float] | str | None = None,
-    mu: float | None = None,
-    nobound: bool = False,
-    alternative: str | None = None,
-    conf_level: float | None = None,
-    naive: bool = False,
-    levels: Names | None = None,
-    pairwise: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """The weighted analysis of cluster means."""
-    return _run("means", dict(locals()))
-
-
-def mixed(
-    data: Data,
-    outcomes: Names = (),
-    *,
-    cluster: Names,
-    group: str | None = None,
-    ddf: str | None = None,
-    covariate: Names | None = None,
-    term: str | None = None,
-    contrast: Sequence[float] | str | None = None,
-    mu: float | None = None,
-    nobound: bool = False,
-    alternative: str | None = None,
-    conf_level: float | None = None,
-    naive: bool = False,
-    levels: Names | None = None,
-    pairwise: bool = False,
-    **common: Unpack[Common],
-) -> Results:
-    """The random-intercept model."""
-    return _run("mixed", dict(locals()))
-
-
-def check(path: str | os.PathLike[str], data: "Data | None" = None) -> Results:
-    """Run a check file. `data` overrides the data that it names."""
-    return check_files.run(check_files.load(os.fspath(path)), data)
+    entries = (fill(f"{o.name}: {o.described}", 88, subsequent_indent="    ") for o in everything)
+    call.__doc__ = "\n\n".join(
+        [declared.help.summary, fill(declared.help.text, 88), "\n".join(entries)]
+    )
+    call.__name__ = call.__qualname__ = name
+    call.__module__, call.__signature__ = "htc_cli", signature  # type: ignore[attr-defined]
+    return call

@@ -1,157 +1,107 @@
-"""What a run returns: one record for each test, and the verdict of the gate."""
+"""What the Python functions return: the records of a run, which print themselves."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from htc_cli import __version__
 from htc_cli.errors import Note
+from htc_cli.records import Record, Report, Tested, exit_code, plain
+from htc_cli.report import text
+from htc_cli.report.chart import Chart
 
 if TYPE_CHECKING:
     import pandas
 
-SCHEMA = 1
-Record = dict[str, Any]
 
-
-def plain(value: Any) -> Any:
-    """A value in JSON's types, with null for what is infinite or undefined."""
-    if isinstance(value, Note):
-        return value._asdict()
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def exit_code(errors: Iterable[int], *, tripped: bool = False) -> int:
-    """2 outranks 3, which outranks 1."""
-    return min(errors, default=int(tripped))
-
-
-@dataclass(repr=False)
-class Result:
+class Result(Tested):
     """One test. docs/output.md describes the fields; None means that a field does not apply."""
 
-    test: str
-    method: str | None = None
-    title: str | None = None
-    name: str | None = None
-    outcome: str | None = None
-    groups: list[str] | None = None
-    by: dict[str, str] | None = None
-    statistic: float | None = None
-    statistic_name: str | None = None
-    df: float | None = None
-    df_denominator: float | None = None
-    p_value: float | None = None
-    p_adjusted: float | None = None
-    significant: bool | None = None
-    p_naive: float | None = None
-    alternative: str | None = None
-    null_value: float | None = None
-    estimate: float | None = None
-    std_error: float | None = None
-    conf_low: float | None = None
-    conf_high: float | None = None
-    conf_level: float | None = None
-    estimates: dict[str, float] | None = None
-    n_clusters: int | None = None
-    n_obs: int | None = None
-    n_dropped: int | None = None
-    warnings: list[Note] = field(default_factory=list)
-    error: Note | None = None
-    details: dict[str, Any] = field(default_factory=dict)
-    _quantity: str = ""
-    _fail_on: str = "significant"
-    _error_exit: int = 0
+    def __repr__(self) -> str:
+        return repr(Results([self]))
+
+
+class Row:
+    """One row of `describe`, `type1`, `power` or `study`, with its fields as attributes."""
+
+    def __init__(self, record: Record) -> None:
+        self.__dict__.update(record)
 
     def to_dict(self) -> Record:
-        """The result as it stands in the JSON output."""
-        return {name: plain(getattr(self, name)) for name in FIELDS}
-
-    @property
-    def tripped(self) -> bool:
-        """Whether this result trips the gate."""
-        return self._fail_on != "never" and self.significant is (self._fail_on == "significant")
+        """The row as it stands in the JSON output."""
+        return dict(plain(vars(self)))
 
     def __repr__(self) -> str:
-        from htc_cli.report import text
+        return repr(Rows(self.test, [vars(self)]))
 
-        return text.with_notes(Results([self]))
+    if TYPE_CHECKING:
 
-
-FIELDS = [item.name for item in fields(Result) if not item.name.startswith("_")]
-
-
-class Report:
-    """The rows of one run, as every output format sees them."""
-
-    def __init__(
-        self,
-        kind: str,
-        records: list[Record],
-        alpha: float = 0.05,
-        adjust: str = "none",
-        exit_code: int = 0,
-    ) -> None:
-        self._kind, self._records = kind, records if kind == "test" else plain(records)
-        self.alpha, self.adjust, self.exit_code = alpha, adjust, exit_code
-
-    def to_dict(self) -> Record:
-        """The JSON document."""
-        return {
-            "schema": SCHEMA,
-            "htc_version": __version__,
-            "alpha": self.alpha,
-            "adjust": self.adjust,
-            "n_tests": sum(record.get("p_value") is not None for record in self._records),
-            "results": self._records,
-        }
-
-    def to_frame(self) -> "pandas.DataFrame":
-        """One row for each result."""
-        import pandas
-
-        return pandas.DataFrame(self._records)
-
-    def __repr__(self) -> str:
-        from htc_cli.report import text
-
-        return text.with_notes(self)
+        def __getattr__(self, name: str) -> Any: ...
 
 
-class Results(Report, Sequence[Result]):
-    """The tests of one run. With a single test, its fields can be read directly: `.p_value`."""
+Item = TypeVar("Item", Result, Row)
 
-    def __init__(self, results: list[Result], alpha: float = 0.05, adjust: str = "none") -> None:
-        errors = (result._error_exit for result in results if result.error)
-        code = exit_code(errors, tripped=any(result.tripped for result in results))
-        super().__init__("test", [result.to_dict() for result in results], alpha, adjust, code)
-        self._results = results
+
+class Run(Report, Sequence[Item]):
+    """The results of one run. If there is only one, its fields can be read directly."""
+
+    _items: list[Item]
+    curves: Callable[[], Chart | None] | None = None  # for `--plot`
 
     @overload
-    def __getitem__(self, index: int) -> Result: ...
+    def __getitem__(self, index: int) -> Item: ...
     @overload
-    def __getitem__(self, index: slice) -> list[Result]: ...
-    def __getitem__(self, index: int | slice) -> Result | list[Result]:
-        return self._results[index]
+    def __getitem__(self, index: slice) -> list[Item]: ...
+    def __getitem__(self, index: int | slice) -> Item | list[Item]:
+        return self._items[index]
 
-    def __iter__(self) -> Iterator[Result]:
-        return iter(self._results)
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self._items)
 
     def __len__(self) -> int:
-        return len(self._results)
+        return len(self._items)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in FIELDS:
+        if not any(name in record for record in vars(self).get("records", ())[:1]):
             raise AttributeError(name)
         if len(self) != 1:
             raise AttributeError(
                 f"there are {len(self)} results; pick one first: results[0].{name}"
             )
         return getattr(self[0], name)
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """One row for each result."""
+        import pandas
+
+        return pandas.DataFrame(self.records)
+
+    def __repr__(self) -> str:
+        return text.with_notes(self)
+
+
+class Results(Run[Result]):
+    """The tests of one run. With a single test, its fields can be read directly: `.p_value`."""
+
+    def __init__(self, results: list[Result], alpha: float = 0.05, adjust: str = "none") -> None:
+        errors = (result._error_exit for result in results if result.error)
+        code = exit_code(errors, tripped=any(result.tripped for result in results))
+        super().__init__("test", [result.to_dict() for result in results], alpha, adjust, code)
+        self.tests = self._items = results
+
+
+class Rows(Run[Row]):
+    """The rows of `describe`, `type1`, `power` or `study`."""
+
+    def __init__(
+        self, command: str, records: list[Record], alpha: float = 0.05, exit_code: int = 0
+    ) -> None:
+        super().__init__(command, plain(records), alpha, "none", exit_code)
+        self._items = [
+            Row(
+                record
+                | {
+                    "warnings": [Note(**note) for note in record["warnings"]],
+                    "error": record["error"] and Note(**record["error"]),
+                }
+            )
+            for record in self.records
+        ]

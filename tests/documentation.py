@@ -1,6 +1,7 @@
-"""The generated parts of the docs. `python tests/documentation.py` brings them up to date."""
+"""The generated docs, completions and stub. `python tests/documentation.py` refreshes them."""
 
 import contextlib
+import inspect
 import io
 import os
 import re
@@ -14,7 +15,8 @@ from pathlib import Path
 import typer
 from support import ROOT, SAMPLES, htc
 
-from htc_cli.cli import app, doors
+import htc_cli
+from htc_cli.cli import app, catalogue
 from htc_cli.cli.main import run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), SAMPLES / "README.md"]
@@ -62,7 +64,7 @@ def _table(rows):
 
 def command_reference():
     """The commands and options that Typer prints for `--help`, without its boxes."""
-    group = typer.main.get_command(app.build(map(doors.door, doors.NAMES), []))
+    group = typer.main.get_command(app.build(map(catalogue.find, catalogue.NAMES), []))
     shared = {panel: [] for panel in SHARED_PANELS}
     for parameter in group.commands["ttest"].params:
         shared.get(parameter.rich_help_panel, []).append(_row(parameter))
@@ -84,7 +86,49 @@ def command_reference():
     return "\n\n".join(parts) + "\n"
 
 
+STUB = ROOT / "htc_cli" / "__init__.pyi"
+STUB_START = """\
+# Generated from the commands' declarations by: python tests/documentation.py
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+from matplotlib.figure import Figure
+from pandas import DataFrame
+
+from htc_cli.errors import HtcError as HtcError
+from htc_cli.results import Result as Result
+from htc_cli.results import Results as Results
+from htc_cli.results import Row as Row
+from htc_cli.results import Rows as Rows
+from htc_cli.version import __version__ as __version__
+
+Path: TypeAlias = str | os.PathLike[str]
+Data: TypeAlias = object  # a path, a pandas or Polars frame, or an Arrow table
+
+"""
+
+
+def stub():
+    """The functions' signatures, for editors and type checkers."""
+    text = STUB_START
+    for name in htc_cli.commands.FUNCTIONS:
+        function = getattr(htc_cli, name)
+        signature, summary = inspect.signature(function), function.__doc__.splitlines()[0]
+        lines = [
+            f"    {parameter},".replace("'", "") for parameter in signature.parameters.values()
+        ]
+        kinds = [parameter.kind for parameter in signature.parameters.values()]
+        if inspect.Parameter.KEYWORD_ONLY in kinds:
+            lines.insert(kinds.index(inspect.Parameter.KEYWORD_ONLY), "    *,")
+        end = f') -> {signature.return_annotation}:\n    """{summary}"""\n\n'
+        text += "\n".join([f"def {name}(", *lines, end])
+    return text[:-1]
+
+
 if __name__ == "__main__":
+    STUB.write_text(stub(), "utf-8")
     (ROOT / "docs" / "commands.md").write_text(command_reference(), "utf-8")
     for shell, file in COMPLETIONS.items():
         (ROOT / "completions" / file).write_text(htc(f"completion {shell}").out)

@@ -8,7 +8,7 @@ import pytest
 from documentation import PAGES, command_reference, with_current_output
 from support import ROOT, SAMPLES, htc, result
 
-from htc_cli.cli import doors
+from htc_cli.cli import catalogue
 
 
 @pytest.fixture
@@ -35,9 +35,9 @@ def test_the_command_reference_is_current():
     assert (ROOT / "docs" / "commands.md").read_text("utf-8") == command_reference()
 
 
-@pytest.mark.parametrize("name", doors.NAMES)
+@pytest.mark.parametrize("name", catalogue.NAMES)
 def test_the_example_in_each_help_runs(name, with_samples):
-    example = doors.door(name).help.example
+    example = catalogue.find(name).help.example
     assert example in htc(f"{name} --help").out
     done = htc(example.removeprefix("htc "))
     assert done.code in (0, 1) and done.out and "error" not in done.err

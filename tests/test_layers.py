@@ -1,39 +1,9 @@
-"""Which code may import which, and what a plain run loads."""
+"""What a plain run loads. The layers themselves are checked by lint-imports."""
 
-import ast
 import subprocess
 import sys
 
-import pytest
-from support import ROOT, SAMPLES
-
-PACKAGE = ROOT / "htc_cli"
-BANNED = {
-    "engine": {"cli", "analysis", "data", "report", "simulation", "results"}
-    | {"pyarrow", "pandas", "typer", "rich", "os", "sys", "io", "pathlib"},
-    "data": {"cli", "analysis", "engine", "report", "simulation", "typer", "rich"},
-    "report": {"cli", "analysis", "engine", "data", "simulation", "typer"},
-    "analysis": {"cli", "simulation", "typer", "rich"},
-    "commands": {"cli", "typer", "rich"},
-}
-
-
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-@pytest.mark.parametrize("layer", BANNED)
-def test_layer_keeps_to_itself(layer):
-    paths = list((PACKAGE / layer).rglob("*.py"))
-    assert paths
-    for path in paths:
-        roots = {name.removeprefix("htc_cli.").split(".")[0] for name in imported(path)}
-        assert not roots & BANNED[layer], path
+from support import SAMPLES
 
 
 def loaded_by(code):

@@ -1,70 +1,42 @@
-"""Running a command on a source: plan, collect, then work through the subsets."""
+"""Running a declared test on each subset of the data."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.analysis import design_checks, gate
-from htc_cli.analysis.command import Command, checked_options
+from htc_cli.analysis import design_checks
+from htc_cli.analysis.jobs import Job, Progress, Reads, subsets_job
 from htc_cli.collect import wide
+from htc_cli.collect.passes import Sources
 from htc_cli.collect.sample import Sample
-from htc_cli.collect.scan import scan
-from htc_cli.collect.subsets import Subset, Subsets
-from htc_cli.data.files.opening import open_source
-from htc_cli.data.source import Source
+from htc_cli.collect.scan import Scan
+from htc_cli.collect.subsets import Subset
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import HtcError, Note, UntestableError
-from htc_cli.request.options import Options
-from htc_cli.request.plan import Lookup, Needs, Plan, choose_outcomes, expected_names, make_plan
-from htc_cli.request.shared_options import read_options
-from htc_cli.results import FIELDS, Result, Results, plain
-
-# Told the stage of the work and the share of it that is done.
-Progress = Callable[[str, float], None]
+from htc_cli.records import FIELDS, plain
+from htc_cli.request.binding import Options
+from htc_cli.results import Result
 
 
-def unwatched(stage: str, share: float) -> None:
-    """Progress that nobody is told of."""
+class Test(NamedTuple):
+    """What a test reads, and its functions of a sample. They take options as keywords."""
+
+    name: str
+    reads: Reads
+    run: Callable[..., Finding]
+    naive: Callable[..., float] | None = None
 
 
-def prepare(command: Command, source: Source, outcomes: Sequence[str], options: Options) -> Plan:
-    """Resolve every name, so that a slip is reported before any work is done."""
-    lookup = Lookup(source)
-    if not outcomes and not options.all:  # only the design is wanted
-        return make_plan(lookup, options, [Needs("")])
-    variables = choose_outcomes(lookup, outcomes, options, command.takes)
-    if options.table:
-        return make_plan(lookup, options, [wide.table_needs(variables, command.takes)])
-    if command.looks_at_outcomes:
-        lookup.judge(variables)
-    return make_plan(lookup, options, [command.needs(v, options, lookup) for v in variables])
+class Handling(NamedTuple):
+    """The options that are about running a test, whichever it is."""
 
-
-def collect(source: Source, plan: Plan, options: Options, progress: Progress) -> Subsets:
-    """Read the source once, here or on a Dask cluster."""
-
-    def tick(share: float) -> None:
-        progress("Reading", share)
-
-    streams = all(needs.detail != "rows" for needs in plan.outcomes)
-    if options.scheduler is not None and (streams or "scheduler" in options.asked):
-        from htc_cli.collect.distributed import scan_on_cluster
-
-        found = scan_on_cluster(source, plan, options.scheduler, tick)
-    else:
-        found = scan(source, plan, tick)
-    return Subsets(found, source.notes, pairwise=options.pairwise)
-
-
-def read_subsets(
-    command: Command, data: object, outcomes: Sequence[str], options: Options, progress: Progress
-) -> Subsets:
-    """Open the data and collect what the command needs."""
-    with open_source(data, read_options(options), expected_names(outcomes, options)) as source:
-        return collect(source, prepare(command, source, outcomes, options), options, progress)
+    alternative: str = "two-sided"
+    naive: bool = False
+    table: bool = False
+    fail_on: str = "significant"
 
 
 def usable_sample(subset: Subset) -> Sample:
@@ -75,10 +47,10 @@ def usable_sample(subset: Subset) -> Sample:
     return subset.sample
 
 
-def notes_on(subset: Subset, options: Options) -> list[Note]:
+def notes_on(subset: Subset, *, table: bool = False) -> list[Note]:
     """The warnings about a subset's data, whatever is done with it."""
     notes, sample = list(dict.fromkeys(subset.notes)), subset.sample
-    if isinstance(sample, Sample) and sample.n_obs == sample.n_clusters > 1 and not options.table:
+    if isinstance(sample, Sample) and sample.n_obs == sample.n_clusters > 1 and not table:
         message = (
             "every cluster has one row, so there is no clustering to correct for. "
             "Check that --cluster names the clusters and not the rows."
@@ -101,47 +73,61 @@ def guarded_arithmetic() -> Iterator[None]:
         ) from None
 
 
-def compute(command: Command, sample: Sample, options: Options) -> Finding:
-    """One test on one sample."""
-    assert command.run is not None
-    with guarded_arithmetic():
-        finding = command.run(sample, options)
-        if not (math.isfinite(finding.statistic) and 0 <= finding.p_value <= 1):
-            raise FloatingPointError
-    if finding.alternative is None and options.alternative != "two-sided":
-        options.refuse("alternative", f"here: the {finding.statistic_name} test has no direction")
-    if finding.conf_level is None:
-        options.refuse("conf_level", "here: this test gives no interval")
-    return finding
+class Runner:
+    """A test with its options set. `tick` is told the share of a resampling that is done."""
+
+    def __init__(
+        self, test: Test, options: Options, tick: Callable[[float], None] = lambda share: None
+    ) -> None:
+        self.name, self.refuse, self.handling = test.name, options.refuse, options.fill(Handling)
+        self._run = options.bind(test.run, tick=tick)
+        self._naive = test.naive and options.bind(test.naive)
+
+    def compute(self, sample: Sample) -> Finding:
+        """The test on one sample."""
+        with guarded_arithmetic():
+            finding = self._run(sample)
+            if not (math.isfinite(finding.statistic) and 0 <= finding.p_value <= 1):
+                raise FloatingPointError
+        if finding.alternative is None and self.handling.alternative != "two-sided":
+            self.refuse("alternative", f"here: the {finding.statistic_name} test has no direction")
+        if finding.conf_level is None:
+            self.refuse("conf_level", "here: this test gives no interval")
+        return finding
+
+    def naive_p_value(self, sample: Sample) -> float | None:
+        """The classical test's p-value, or None where it is undefined."""
+        assert self._naive is not None
+        p_value = math.nan
+        with np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
+            p_value = self._naive(sample)
+        return p_value if 0 <= p_value <= 1 else None
+
+    def result(self, subset: Subset) -> Result:
+        """The test's result. A test that fails has its error on it."""
+        how = self.handling
+        result = Result(self.name, outcome=subset.needs.name, by=subset.by, _fail_on=how.fail_on)
+        result.groups = subset.asked_groups or None
+        result.warnings = notes_on(subset, table=how.table)
+        try:
+            if isinstance(sample := subset.sample, Sample):
+                if how.table:
+                    subset = subset._replace(sample=(sample := wide.unfold(sample)))
+                result.groups = result.groups or sample.groups or None
+                result.n_clusters, result.n_obs = sample.n_clusters, sample.n_obs
+                result.n_dropped = sample.n_dropped
+            sample = usable_sample(subset)
+            finding = self.compute(sample)
+            if how.naive:
+                result.p_naive = self.naive_p_value(sample)
+        except HtcError as error:
+            result.error, result._error_exit = error.note, error.exit_code
+            return result
+        return with_finding(result, finding)
 
 
-def naive_p_value(command: Command, sample: Sample, options: Options) -> float | None:
-    """The classical test's p-value, or None where it is undefined."""
-    assert command.naive is not None
-    p_value = math.nan
-    with np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
-        p_value = command.naive(sample, options)
-    return p_value if 0 <= p_value <= 1 else None
-
-
-def _result(command: Command, subset: Subset, options: Options) -> Result:
-    result = Result(command.name, outcome=subset.needs.name, by=subset.by, _fail_on=options.fail_on)
-    result.groups = subset.asked_groups or None
-    result.warnings = notes_on(subset, options)
-    try:
-        if isinstance(sample := subset.sample, Sample):
-            if options.table:
-                subset = subset._replace(sample=(sample := wide.unfold(sample)))
-            result.groups = result.groups or sample.groups or None
-            result.n_clusters, result.n_obs = sample.n_clusters, sample.n_obs
-            result.n_dropped = sample.n_dropped
-        sample = usable_sample(subset)
-        finding = compute(command, sample, options)
-        if options.naive:
-            result.p_naive = naive_p_value(command, sample, options)
-    except HtcError as error:
-        result.error, result._error_exit = error.note, error.exit_code
-        return result
+def with_finding(result: Result, finding: Finding) -> Result:
+    """The result, with the finding's numbers and warnings."""
     for name in vars(finding).keys() & (set(FIELDS) - {"warnings"}):
         setattr(result, name, plain(getattr(finding, name)))
     result._quantity, result.estimates = finding.quantity, result.estimates or None
@@ -149,31 +135,24 @@ def _result(command: Command, subset: Subset, options: Options) -> Result:
     return result
 
 
-def results_of(
-    command: Command, subsets: Subsets, options: Options, progress: Progress
-) -> list[Result]:
-    """One result for each subset. A test that fails gets an error, and the others still run."""
-    results: list[Result] = []
-    count = len(subsets)
-    options.tick = lambda share: progress("Testing", (len(results) + share) / count)
-    for subset in subsets:
-        options.tick(0)
-        results.append(_result(command, subset, options))
-        if subsets.plan.group:
-            results[-1].details["group"] = subsets.plan.group.name
-    return results
+def job_of(test: Test, options: Options, sources: Sources) -> Job[list[Result]]:
+    """One result for each subset."""
+    reading = subsets_job(test.reads, options, sources)
 
+    def finish(scans: Sequence[Scan], progress: Progress) -> list[Result]:
+        subsets = reading.finish(scans, progress)
+        results: list[Result] = []
+        count = len(subsets)
 
-def run_test(
-    command: Command,
-    data: object,
-    outcomes: Sequence[str],
-    given: Mapping[str, Any],
-    progress: Progress = unwatched,
-) -> Results:
-    """A whole run of one test command."""
-    options = checked_options(command, outcomes, given)
-    subsets = read_subsets(command, data, outcomes, options, progress)
-    return gate.judge(
-        results_of(command, subsets, options, progress), options.alpha, options.adjust
-    )
+        def tick(share: float) -> None:
+            progress("Testing", (len(results) + share) / count)
+
+        runner = Runner(test, options, tick)
+        for subset in subsets:
+            tick(0)
+            results.append(runner.result(subset))
+            if subsets.plan.group:
+                results[-1].details["group"] = subsets.plan.group.name
+        return results
+
+    return Job(reading.wants, finish)

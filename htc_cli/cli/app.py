@@ -6,12 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
-from htc_cli import __version__
-from htc_cli.cli import doors
-from htc_cli.cli.doors import Argument, Door, Given
+from htc_cli.cli import catalogue
+from htc_cli.cli.outlets import flags_of
 from htc_cli.cli.output import write_failure
+from htc_cli.commands.declaration import Command
 from htc_cli.errors import usage
 from htc_cli.request.options import Option, flag
+from htc_cli.version import __version__
 
 ABOUT = """Hypothesis tests for clustered data: pupils in schools, eyes in patients, events from users.
 
@@ -21,7 +22,16 @@ EPILOG = """Example: htc ttest sample_data/schools.csv math -c school -g gender
 
 Exit codes: 0 nothing significant, 1 something significant, 2 could not run as asked, 3 a test cannot be computed on this data.
 """  # noqa: E501
-METAVARS = {"column": "COL", "number": "X", "integer": "N", "choice": "CHOICE", "path": "FILE"}
+METAVARS = {
+    "column": "COL",
+    "number": "X",
+    "integer": "N",
+    "choice": "CHOICE",
+    "path": "FILE",
+    "data": "FILE",
+    "columns": "COL",
+}
+Given = dict[str, Any]
 
 
 def metavar(option: Option) -> str:
@@ -29,23 +39,22 @@ def metavar(option: Option) -> str:
     return option.metavar or METAVARS.get(option.kind, "TEXT") + (",..." if option.listed else "")
 
 
-def _parameter(item: Argument | Option) -> inspect.Parameter:
+def _parameter(item: Option, *, by_place: bool) -> inspect.Parameter:
     """Values reach the options' own parsers as text, so that all three doors check them alike."""
     kind: Any
     default: Any = None
-    if isinstance(item, Argument):
-        kind = list[str] | None if item.many else str | None
-        info = typer.Argument(help=item.help, metavar=item.metavar, show_default=False)
+    if by_place:
+        kind = list[str] | None if item.repeat else str | None
+        info = typer.Argument(help=item.described, metavar=item.metavar, show_default=False)
         if item.required:
             kind, default = str, inspect.Parameter.empty
     else:
         kind = list[str] | None if item.gathers else str | None
         if item.kind == "flag":
             kind, default = bool, False
-        choices = f"{' | '.join(item.choices)}. " if item.choices else ""
         info = typer.Option(
             *filter(None, (flag(item.name), item.short)),
-            help=choices + item.help,
+            help=item.described,
             metavar=" " if item.kind == "flag" else metavar(item),
             show_default=False,
             rich_help_panel=item.panel,
@@ -61,7 +70,7 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def build(chosen: Iterable[Door], found: list[tuple[Door, Given]]) -> typer.Typer:
+def build(chosen: Iterable[Command], found: list[tuple[Command, Given]]) -> typer.Typer:
     """The commands only note what was asked: inside Typer, too much ends in exit code 1."""
     app = typer.Typer(
         help=ABOUT,
@@ -83,29 +92,32 @@ def build(chosen: Iterable[Door], found: list[tuple[Door, Given]]) -> typer.Type
     ) -> None:
         """Holds the options that come before a command."""
 
-    def add(door: Door) -> None:
-        def command(**values: Any) -> None:
-            found.append((door, {k: v for k, v in values.items() if v or v == ""}))
+    def add(command: Command) -> None:
+        def note(**values: Any) -> None:
+            found.append((command, {k: v for k, v in values.items() if v or v == ""}))
 
-        parameters = [*map(_parameter, door.arguments), *map(_parameter, door.options)]
-        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {item.name: item.annotation for item in parameters}
+        parameters = [_parameter(argument, by_place=True) for argument in command.arguments]
+        parameters += [_parameter(option, by_place=False) for option in flags_of(command)]
+        note.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        note.__annotations__ = {item.name: item.annotation for item in parameters}
         app.command(
-            door.name,
-            help=f"{door.help.summary}\n\n{door.help.text}\n\nExample:\n\n{door.help.example}",
-            short_help=door.help.summary,
-            rich_help_panel=door.help.panel,
-        )(command)
+            command.name,
+            help=f"{command.help.summary}\n\n{command.help.text}\n\nExample:\n\n{command.help.example}",
+            short_help=command.help.summary,
+            rich_help_panel=command.help.panel,
+        )(note)
 
-    for door in chosen:
-        add(door)
+    for command in chosen:
+        add(command)
     return app
 
 
-def read_with_typer(door: Door | None, words: Sequence[str]) -> tuple[Door, Given] | None:
+def read_with_typer(command: Command | None, words: Sequence[str]) -> tuple[Command, Given] | None:
     """The command and its values, or None if the line asked for help or the version."""
-    found: list[tuple[Door, Given]] = []
-    app = typer.main.get_command(build([door] if door else map(doors.door, doors.NAMES), found))
+    found: list[tuple[Command, Given]] = []
+    app = typer.main.get_command(
+        build([command] if command else map(catalogue.find, catalogue.NAMES), found)
+    )
     try:
         code = app.main(list(words), "htc", standalone_mode=False, windows_expand_args=False)
     except typer.Abort:
@@ -117,8 +129,8 @@ def read_with_typer(door: Door | None, words: Sequence[str]) -> tuple[Door, Give
     except Exception as error:
         if not hasattr(error, "format_message"):
             raise
-        command = f"htc {door.name}" if door else "htc"
-        raise usage(f"{error.format_message().rstrip('.')}. See: {command} --help") from None
+        name = f"htc {command.name}" if command else "htc"
+        raise usage(f"{error.format_message().rstrip('.')}. See: {name} --help") from None
     if code:  # Typer turns Ctrl-C into a code
         raise KeyboardInterrupt
     return found[0] if found else None

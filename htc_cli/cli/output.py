@@ -10,9 +10,9 @@ from typing import IO
 from htc_cli import report as formats
 from htc_cli.data.files.opening import input_files
 from htc_cli.errors import InputError, usage
+from htc_cli.records import Report
 from htc_cli.report import words
 from htc_cli.report.chart import Chart
-from htc_cli.results import Report
 
 IMAGES = ("png", "svg", "pdf")
 MISLEADING = (".parquet", ".xlsx", ".tsv", ".html", ".gz", ".png", ".svg", ".pdf")
@@ -128,7 +128,7 @@ class ReportTarget(Target):
 
     def show(self, report: Report) -> int:
         """Write the report and its messages, and give the exit code."""
-        name = self.format or ("text" if len(report._records) == 1 else "table")
+        name = self.format or ("text" if len(report.records) == 1 else "table")
         content = formats.render(report, name, to_terminal=self.is_terminal)
         messages, for_people = words.messages(report), name in ("text", "table")
         if self.path and for_people:

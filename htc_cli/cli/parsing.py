@@ -5,17 +5,21 @@ line is read here, from the same declarations, and Typer gets the rest: help and
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-from htc_cli.cli import doors
-from htc_cli.cli.doors import Door, Given
+from htc_cli.cli import catalogue
+from htc_cli.cli.outlets import execute, flags_of
+from htc_cli.commands.declaration import Command
 from htc_cli.errors import quoted, suggestion, usage
 from htc_cli.request.options import flag
 
+Given = dict[str, Any]
 
-def read_plainly(door: Door, words: Sequence[str]) -> Given | None:
+
+def read_plainly(command: Command, words: Sequence[str]) -> Given | None:
     """The values that Typer would find, or None if the line needs Typer."""
-    options = {name: o for o in door.options for name in (flag(o.name), o.short) if name}
+    options = {name: o for o in flags_of(command) for name in (flag(o.name), o.short) if name}
     values: dict[str, Any] = {}
     positional, rest = [], iter(words)
     for word in rest:
@@ -30,8 +34,8 @@ def read_plainly(door: Door, words: Sequence[str]) -> Given | None:
         if value is None:
             return None
         values[option.name] = [*values.get(option.name, []), value] if option.gathers else value
-    for argument in door.arguments:
-        if positional and argument.many:
+    for argument in command.arguments:
+        if positional and argument.repeat:
             values[argument.name], positional = positional, []
         elif positional:
             values[argument.name] = positional.pop(0)
@@ -50,9 +54,9 @@ def _with_plot_target(arguments: Sequence[str]) -> list[str]:
     return words
 
 
-def _single_columns(door: Door, given: Given) -> Given:
+def _single_columns(command: Command, given: Given) -> Given:
     """A second column for one role is an error, where any other option keeps its last value."""
-    for option in door.options:
+    for option in flags_of(command):
         if option.gathers and not option.repeat and option.name in given:
             if len(set(given[option.name])) > 1:
                 raise usage(f"{flag(option.name)} takes one column, and was given several.")
@@ -64,16 +68,15 @@ def parse(arguments: Sequence[str]) -> Callable[[], int]:
     """The work to do, which gives the exit code."""
     words = _with_plot_target(arguments)
     name = words[0] if words else "--help"
-    if not name.startswith("-") and name not in doors.NAMES:
-        raise usage(f"there is no command {quoted(name)}. {suggestion(name, doors.NAMES)}")
-    door = doors.door(name) if name in doors.NAMES else None
-    given = read_plainly(door, words[1:]) if door else None
-    if door is None or given is None:
+    if not name.startswith("-") and name not in catalogue.NAMES:
+        raise usage(f"there is no command {quoted(name)}. {suggestion(name, catalogue.NAMES)}")
+    command = catalogue.find(name) if name in catalogue.NAMES else None
+    given = read_plainly(command, words[1:]) if command else None
+    if command is None or given is None:
         from htc_cli.cli.app import read_with_typer
 
-        found = read_with_typer(door, words or [name])
+        found = read_with_typer(command, words or [name])
         if found is None:  # it printed help or the version
             return lambda: 0 if words else 2
-        door, given = found
-    action, values = door.action, _single_columns(door, given)
-    return lambda: action(values)
+        command, given = found
+    return partial(execute, command, _single_columns(command, given))

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from htc_cli.analysis.running import Progress, unwatched
+from htc_cli.analysis.jobs import Progress, unwatched
 
 DELAY_SECONDS = 1.0
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from htc_cli import __version__
+from htc_cli.version import __version__
 from htc_cli.collect.scan import Scan, scan
 from htc_cli.data.files.parquet import ParquetSource
 from htc_cli.data.source import Source

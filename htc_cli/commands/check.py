@@ -1,20 +1,20 @@
 """Check files: several tests as one gate and one report."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-from htc_cli.analysis import gate, running
-from htc_cli.analysis.command import Command, checked_options
-from htc_cli.commands.hypotheses import TESTS
-from htc_cli.data.files.opening import open_source, reusable
+from htc_cli.analysis import gate
+from htc_cli.analysis.jobs import Progress, run_jobs
+from htc_cli.collect.passes import Sources
+from htc_cli.commands import TESTS
+from htc_cli.commands.declaration import PIPELINES, Command, Help, command
 from htc_cli.data.files.settings import read_toml
-from htc_cli.data.source import ReadOptions, Source
 from htc_cli.errors import InputError, quoted, suggestion, usage
-from htc_cli.request.options import Options, flag, parse_options
-from htc_cli.request.plan import expected_names
-from htc_cli.request.shared_options import ADJUST, ALPHA, read_options
+from htc_cli.request.binding import Options
+from htc_cli.request.options import Option, flag, parse_options
+from htc_cli.request.shared_options import ADJUST, ALPHA
 from htc_cli.results import Results
 
 VERSION = 1
@@ -28,16 +28,21 @@ class Entry(NamedTuple):
     place: str
     name: str | None
     command: Command
-    outcomes: list[str]
     options: Options
 
 
 class CheckFile(NamedTuple):
     """A parsed and checked file."""
 
+    path: str
     data: str | None
     gate: dict[str, Any]
     entries: list[Entry]
+
+    @property
+    def inputs(self) -> Sequence[str | None]:
+        """The files that a run reads, which no output may overwrite."""
+        return self.path, self.data
 
 
 @contextmanager
@@ -49,29 +54,29 @@ def _at(place: str) -> Iterator[None]:
         raise InputError(error.code, f"{place}: {error.message}") from None
 
 
-def _keys(command: Command) -> dict[str, str]:
+def _keys(test: Command) -> dict[str, str]:
     """The options that a test may set, by their key in the file."""
-    names = [option.name for option in command.options if option not in (ALPHA, ADJUST)]
+    names = [option.name for option in test.options if option not in (ALPHA, ADJUST)]
     return {flag(name)[2:]: name for name in names}
 
 
-def _defaults(command: Command, shared: Mapping[str, Any]) -> dict[str, Any]:
+def _defaults(test: Command, shared: Mapping[str, Any]) -> dict[str, Any]:
     """The top-level values that this command understands."""
-    keys = _keys(command)
+    keys = _keys(test)
     found: dict[str, Any] = {}
     for key in shared.keys() & keys.keys():
         with suppress(InputError):
-            found |= parse_options(command.options, {keys[key]: shared[key]})
+            found |= parse_options(test.options, {keys[key]: shared[key]})
     return found
 
 
 def _check_default(key: str, value: Any) -> None:
     """A top-level key must be an option, with a value that some command accepts."""
-    owners = [command for command in TESTS.values() if key in _keys(command)]
+    owners = [test for test in map(command, TESTS) if key in _keys(test)]
     if not owners:
-        known = [*TOP_KEYS, *(key for command in TESTS.values() for key in _keys(command))]
+        known = [*TOP_KEYS, *(key for name in TESTS for key in _keys(command(name)))]
         raise usage(f"unknown key {quoted(key)}. {suggestion(key, known)}")
-    if not any(_defaults(command, {key: value}) for command in owners):
+    if not any(_defaults(test, {key: value}) for test in owners):
         parse_options(owners[0].options, {_keys(owners[0])[key]: value})
 
 
@@ -80,8 +85,8 @@ def _entry(place: str, table: dict[str, Any], shared: Mapping[str, Any]) -> Entr
     if typed.lower() not in TESTS:
         problem = f"{quoted(typed)} is not a test" if typed else "command is missing"
         raise usage(f"{problem}. {suggestion(typed, TESTS)}")
-    command = TESTS[typed.lower()]
-    keys = _keys(command)
+    test = command(typed.lower())
+    keys = _keys(test)
     for key in table:
         if key in TOP_KEYS:
             raise usage(f"{key} belongs at the top of the file, above the first [[test]].")
@@ -101,12 +106,13 @@ def _entry(place: str, table: dict[str, Any], shared: Mapping[str, Any]) -> Entr
         for key, value in table.items()
         if key in keys
     }
-    options = checked_options(command, outcomes, given, _defaults(command, shared))
-    return Entry(place, name, command, outcomes, options)
+    options = test.checked(given | {"outcomes": outcomes}, _defaults(test, shared))
+    return Entry(place, name, test, options)
 
 
-def load(path: str) -> CheckFile:
+def _load(given: Any) -> CheckFile:
     """Read a check file. Any slip in it is an error before anything runs."""
+    path = os.fspath(given)
     document = read_toml(path)
     shared = {key: value for key, value in document.items() if key not in TOP_KEYS}
     tables, data = document.get("test"), document.get("data")
@@ -128,38 +134,51 @@ def load(path: str) -> CheckFile:
             entries.append(_entry(place, table, shared))
     if data and data != "-":
         data = os.path.join(os.path.dirname(path), os.path.expanduser(data))
-    return CheckFile(data, settings, entries)
+    return CheckFile(path, data, settings, entries)
 
 
-def run(
-    checks: CheckFile,
-    data: object = None,
-    given: Mapping[str, Any] | None = None,
-    progress: running.Progress = running.unwatched,
+def _check(
+    *, path: CheckFile, data: object, alpha: float | None, adjust: str | None, progress: Progress
 ) -> Results:
     """Run every test, then adjust and judge them together."""
-    settings = Options(checks.gate | parse_options((ALPHA, ADJUST), given or {}))
-    if data is None and not checks.data:
+    if data is None and not path.data:
         raise usage('the check file names no data. Add data = "FILE" to it, or use --data.')
-    results = []
-    with ExitStack() as cleanup:
-        data = reusable(checks.data if data is None else data, cleanup)
-        sources: dict[ReadOptions, Source] = {}
-        plans = []
-        for entry in checks.entries:
-            reading = read_options(entry.options)
-            if reading not in sources:
-                names = expected_names(entry.outcomes, entry.options)
-                sources[reading] = cleanup.enter_context(open_source(data, reading, names))
+    with Sources() as sources:
+        jobs = []
+        for entry in path.entries:
+            assert entry.command.job is not None
+            entry.options.values["data"] = path.data if data is None else data
             with _at(entry.place):
-                source = sources[reading]
-                plans.append(
-                    (source, running.prepare(entry.command, source, entry.outcomes, entry.options))
-                )
-        for entry, (source, plan) in zip(checks.entries, plans, strict=True):
-            with _at(entry.place):
-                subsets = running.collect(source, plan, entry.options, progress)
-            for result in running.results_of(entry.command, subsets, entry.options, progress):
-                result.name = entry.name
-                results.append(result)
-    return gate.judge(results, settings.alpha, settings.adjust)
+                job = entry.command.job(entry.options, sources)
+            jobs.append(job._replace(finish=_at(entry.place)(job.finish)))
+        found = run_jobs(jobs, progress)
+    for entry, results in zip(path.entries, found, strict=True):
+        for result in results:
+            result.name = entry.name
+    return gate.judge(
+        [result for results in found for result in results],
+        alpha or path.gate.get("alpha", ALPHA.default),
+        adjust or path.gate.get("adjust", ADJUST.default),
+    )
+
+
+CHECK = Command(
+    "check",
+    Help(
+        PIPELINES,
+        "Run a file of tests as one gate.",
+        "The file is TOML: data, alpha, adjust and any defaults at the top, then a table named "
+        "test for each test, with its command, outcomes and long options.",
+        "htc check sample_data/checks.toml",
+    ),
+    (Option("path", "path", "The check file.", "PLAN", convert=_load, required=True),),
+    (
+        Option("data", "data", "Test this file, not the one that the check file names."),
+        *(
+            option._replace(help=f"Overrides the check file's {option.name}.", default=None)
+            for option in (ALPHA, ADJUST)
+        ),
+    ),
+    _check,
+    "checks",
+)

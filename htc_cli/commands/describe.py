@@ -1,58 +1,40 @@
 """`describe`: what the clustering looks like, and which test suits it."""
 
+import os
 import shlex
-from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from htc_cli.analysis import design_checks, running
-from htc_cli.analysis.command import Command, Help, checked_options
+from htc_cli.analysis.jobs import Reader, Reads
 from htc_cli.arrays import EPS
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.subsets import Subset
-from htc_cli.commands.hypotheses.common import CLUSTERING
+from htc_cli.commands.declaration import CLUSTERING, Command, Help
+from htc_cli.data.source import ReadOptions
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.cells import Cells
 from htc_cli.engine.intraclass import anova_correlation
 from htc_cli.errors import HtcError
+from htc_cli.records import Record, exit_code
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import Options, flag
-from htc_cli.request.plan import Lookup, Needs
-from htc_cli.results import Record, Report, exit_code
+from htc_cli.request.binding import only_with
+from htc_cli.request.options import flag
+from htc_cli.request.plan import Lookup, Needs, Selection
+from htc_cli.results import Rows
 
 FIELDS = (
     *("test", "outcome", "by", "kind", "success", "groups", "n_obs", "n_dropped", "n_clusters"),
     *("size_min", "size_median", "size_mean", "size_max", "size_cv", "design", "share_incomplete"),
     *("icc", "design_effect", "row_mean", "cluster_mean", "suggestion", "warnings", "error"),
 )
-CARRIED_OVER = ("cluster", "group", "levels", "where", "by", *(o.name for o in shared.READ_OPTIONS))
+CARRIED_OVER = ("cluster", "group", "levels", "where", "by")
 
 
-def _needs(outcome: Variable, options: Options, lookup: Lookup) -> Needs:
+def _needs(outcome: Variable, lookup: Lookup) -> Needs:
     if lookup.kind(outcome) in ("text", "binary"):
         return Needs(outcome.name, labels=(outcome,))
     return Needs(outcome.name, (outcome,), detail="spread")
-
-
-DESCRIBE = Command(
-    "describe",
-    Help(
-        CLUSTERING,
-        "Cluster sizes, gaps, the design, and the command that suits the data. Start here.",
-        "The intraclass correlation (ICC) says how alike the rows of a cluster are, and the design "
-        "effect how many rows are worth one independent row. If the two means differ, the outcome "
-        "may be tied to cluster size. With no OUTCOME, every column is described.",
-        "htc describe sample_data/schools.csv math -c school -g gender",
-    ),
-    (
-        *(shared.CLUSTER, shared.GROUP, shared.LEVELS, shared.WHERE),
-        *(shared.ALL, shared.EXCLUDE, shared.BY, shared.SCHEDULER, *shared.READ_OPTIONS),
-    ),
-    _needs,
-    takes="anything",
-    looks_at_outcomes=True,
-)
 
 
 def _averages(cells: Cells) -> Record:
@@ -83,20 +65,21 @@ def _suitable_test(sample: Sample, kind: str) -> list[str]:
     return ["wilcox", "--resamples", "10000"] if small else ["oneway" if k > 2 else "ttest"]
 
 
-def _command_line(test: list[str], file: str, outcome: str, options: Options) -> str:
-    words = ["htc", test[0], file, outcome]
-    for name in CARRIED_OVER:
-        value = options.get(name)
+def _flags(selection: Selection, reading: ReadOptions) -> list[str]:
+    """The words that make another command read the same rows."""
+    words = []
+    chosen = {name: getattr(selection, name) for name in CARRIED_OVER} | reading._asdict()
+    for name, value in chosen.items():
         option = {"cluster": "-c", "group": "-g"}.get(name, flag(name))
         if name == "levels" and value:
             words += [option, ",".join(f'"{v}"' if "," in v else v for v in value)]
-        elif value is not None:
+        elif value is not None and value is not False:
             for item in value if isinstance(value, tuple) else [value]:
                 words += [option] if item is True else [option, str(item)]
-    return shlex.join(words + test[1:])
+    return words
 
 
-def _facts(subset: Subset, file: str, options: Options) -> Record:
+def _facts(subset: Subset, file: str, flags: list[str]) -> Record:
     sample = running.usable_sample(subset)
     layout, sizes = sample.layout, sample.layout.sizes
     facts: Record = {
@@ -128,25 +111,47 @@ def _facts(subset: Subset, file: str, options: Options) -> Record:
         facts["kind"] = "categories"
     if sample.n_clusters > 1 and len(sample.groups) != 1:
         test = _suitable_test(sample, facts["kind"])
-        facts["suggestion"] = _command_line(test, file, sample.needs.name, options)
+        facts["suggestion"] = shlex.join(
+            ["htc", test[0], file, sample.needs.name, *flags, *test[1:]]
+        )
     return facts
 
 
-def describe(
-    file: str, outcomes: Sequence[str], given: Mapping[str, Any], progress: running.Progress
-) -> Report:
+def _describe(*, read: Reader, data: object, selection: Selection, reading: ReadOptions) -> Rows:
     """One row for each outcome and value of `--by`."""
-    options = checked_options(DESCRIBE, outcomes, {**given, **({} if outcomes else {"all": True})})
-    records, errors = [], []
-    for subset in running.read_subsets(DESCRIBE, file, outcomes, options, progress):
+    file = os.fsdecode(data) if isinstance(data, str | os.PathLike) else "FILE"
+    flags, records, errors = _flags(selection, reading), [], []
+    reads = Reads(_needs, "anything", looks_at_outcomes=True)
+    for subset in read.subsets(reads, all=selection.all or not selection.outcomes):
         record: Record = dict.fromkeys(FIELDS)
         record |= {"test": "describe", "outcome": subset.needs.name, "by": subset.by}
-        record["warnings"] = running.notes_on(subset, options)
+        record["warnings"] = running.notes_on(subset)
         try:
             with running.guarded_arithmetic():
-                record |= _facts(subset, file, options)
+                record |= _facts(subset, file, flags)
         except HtcError as error:
             record["error"] = error.note
             errors.append(error.exit_code)
         records.append(record)
-    return Report("describe", records, exit_code=exit_code(errors))
+    return Rows("describe", records, exit_code=exit_code(errors))
+
+
+DESCRIBE = Command(
+    "describe",
+    Help(
+        CLUSTERING,
+        "Cluster sizes, gaps, the design, and the command that suits the data. Start here.",
+        "The intraclass correlation (ICC) says how alike the rows of a cluster are, and the design "
+        "effect how many rows are worth one independent row. If the two means differ, the outcome "
+        "may be tied to cluster size. With no OUTCOME, every column is described.",
+        "htc describe sample_data/schools.csv math -c school -g gender",
+    ),
+    (shared.DATA, shared.OUTCOMES),
+    (
+        *(shared.CLUSTER, shared.GROUP, shared.LEVELS, shared.WHERE),
+        *(shared.ALL, shared.EXCLUDE, shared.BY, shared.SCHEDULER, *shared.READ_OPTIONS),
+    ),
+    _describe,
+    "rows",
+    (only_with("group", "levels"),),
+)

@@ -1,61 +1,30 @@
 """`plot`: an outcome against cluster size."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from htc_cli.analysis import running
-from htc_cli.analysis.command import Command, Help, checked_options
+from htc_cli.analysis.jobs import Reader, Reads
 from htc_cli.arrays import Floats, Ints, compact, ratio
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.common import CLUSTERING
+from htc_cli.commands.declaration import CLUSTERING, Command, Help
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.moments import Moments
 from htc_cli.errors import InputError, Note, UntestableError, counted, usage
 from htc_cli.report.chart import MAX_SERIES, Chart, Series
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import Option, Options, from_to
+from htc_cli.request.binding import Given, Refuse, only_with
+from htc_cli.request.options import Option, from_to
 from htc_cli.request.plan import Lookup, Needs
 
 STATISTICS = ("mean", "median", "variance", "sd", "range", "iqr", "rows")
 
 
-def _needs(outcome: Variable, options: Options, lookup: Lookup) -> Needs:
-    if lookup.kind(outcome) in ("text", "binary") or options.get("breaks"):
+def _needs(outcome: Variable, lookup: Lookup, *, given: Given) -> Needs:
+    if lookup.kind(outcome) in ("text", "binary") or "breaks" in given:
         return Needs(outcome.name, labels=(outcome,))
     return Needs(outcome.name, (outcome,), detail="rows")
-
-
-PLOT = Command(
-    "plot",
-    Help(
-        CLUSTERING,
-        "Draw an outcome against cluster size.",
-        "A trend means that size is informative. Numbers are drawn as one point for each cluster, "
-        "two categories as a proportion, and more as stacked shares.",
-        "htc plot sample_data/schools.csv math -c school",
-    ),
-    (
-        shared.CLUSTER,
-        shared.GROUP._replace(help="Colour by this column."),
-        Option(
-            "stat",
-            "choice",
-            "For numbers: what to draw for each cluster. Default: mean.",
-            choices=STATISTICS,
-        ),
-        Option(
-            "breaks",
-            "integer",
-            "For categories: how many quantiles of size to stack shares in. Default: 4.",
-            valid=from_to(1, 20),
-        ),
-        *(shared.LEVELS, shared.WHERE, *shared.READ_OPTIONS),
-    ),
-    _needs,
-    looks_at_outcomes=True,
-)
 
 
 def _summaries(x: Floats, cell: Ints, statistic: str) -> Floats:
@@ -136,24 +105,59 @@ def _require_few(levels: Sequence[str], what: str) -> None:
         )
 
 
-def plot(
-    file: str, outcomes: Sequence[str], given: Mapping[str, Any], progress: running.Progress
-) -> tuple[Chart, list[Note]]:
-    """The chart, and the warnings about its data."""
-    options = checked_options(PLOT, outcomes, given)
-    subsets = running.read_subsets(PLOT, file, outcomes, options, progress)
+def _plot(
+    *, read: Reader, outcome: str, stat: str, breaks: int, given: Given, refuse: Refuse
+) -> Chart:
+    subsets = read.subsets(Reads(_needs, looks_at_outcomes=True), outcomes=(outcome,))
     if len(subsets) > 1:
         raise usage("plot draws one outcome at a time. Name a single column.")
     (subset,) = subsets
-    sample, notes = running.usable_sample(subset), running.notes_on(subset, options)
+    sample, notes = running.usable_sample(subset), running.notes_on(subset)
     _require_few(sample.groups, "groups")
     if sample.n_dropped:
         message = f"{counted(sample.n_dropped, 'row')} with a missing value are not drawn."
         notes.append(Note("rows_dropped", message))
     with running.guarded_arithmetic():
         if not sample.labels:
-            return _numbers(sample, options.get("stat", "mean")), notes
-        options.refuse("stat", "to categories, or with --breaks")
-        if len(sample.labels[0].levels) == 2 and not options.get("breaks"):
-            return _proportions(sample), notes
-        return _stacks(sample, options.get("breaks", 4)), notes
+            return _numbers(sample, stat)._replace(notes=notes)
+        refuse("stat", "to categories, or with --breaks")
+        two = len(sample.labels[0].levels) == 2 and "breaks" not in given
+        return (_proportions(sample) if two else _stacks(sample, breaks))._replace(notes=notes)
+
+
+OUTCOME = Option(
+    "outcome", "columns", "A column, or a comparison such as 'math>=65'.", "OUTCOME", required=True
+)
+PLOT = Command(
+    "plot",
+    Help(
+        CLUSTERING,
+        "Draw an outcome against cluster size.",
+        "A trend means that size is informative. Numbers are drawn as one point for each cluster, "
+        "two categories as a proportion, and more as stacked shares.",
+        "htc plot sample_data/schools.csv math -c school",
+    ),
+    (shared.DATA, OUTCOME),
+    (
+        shared.CLUSTER,
+        shared.GROUP._replace(help="Colour by this column."),
+        Option(
+            "stat",
+            "choice",
+            "For numbers: what to draw for each cluster.",
+            default="mean",
+            choices=STATISTICS,
+        ),
+        Option(
+            "breaks",
+            "integer",
+            "For categories: how many quantiles of size to stack shares in.",
+            default=4,
+            valid=from_to(1, 20),
+        ),
+        *(shared.LEVELS, shared.WHERE, *shared.READ_OPTIONS),
+    ),
+    _plot,
+    "chart",
+    (only_with("group", "levels"),),
+)

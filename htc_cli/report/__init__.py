@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from htc_cli.results import Report
+from htc_cli.records import Report
 
 FORMATS = ("text", "table", "json", "jsonl", "csv", "markdown", "junit")
 BY_SUFFIX = {

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from htc_cli.arrays import Floats
+from htc_cli.errors import Note
 
 MAX_SERIES = 12
 
@@ -27,3 +28,4 @@ class Chart(NamedTuple):
     y_label: str
     series: Sequence[Series]
     ticks: Sequence[str] = ()
+    notes: Sequence[Note] = ()  # warnings about the data

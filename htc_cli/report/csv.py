@@ -3,9 +3,9 @@
 import csv
 import io
 
+from htc_cli.records import Report
 from htc_cli.report.json import dumps
 from htc_cli.report.words import safe
-from htc_cli.results import Report
 
 
 def _cell(value: object) -> str:
@@ -20,6 +20,6 @@ def render(report: Report) -> str:
     """The header and the rows."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(report._records[0])
-    writer.writerows(map(_cell, record.values()) for record in report._records)
+    writer.writerow(report.records[0])
+    writer.writerows(map(_cell, record.values()) for record in report.records)
     return buffer.getvalue()

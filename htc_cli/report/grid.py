@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from htc_cli.records import Record, Report
 from htc_cli.report import words
 from htc_cli.report.words import number, p_value
-from htc_cli.results import Record, Report, Results
 
 
 class Column(NamedTuple):
@@ -29,7 +29,7 @@ def _column(
     report: Report, header: str, key: str, show: Callable[..., str] = number, spare: int = 0
 ) -> Column:
     return Column(
-        header, ["" if r[key] is None else show(r[key]) for r in report._records], spare=spare
+        header, ["" if r[key] is None else show(r[key]) for r in report.records], spare=spare
     )
 
 
@@ -40,7 +40,7 @@ def _interval(record: Record) -> str:
 
 
 def _tests(report: Report) -> Grid:
-    records = report._records
+    records = report.records
     titles = {record["title"] for record in records} - {None}
     title = titles.pop() if len(titles) == 1 else ""
     groups = {tuple(record["groups"] or ()) for record in records}
@@ -49,10 +49,9 @@ def _tests(report: Report) -> Grid:
     levels = {record["conf_level"] for record in records} - {None}
     interval = f"{words.percent(levels.pop())}% interval" if len(levels) == 1 else "interval"
     names = {record["statistic_name"] for record in records} - {None}
-    assert isinstance(report, Results)
-    marks = ["error" if r.error else "*" if r.significant else "" for r in report]
-    if any(result._fail_on == "nonsignificant" for result in report):  # a star would mislead
-        marks = ["error" if r.error else "FAIL" if r.tripped else "ok" for r in report]
+    marks = ["error" if r.error else "*" if r.significant else "" for r in report.tests]
+    if any(result._fail_on == "nonsignificant" for result in report.tests):  # a star would mislead
+        marks = ["error" if r.error else "FAIL" if r.tripped else "ok" for r in report.tests]
     columns = [
         Column("outcome", words.labels(report), is_text=True),
         _column(report, "clusters", "n_clusters", str, spare=2),
@@ -82,7 +81,7 @@ def design_words(record: Record) -> str:
 
 
 def _describe(report: Report) -> Grid:
-    records = report._records
+    records = report.records
     sizes = [
         "" if r["error"] else f"{r['size_min']}/{number(r['size_median'], 9)}/{r['size_max']}"
         for r in records
@@ -108,7 +107,7 @@ def _arms(counts: Sequence[int]) -> str:
 
 
 def _type1(report: Report) -> Grid:
-    records, alpha = report._records, report.alpha
+    records, alpha = report.records, report.alpha
     verdicts = [
         "holds" if r["holds_level"] else "too often" if r["type1_error"] > alpha else "too rarely"
         for r in records
@@ -131,7 +130,7 @@ def _type1(report: Report) -> Grid:
 
 
 def _power(report: Report) -> Grid:
-    records = report._records
+    records = report.records
     effects = [number(r["effect"]) or ", ".join(map(number, r["means"] or ())) for r in records]
     limits = [
         "" if r["power_low"] is None else f"{r['power_low']:.3f} to {r['power_high']:.3f}"
@@ -152,7 +151,7 @@ def _power(report: Report) -> Grid:
 
 
 def _study(report: Report) -> Grid:
-    records, first = report._records, report._records[0]
+    records, first = report.records, report.records[0]
     columns = [
         Column("test", [f"{r['test']} {r['method']}" for r in records], is_text=True),
         _column(report, "effect", "effect"),
@@ -178,7 +177,7 @@ def grid_of(report: Report) -> Grid:
         "power": _power,
         "study": _study,
     }
-    title, columns, footer = builders[report._kind](report)
+    title, columns, footer = builders[report.row_type](report)
     kept = [
         c._replace(cells=list(map(words.safe, c.cells)))
         for c in columns

@@ -3,6 +3,8 @@
 import io
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import cycle
 from typing import Any
 
@@ -58,14 +60,22 @@ def require_library() -> None:
         raise missing_extra("writing an image", "matplotlib", "plot") from None
 
 
-def render(chart: Chart, kind: str) -> bytes:
-    """The image file's bytes."""
+@contextmanager
+def _settings() -> Iterator[None]:
     import matplotlib
-    from matplotlib.figure import Figure
 
     # Labels are users' text: a dollar sign must not start a formula.
     settings = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "htc"}
     with matplotlib.rc_context(settings), warnings.catch_warnings(action="ignore"):
+        yield
+
+
+def figure_of(chart: Chart) -> Any:
+    """The chart as a matplotlib figure."""
+    require_library()
+    from matplotlib.figure import Figure
+
+    with _settings():
         figure = Figure(figsize=(7, 4.2), dpi=130, layout="constrained")
         axes = figure.subplots()
         handles = _draw(axes, chart)
@@ -79,6 +89,12 @@ def render(chart: Chart, kind: str) -> bytes:
             figure.legend(
                 handles[::step], labels[::step], loc="outside right center", frameon=False
             )
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=kind)
+    return figure
+
+
+def render(chart: Chart, kind: str) -> bytes:
+    """The image file's bytes."""
+    buffer = io.BytesIO()
+    with _settings():
+        figure_of(chart).savefig(buffer, format=kind)
     return buffer.getvalue()

@@ -2,8 +2,8 @@
 
 import json
 
+from htc_cli.records import Report
 from htc_cli.report.words import UNSAFE
-from htc_cli.results import Report
 
 
 def dumps(value: object, indent: int | None = None) -> str:

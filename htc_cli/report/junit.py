@@ -2,25 +2,26 @@
 
 from xml.etree import ElementTree
 
+from htc_cli.records import Report
 from htc_cli.report import text, words
-from htc_cli.results import Report, Results
 
 
 def render(report: Report) -> str:
     """The XML document."""
-    assert isinstance(report, Results)
     totals = {
         "name": "htc",
-        "tests": str(len(report)),
-        "failures": str(sum(result.tripped for result in report)),
-        "errors": str(sum(bool(result.error) for result in report)),
+        "tests": str(len(report.tests)),
+        "failures": str(sum(result.tripped for result in report.tests)),
+        "errors": str(sum(bool(result.error) for result in report.tests)),
     }
     root = ElementTree.Element("testsuites", totals)
     suite = ElementTree.SubElement(root, "testsuite", totals)
     properties = ElementTree.SubElement(suite, "properties")
     ElementTree.SubElement(properties, "property", name="verdict", value=words.verdict(report))
     seen: dict[str, int] = {}
-    for result, record, label in zip(report, report._records, words.labels(report), strict=True):
+    for result, record, label in zip(
+        report.tests, report.records, words.labels(report), strict=True
+    ):
         # CI systems merge cases that share a name.
         seen[label] = count = seen.get(label, 0) + 1
         name = words.safe(label if count == 1 else f"{label} ({count})")
@@ -30,7 +31,7 @@ def render(report: Report) -> str:
             message = words.safe(result.error.message)
             ElementTree.SubElement(case, "error", type=result.error.code, message=message)
         else:
-            notes = text.one_test(record, result._quantity, adjusted=len(report) > 1) + notes
+            notes = text.one_test(record, result._quantity, adjusted=len(report.tests) > 1) + notes
         if result.tripped:
             kind, relation = (
                 ("significant", "below") if result.significant else ("nonsignificant", "not below")

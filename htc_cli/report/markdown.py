@@ -2,9 +2,9 @@
 
 import re
 
+from htc_cli.records import Report
 from htc_cli.report import words
 from htc_cli.report.grid import grid_of
-from htc_cli.results import Report
 
 ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 # An underscore between letters is never markup. A colon or a dot matters only in a bare link.

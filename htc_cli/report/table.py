@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from rich.cells import cell_len, chop_cells
 from rich.style import Style
 
+from htc_cli.records import Report
 from htc_cli.report.grid import Column, grid_of
 from htc_cli.report.words import screen
-from htc_cli.results import Report
 
 GAP = 2
 LABEL_WIDTH = 24  # a label keeps this much room before columns are given up for it

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from htc_cli.errors import counted
+from htc_cli.records import Record, Report
 from htc_cli.report import words
 from htc_cli.report.words import number, numbers, safe
-from htc_cli.results import Record, Report, Results
 
 RELATIONS = {"two-sided": "not equal to", "less": "less than", "greater": "greater than"}
 
@@ -128,16 +128,16 @@ def _described(record: Record) -> str:
 
 def render(report: Report) -> str:
     """Each result in turn. Errors and warnings are left to `words.messages`."""
-    if report._kind == "describe":
-        return "".join(_described(record) for record in report._records if not record["error"])
-    if not isinstance(report, Results):
+    if report.row_type == "describe":
+        return "".join(_described(record) for record in report.records if not record["error"])
+    if report.row_type != "test":
         from htc_cli.report import table
 
         return table.render(report)
-    several = len(report) > 1
+    several = len(report.tests) > 1
     blocks = [
         one_test(record, result._quantity, adjusted=several and report.adjust != "none")
-        for record, result in zip(report._records, report, strict=True)
+        for record, result in zip(report.records, report.tests, strict=True)
         if not result.error
     ]
     return "".join(blocks) + (f"\n{words.verdict(report)}\n" if several else "")

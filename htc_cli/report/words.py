@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from htc_cli.errors import counted
-from htc_cli.results import Record, Report
+from htc_cli.records import Record, Report
 
 # Control characters, line and paragraph separators, marks that reorder text, and what XML bans.
 UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -68,12 +68,12 @@ def by_words(record: Record) -> str:
 
 def labels(report: Report) -> list[str]:
     """For each row, what tells it apart from the others."""
-    records = report._records
+    records = report.records
 
     def varies(key: str) -> bool:
         return any(record.get(key) != records[0].get(key) for record in records)
 
-    show_test = varies("test") and report._kind == "test"
+    show_test = varies("test") and report.row_type == "test"
     subjects = [(r["test"], r.get("name"), r.get("outcome"), by_words(r)) for r in records]
     show_groups = len(set(subjects)) < len(subjects) or varies("groups")
     found = []
@@ -92,7 +92,7 @@ def labels(report: Report) -> list[str]:
 def messages(report: Report) -> list[str]:
     """Every warning and error once, with the rows it belongs to unless that is all of them."""
     owners: dict[tuple[str, str], list[str]] = {}
-    for record, label in zip(report._records, labels(report), strict=True):
+    for record, label in zip(report.records, labels(report), strict=True):
         for note in record["warnings"]:
             owners.setdefault(("warning", note["message"]), []).append(label)
         if record["error"]:
@@ -100,7 +100,7 @@ def messages(report: Report) -> list[str]:
     lines = []
     for (level, message), names in sorted(owners.items(), key=lambda item: item[0][0] == "error"):
         scope = ""
-        if len(names) < len(report._records) and names[0]:
+        if len(names) < len(report.records) and names[0]:
             more = f" and {len(names) - 2:,} more" if len(names) > 3 else ""
             scope = f"{'; '.join(names[: 2 if more else 3])}{more}: "
         lines.append(safe(f"{level}: {scope}{message}"))
@@ -109,7 +109,7 @@ def messages(report: Report) -> list[str]:
 
 def verdict(report: Report) -> str:
     """What the gate saw, and how many tests the adjustment covered."""
-    records = report._records
+    records = report.records
     computed = [record for record in records if record["p_value"] is not None]
     hits = sum(record["significant"] for record in computed)
     method = {"bh": "Benjamini-Hochberg", "by": "Benjamini-Yekutieli"}.get(

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from htc_cli.data.values.conditions import split_list
 from htc_cli.errors import InputError, quoted, suggestion, usage
 
-DEFAULT_SEED = 1
 ALIASES = {"cluster": "ds", "group": "dd", "fdr": "bh", "kr": "kenward-roger"}
 
 
@@ -34,7 +34,12 @@ def from_to(low: float, high: float) -> Range:
 
 
 class Option(NamedTuple):
-    """`kind` is `text`, `column`, `path`, `number`, `integer`, `flag` or `choice`."""
+    """An option or an argument.
+
+    `kind` is `text`, `number`, `integer`, `flag` or `choice`; `column` for a column that plays a
+    role in the test, and `columns` for other text that starts with a column's name; `data` for a
+    file or a frame to read, and `path` for any other file.
+    """
 
     name: str
     kind: str
@@ -47,6 +52,25 @@ class Option(NamedTuple):
     listed: bool = False  # takes a comma-separated list
     panel: str = "Options"
     convert: Callable[[Any], Any] | None = None
+    default: Any = None
+    required: bool = False
+    replaces: tuple[str, ...] = ()  # required options that are not needed with this one
+    accepts: str = ""  # the Python type that `convert` takes, if not that of the kind
+
+    @property
+    def unset(self) -> Any:
+        """The value when the option is not given."""
+        if self.default is not None:
+            return self.default
+        return () if self.repeat or self.listed else False if self.kind == "flag" else None
+
+    @property
+    def described(self) -> str:
+        """The help, with the choices and the default."""
+        values = self.default if isinstance(self.default, tuple) else [self.default]
+        shown = ",".join(f"{v:g}" if isinstance(v, float) else str(v) for v in values)
+        parts = [f"{' | '.join(self.choices)}." * (self.kind == "choice"), self.help]
+        return " ".join(filter(None, [*parts, f"Default: {shown}." * (self.default is not None)]))
 
     @property
     def gathers(self) -> bool:
@@ -57,14 +81,14 @@ class Option(NamedTuple):
         """The checked value, from text or from a value of a check file or a Python call."""
         if self.convert:
             return self.convert(value)
+        if self.kind == "data":
+            return value
         parse_one = self._list if self.listed else self._one
         if self.repeat:
             return tuple(map(parse_one, value if is_list(value) else [value]))
         return parse_one(value)
 
     def _list(self, value: Any) -> tuple[Any, ...]:
-        from htc_cli.data.values.conditions import split_list
-
         items = (
             split_list(value) if isinstance(value, str) else value if is_list(value) else [value]
         )
@@ -113,66 +137,6 @@ def is_list(value: object) -> bool:
     if hasattr(value, "ndim"):
         return bool(value.ndim)
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
-
-
-class Options:
-    """The checked options of one command. The values here stand for "not given"."""
-
-    # Rows and columns
-    cluster: tuple[str, ...] = ()
-    group: str | None = None
-    levels: tuple[str, ...] = ()
-    where: tuple[str, ...] = ()
-    by: str | None = None
-    pairwise: bool = False
-    all: bool = False
-    exclude: tuple[str, ...] = ()
-    table: bool = False
-    paired: str | None = None
-    with_: str | None = None
-    stratum: str | None = None
-    covariate: tuple[str, ...] = ()
-    scheduler: str | None = None
-    # The hypothesis and the method
-    mu: float | None = None
-    p: Any = None
-    success: str | None = None
-    alternative: str = "two-sided"
-    conf_level: float = 0.95
-    method: str | None = None
-    variance: str | None = None
-    ratio: bool = False
-    center: str = "weighted-median"
-    trim: float = 0.0
-    exact: bool = False
-    resamples: int | None = None
-    seed: int = DEFAULT_SEED
-    weights: Any = None
-    ddf: str = "kenward-roger"
-    term: str | None = None
-    contrast: tuple[float, ...] = ()
-    nobound: bool = False
-    naive: bool = False
-    # The gate
-    alpha: float = 0.05
-    adjust: str = "holm"
-    fail_on: str = "significant"
-
-    def __init__(self, values: Mapping[str, Any], shared: Iterable[str] = ()) -> None:
-        """`shared` names the values that are a check file's defaults, which need not apply."""
-        self.values = dict(values)
-        self.asked = self.values.keys() - set(shared)
-        self.tick: Callable[[float], None] = lambda share: None
-        self.__dict__.update(values)
-
-    def get(self, name: str, default: Any = None) -> Any:
-        """An option that only one command has."""
-        return self.values.get(name, default)
-
-    def refuse(self, name: str, reason: str) -> None:
-        """An option that cannot apply is an error, if the user asked for it."""
-        if name in self.asked:
-            raise usage(f"{flag(name)} does not apply {reason}.")
 
 
 def parse_options(declared: Iterable[Option], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,6 @@ from htc_cli.data.values.labels import clean_typed
 from htc_cli.data.values.profiles import Profile, profiles
 from htc_cli.data.values.variables import Variable
 from htc_cli.errors import InputError, listed, quoted, usage
-from htc_cli.request.options import Options
 
 ROW_NAMES = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
 SUITS: dict[str, Callable[[Profile], bool]] = {
@@ -21,6 +20,28 @@ SUITS: dict[str, Callable[[Profile], bool]] = {
     "categories": lambda column: 2 <= column.n_levels <= (10 if column.kind == "number" else 50),
     "anything": lambda column: column.kind in ("number", "binary") or 0 < column.n_levels <= 50,
 }
+
+
+class Selection(NamedTuple):
+    """The options that say which rows and columns are wanted, as they were typed."""
+
+    outcomes: tuple[str, ...] = ()
+    cluster: tuple[str, ...] = ()
+    group: str | None = None
+    levels: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    by: str | None = None
+    pairwise: bool = False
+    all: bool = False
+    exclude: tuple[str, ...] = ()
+    table: bool = False
+    roles: tuple[tuple[str, str], ...] = ()  # each flag that names a column, and that name
+
+    @property
+    def expected_names(self) -> list[str]:
+        """Names that should be in the header, which helps to find it."""
+        names = [*self.outcomes, *self.where, *(name for _, name in self.roles)]
+        return [conditions.OPERATOR.split(name)[0] for name in names]
 
 
 class Needs(NamedTuple):
@@ -113,37 +134,12 @@ class Lookup:
         return found
 
 
-def _roles(options: Options) -> list[tuple[str, str]]:
-    """The options that name columns, with what was typed."""
-    single = {
-        "--group": options.group,
-        "--by": options.by,
-        "--paired": options.paired,
-        "--with": options.with_,
-        "--stratum": options.stratum,
-        "--term": options.term,
-    }
-    return [
-        *(("--cluster", name) for name in options.cluster),
-        *((role, name) for role, name in single.items() if name is not None),
-        *(("--covariate", name) for name in options.covariate),
-    ]
-
-
-def expected_names(typed: Sequence[str], options: Options) -> list[str]:
-    """Names that should be in the header, which helps to find it."""
-    names = [*typed, *options.where, *(name for _, name in _roles(options))]
-    return [conditions.OPERATOR.split(name)[0] for name in names]
-
-
-def choose_outcomes(
-    lookup: Lookup, typed: Sequence[str], options: Options, takes: str
-) -> list[Variable]:
+def choose_outcomes(lookup: Lookup, selection: Selection, takes: str) -> list[Variable]:
     """Expand names, comparisons, globs and `--all`, less `--exclude`."""
     source = lookup.source
-    taken = {lookup.variable(name).name: role for role, name in _roles(options)}
+    taken = {lookup.variable(name).name: role for role, name in selection.roles}
     found: list[Variable] = []
-    for text in typed:
+    for text in selection.outcomes:
         if lookup.is_glob(text):
             free = [name for name in lookup.matching(text) if name not in taken]
             if not free:
@@ -155,14 +151,14 @@ def choose_outcomes(
         found.append(lookup.variable(text))
         if role := taken.get(found[-1].name):
             raise usage(f"{quoted(text)} is both an outcome and {role}. Name another column.")
-    if options.all:
-        used = {lookup.variable(name).column for _, name in _roles(options)}
-        used |= {lookup.comparison(text).column for text in options.where}
+    if selection.all:
+        used = {lookup.variable(name).column for _, name in selection.roles}
+        used |= {lookup.comparison(text).column for text in selection.where}
         free = [name for name in source.names if name not in used and not ROW_NAMES.fullmatch(name)]
         judged = profiles(source, free, levels=takes in ("binary", "categories"))
         found += [Variable(name, name) for name in judged if SUITS[takes](judged[name])]
     excluded: set[str] = set()
-    for text in options.exclude:
+    for text in selection.exclude:
         if lookup.is_glob(text) or text in source.names:
             excluded.update([text] if text in source.names else lookup.matching(text))
         else:
@@ -175,18 +171,18 @@ def choose_outcomes(
     return found
 
 
-def make_plan(lookup: Lookup, options: Options, outcomes: Sequence[Needs]) -> Plan:
+def make_plan(lookup: Lookup, selection: Selection, outcomes: Sequence[Needs]) -> Plan:
     """Resolve the clusters, groups and filters."""
-    clusters = tuple(dict.fromkeys(map(lookup.column, options.cluster)))
-    group = None if options.group is None else lookup.variable(options.group)
-    by = None if options.by is None else lookup.variable(options.by)
+    clusters = tuple(dict.fromkeys(map(lookup.column, selection.cluster)))
+    group = None if selection.group is None else lookup.variable(selection.group)
+    by = None if selection.by is None else lookup.variable(selection.by)
     if group and (group == by or (group,) == clusters):
         other = "--by" if group == by else "--cluster"
         raise usage(f"{quoted(group.name)} is both --group and {other}. Name another column.")
-    where = [lookup.comparison(text) for text in options.where]
+    where = [lookup.comparison(text) for text in selection.where]
     # Text conditions go first, so that they can keep a row with a bad number from being read.
     where.sort(key=lambda variable: bool(variable.condition and variable.condition.as_numbers))
-    levels = tuple(clean_typed(options.levels, lookup.source.conventions))
+    levels = tuple(clean_typed(selection.levels, lookup.source.conventions))
     if len(set(levels)) < len(levels) or "" in levels:
         raise usage("--levels has an empty or repeated label. Name each group once: --levels A,B")
     return Plan(clusters, group, by, tuple(where), levels, tuple(outcomes))

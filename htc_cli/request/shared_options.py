@@ -3,12 +3,27 @@
 import re
 from typing import Any
 
-from htc_cli.data.source import ReadOptions
 from htc_cli.errors import quoted, usage
-from htc_cli.request.options import DEFAULT_SEED, OPEN_UNIT, Option, Options, from_to
+from htc_cli.request.options import OPEN_UNIT, Option, from_to
 
 ROWS, BATCH, GATE, READING = "Rows to use", "Many tests at once", "The gate", "Reading the file"
 
+
+def _outcomes(value: Any) -> tuple[str, ...]:
+    return tuple(map(str, [value] if isinstance(value, str | int) else value))
+
+
+DATA = Option(
+    "data", "data", "CSV, Parquet or another table; - reads a pipe.", "FILE", required=True
+)
+OUTCOMES = Option(
+    "outcomes",
+    "columns",
+    "Columns, globs such as 'latency_*', or comparisons such as 'math>=65'.",
+    "OUTCOME",
+    repeat=True,
+    convert=_outcomes,
+)
 CLUSTER = Option(
     "cluster",
     "column",
@@ -16,21 +31,25 @@ CLUSTER = Option(
     "another column.",
     short="-c",
     repeat=True,
+    required=True,
 )
 GROUP = Option("group", "column", "The column with the groups to compare.", short="-g")
+GROUPS = GROUP._replace(required=True)
 PAIRED = Option("paired", "column", "Test OUTCOME minus this column, row by row.")
-MU = Option("mu", "number", "The value under the null hypothesis. Default: 0.")
+MU = Option("mu", "number", "The value under the null hypothesis.", default=0.0)
 ALTERNATIVE = Option(
     "alternative",
     "choice",
-    "greater means that the first is larger. Default: two-sided.",
+    "greater means that the first is larger.",
+    default="two-sided",
     choices=("two-sided", "less", "greater"),
 )
 NO_DIRECTION = ALTERNATIVE._replace(help="This test has no direction.", choices=("two-sided",))
 CONF_LEVEL = Option(
     "conf_level",
     "number",
-    "The level of the interval. Default: 0.95.",
+    "The level of the interval.",
+    default=0.95,
     valid=OPEN_UNIT._replace(holds=lambda x: 1e-9 < x < 1),
 )
 RESAMPLES = Option(
@@ -42,9 +61,11 @@ RESAMPLES = Option(
 SEED = Option(
     "seed",
     "integer",
-    f"The seed of the random draws. Default: {DEFAULT_SEED}.",
+    "The seed of the random draws.",
+    default=1,
     valid=from_to(0, 2**53 - 1),
 )
+TABLE = Option("table", "flag", "", replaces=("cluster", "group"))
 NAIVE = Option("naive", "flag", "Add the p-value of the usual test that ignores clusters.")
 
 LEVELS = Option(
@@ -52,7 +73,7 @@ LEVELS = Option(
 )
 WHERE = Option(
     "where",
-    "text",
+    "columns",
     "Keep matching rows, such as 'age>=18' or 'arm in a,b'. Repeats must all hold.",
     "CONDITION",
     repeat=True,
@@ -61,7 +82,11 @@ WHERE = Option(
 
 ALL = Option("all", "flag", "Use every column that suits and has no other role.", panel=BATCH)
 EXCLUDE = Option(
-    "exclude", "column", "Leave out outcomes by name or glob. Repeatable.", repeat=True, panel=BATCH
+    "exclude",
+    "columns",
+    "Leave out outcomes by name or glob. Repeatable.",
+    repeat=True,
+    panel=BATCH,
 )
 BY = Option("by", "column", "One result for each value of this column.", panel=BATCH)
 PAIRWISE = Option("pairwise", "flag", "One test for each pair of groups.", panel=BATCH)
@@ -74,19 +99,21 @@ SCHEDULER = Option(
 )
 
 ALPHA = Option(
-    "alpha", "number", "The significance level. Default: 0.05.", valid=OPEN_UNIT, panel=GATE
+    "alpha", "number", "The significance level.", default=0.05, valid=OPEN_UNIT, panel=GATE
 )
 ADJUST = Option(
     "adjust",
     "choice",
-    "Adjust the p-values for all tests of the run. Default: holm.",
+    "Adjust the p-values for all tests of the run.",
+    default="holm",
     choices=("holm", "bonferroni", "bh", "by", "none"),
     panel=GATE,
 )
 FAIL_ON = Option(
     "fail_on",
     "choice",
-    "When to exit with 1. Default: significant.",
+    "When to exit with 1.",
+    default="significant",
     choices=("significant", "nonsignificant", "never"),
     panel=GATE,
 )
@@ -109,6 +136,14 @@ def _decimal(value: Any) -> str:
     return text
 
 
+def _gaps(value: Any) -> tuple[str, ...]:
+    texts: tuple[str, ...] = Option("na", "text", "", repeat=True).parse(value)
+    for text in texts:
+        if re.fullmatch(r"-?[\d.]+(,-[\d.]+)+", text):
+            raise usage(f"--na takes one value. Repeat it: --na {text.replace(',', ' --na ')}")
+    return texts
+
+
 READ_OPTIONS = tuple(
     option._replace(panel=READING)
     for option in (
@@ -116,17 +151,17 @@ READ_OPTIONS = tuple(
         Option("decimal", "text", "The decimal mark: . or ,", "CHAR", convert=_decimal),
         Option("encoding", "text", "The text encoding, such as cp1250.", "NAME"),
         Option("skip", "integer", "Lines to skip above the header.", valid=from_to(0, 10**9)),
-        Option("sheet", "text", "The workbook's sheet, by name or number.", "NAME"),
-        Option("na", "text", "Another spelling of a missing value. Repeatable.", repeat=True),
+        Option(
+            "sheet", "text", "The workbook's sheet, by name or number.", "NAME", accepts="str | int"
+        ),
+        Option(
+            "na",
+            "text",
+            "Another spelling of a missing value. Repeatable.",
+            repeat=True,
+            convert=_gaps,
+        ),
         Option("keep_na_label", "flag", "Treat NA as a real label, not as missing."),
         Option("date_format", "text", "How the file writes dates, such as %d/%m/%Y.", "CODES"),
     )
 )
-
-
-def read_options(options: Options) -> ReadOptions:
-    """The part of the options that the file reader needs."""
-    for text in options.get("na", ()):
-        if re.fullmatch(r"-?[\d.]+(,-[\d.]+)+", text):
-            raise usage(f"--na takes one value. Repeat it: --na {text.replace(',', ' --na ')}")
-    return ReadOptions(**{k: v for k, v in options.values.items() if k in ReadOptions._fields})

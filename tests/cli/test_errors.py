@@ -277,6 +277,6 @@ def test_an_interrupt_is_130():
 
 def test_a_bug_is_70_without_a_traceback(monkeypatch, capsys):
     monkeypatch.delenv("HTC_DEBUG")
-    monkeypatch.setattr(running, "compute", lambda *arguments: [][0])
+    monkeypatch.setattr(running.Runner, "compute", lambda *arguments: [][0])
     assert run(["ttest", saved({"c": [1, 2], "x": [1, 2]}), "x", "-c", "c"]) == 70
     assert capsys.readouterr().err.startswith("error: this is a bug in htc (IndexError")

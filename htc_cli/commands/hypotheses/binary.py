@@ -1,20 +1,17 @@
 """`prop` and `mcnemar`."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.command import (
-    Clash,
-    Command,
-    Help,
-    excludes,
-    options_of_test,
-)
+from htc_cli.analysis.jobs import Reads
 from htc_cli.arrays import Ints
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.common import SHARES, by_group, hypothesis, two_groups
+from htc_cli.commands.declaration import (
+    SHARES,
+    Help,
+    declare_test,
+)
+from htc_cli.commands.hypotheses.common import Claim, by_group, two_groups
 from htc_cli.data.values.labels import in_order
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine import classical
@@ -23,43 +20,43 @@ from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.reweighted import means, proportions
 from htc_cli.errors import InputError, listed, quoted, suggestion
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import OPEN_UNIT, Option, Options
+from htc_cli.request.binding import excludes
+from htc_cli.request.options import OPEN_UNIT, Option
 from htc_cli.request.plan import Lookup, Needs
 
 
-def _needs(outcome: Variable, options: Options, lookup: Lookup) -> Needs:
-    paired = () if options.paired is None else (lookup.variable(options.paired),)
-    return Needs(outcome.name, labels=(outcome, *paired))
+def _needs(outcome: Variable, lookup: Lookup, *, paired: str | None = None) -> Needs:
+    other = () if paired is None else (lookup.variable(paired),)
+    return Needs(outcome.name, labels=(outcome, *other))
 
 
-def _successes(sample: Sample, options: Options) -> tuple[Ints, str]:
+def _successes(sample: Sample, success: str | None, table: bool) -> tuple[Ints, str]:
     """The successes in each cluster and group, and the label that counts as one."""
     factor = sample.labels[0]
-    if options.table:
+    if table:
         success = factor.levels[1]
-    elif options.success is None:
+    elif success is None:
         success = factor.success(sample.needs.name)
-    elif (success := factor.spelling(options.success)) not in factor.levels:
+    elif (success := factor.spelling(success)) not in factor.levels:
         message = f"--success: {quoted(sample.needs.name)} has no value {quoted(success)}. "
         raise InputError("unknown_level", message + suggestion(success, factor.levels))
     return sample.successes(success), success
 
 
-def _prop(sample: Sample, options: Options) -> Finding:
-    successes, success = _successes(sample, options)
+def _prop(
+    sample: Sample, *, claim: Claim, p: float, success: str | None, table: bool, variance: str
+) -> Finding:
+    successes, success = _successes(sample, success, table)
     checks.require_clusters(sample)
     if not sample.groups:
-        variance = options.variance or "sand.null"
         shares = successes[:, 0] / sample.layout.sizes
-        finding = proportions.one_proportion(
-            shares, hypothesis(options, options.p or 0.5), variance
-        )
+        finding = proportions.one_proportion(shares, claim.hypothesis(p), variance)
         finding.named(variance, "Cluster-weighted test of a proportion", "proportion")
         finding.estimates = {success: float(shares.mean())}
     else:
         cells = Cells.from_successes(successes, sample.layout.counts)
         if len(sample.groups) == 2:
-            finding = means.two_sample(cells, hypothesis(options), (-1, 1))
+            finding = means.two_sample(cells, claim.hypothesis(), (-1, 1))
             quantity = f"difference in proportions {two_groups(sample)}"
         else:
             finding, quantity = means.several_samples(cells), "proportions"
@@ -70,23 +67,18 @@ def _prop(sample: Sample, options: Options) -> Finding:
         remedy = (
             f"The groups are whole clusters, so try htc means on '{sample.needs.name}=={success}'."
         )
-    return checks.large_sample(finding, sample, checks.UNDECIDED if options.table else remedy)
+    return checks.large_sample(finding, sample, checks.UNDECIDED if table else remedy)
 
 
-def _naive_prop(sample: Sample, options: Options) -> float:
-    successes = _successes(sample, options)[0].sum(axis=0)
+def _naive_prop(
+    sample: Sample, *, claim: Claim, p: float, success: str | None, table: bool
+) -> float:
+    successes = _successes(sample, success, table)[0].sum(axis=0)
     rows = sample.layout.counts.sum(axis=0)
     if not sample.groups:
-        return classical.binomial(
-            int(successes[0]), int(rows[0]), hypothesis(options, options.p or 0.5)
-        )
-    direction = options.alternative if len(rows) == 2 else "two-sided"
+        return classical.binomial(int(successes[0]), int(rows[0]), claim.hypothesis(p))
+    direction = claim.alternative if len(rows) == 2 else "two-sided"
     return classical.contingency(np.column_stack([successes, rows - successes]), direction)
-
-
-def _prop_clashes(options: Options) -> Iterator[Clash]:
-    yield from excludes(options, "group", "p", "variance")
-    yield from excludes(options, "table", "success")
 
 
 def _pair_counts(sample: Sample) -> tuple[Ints, list[str]]:
@@ -110,10 +102,10 @@ def _pair_counts(sample: Sample) -> tuple[Ints, list[str]]:
     return sample.counts(*hits)[:, 0], successes
 
 
-def _mcnemar(sample: Sample, options: Options) -> Finding:
+def _mcnemar(sample: Sample, *, variance: str) -> Finding:
     counts, successes = _pair_counts(sample)
     checks.require_clusters(sample)
-    variance, sizes = options.variance or "MoM", counts.sum(axis=(1, 2))
+    sizes = counts.sum(axis=(1, 2))
     finding = proportions.paired_proportions(counts[:, 1, 0] - counts[:, 0, 1], sizes, variance)
     by_rows = variance in proportions.BY_ROWS
     title = (
@@ -129,12 +121,12 @@ def _mcnemar(sample: Sample, options: Options) -> Finding:
     return checks.large_sample(finding.named(variance, title, "paired proportions"), sample)
 
 
-def _naive_mcnemar(sample: Sample, options: Options) -> float:
+def _naive_mcnemar(sample: Sample) -> float:
     table = _pair_counts(sample)[0].sum(axis=0)
     return classical.binomial(int(table[1, 0]), int(table[1, 0] + table[0, 1]), Hypothesis(0.5))
 
 
-PROP = Command(
+PROP = declare_test(
     "prop",
     Help(
         SHARES,
@@ -143,38 +135,43 @@ PROP = Command(
         "yes; of any other two labels it is the last. It needs about 30 clusters.",
         "htc prop sample_data/schools.csv 'math>=65' -c school --p 0.6",
     ),
-    options_of_test(
+    (
         shared.GROUP,
         Option(
             "p",
             "number",
-            "The proportion under the null hypothesis. Default: 0.5.",
+            "The proportion under the null hypothesis.",
+            default=0.5,
             valid=OPEN_UNIT,
         ),
-        Option("success", "text", "The label that counts as a success.", "LEVEL"),
+        Option(
+            "success",
+            "text",
+            "The label that counts as a success.",
+            "LEVEL",
+            accepts="str | int | bool",
+        ),
         Option(
             "variance",
             "choice",
-            "Without --group: how to estimate the variance. Default: sand.null.",
+            "Without --group: how to estimate the variance.",
+            default="sand.null",
             choices=("sand.null", "sand.est", "emp", "MoM"),
         ),
-        Option(
-            "table",
-            "flag",
-            "The file has one row per cluster, and the OUTCOMEs are its failures and successes.",
+        shared.TABLE._replace(
+            help="The file has one row per cluster, and the OUTCOMEs are its failures and "
+            "successes.",
         ),
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,
-        shared.NAIVE,
     ),
-    _needs,
+    Reads(_needs, "binary"),
     _prop,
     _naive_prop,
-    _prop_clashes,
-    takes="binary",
+    [excludes("group", "p", "variance"), excludes("table", "success")],
 )
 
-MCNEMAR = Command(
+MCNEMAR = declare_test(
     "mcnemar",
     Help(
         SHARES,
@@ -182,20 +179,20 @@ MCNEMAR = Command(
         "Both columns have two values, or are comparisons. It needs about 30 clusters.",
         "htc mcnemar sample_data/schools.csv passed -c school --paired passed_before",
     ),
-    options_of_test(
-        shared.PAIRED._replace(help="The column to compare OUTCOME with, row by row."),
+    (
+        shared.PAIRED._replace(
+            help="The column to compare OUTCOME with, row by row.", required=True
+        ),
         Option(
             "variance",
             "choice",
-            "Default: MoM. obuchowski and yang weight by rows, not by clusters.",
+            "obuchowski and yang weight by rows, not by clusters.",
+            default="MoM",
             choices=("MoM", "emp", "obuchowski", "yang"),
         ),
         shared.NO_DIRECTION,
-        shared.NAIVE,
     ),
-    _needs,
+    Reads(_needs, "binary"),
     _mcnemar,
     _naive_mcnemar,
-    required=("paired",),
-    takes="binary",
 )

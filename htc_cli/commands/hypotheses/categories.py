@@ -8,17 +8,14 @@ from typing import Any
 import numpy as np
 
 from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.command import (
-    Clash,
-    Command,
-    Help,
-    excludes,
-    needs_option,
-    options_of_test,
-)
+from htc_cli.analysis.jobs import Reads
 from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.common import SHARES
+from htc_cli.commands.declaration import (
+    SHARES,
+    Help,
+    declare_test,
+)
 from htc_cli.data.values.conditions import split_list
 from htc_cli.data.values.factors import Factor
 from htc_cli.engine import classical
@@ -27,13 +24,15 @@ from htc_cli.engine.finding import Finding
 from htc_cli.engine.reweighted import tables
 from htc_cli.errors import InputError, UntestableError, listed, quoted, usage
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import Option, Options, is_list
+from htc_cli.request.binding import Clash, Refuse, excludes, only_with
+from htc_cli.request.options import Option, is_list
 from htc_cli.request.plan import Needs
 
 MAX_TABLE_CELLS = 2500
+Shares = list[float] | dict[str, float]
 
 
-def _parse_shares(value: Any) -> list[float] | dict[str, float]:
+def _parse_shares(value: Any) -> Shares:
     """`0.5,0.3,0.2`, `1/3,2/3` or `a=0.5,b=0.5`."""
     if hasattr(value, "items"):
         items = [f"{name}={share}" for name, share in value.items()]
@@ -55,21 +54,21 @@ def _parse_shares(value: Any) -> list[float] | dict[str, float]:
     return {part[0].strip(): s for part, s in zip(parts, shares, strict=True)} if names else shares
 
 
-def _null_shares(sample: Sample, options: Options) -> tuple[Factor, Floats]:
+def _null_shares(sample: Sample, p: Shares | None, table: bool) -> tuple[Factor, Floats]:
     """The categories of a test of fit, and their shares under the null."""
     factor, name = sample.labels[0], quoted(sample.needs.name)
-    if options.p is None:
-        factor = factor if options.table else _varied(sample)
+    if p is None:
+        factor = factor if table else _varied(sample)
         return factor, np.full(len(factor.levels), 1 / len(factor.levels))
-    if isinstance(options.p, list):
-        if len(options.p) != len(factor.levels):
+    if isinstance(p, list):
+        if len(p) != len(factor.levels):
             raise usage(
-                f"--p has {len(options.p)} shares and {name} has {len(factor.levels)} categories: "
+                f"--p has {len(p)} shares and {name} has {len(factor.levels)} categories: "
                 f"{listed(factor.levels)}. Give one for each, or name them: a=0.5,b=0.3,c=0.2"
             )
-        return factor, np.array(options.p)
-    shares = {factor.spelling(typed): share for typed, share in options.p.items()}
-    if len(shares) < len(options.p):
+        return factor, np.array(p)
+    shares = {factor.spelling(typed): share for typed, share in p.items()}
+    if len(shares) < len(p):
         raise usage("--p names one category twice. Give each a single share.")
     if unnamed := [level for level in factor.levels if level not in shares]:
         raise usage(f"--p gives no share for {listed(unnamed)} of {name}. Name every category.")
@@ -88,9 +87,9 @@ def _varied(sample: Sample) -> Factor:
     return factor
 
 
-def _fit(sample: Sample, options: Options) -> Finding:
-    factor, null = _null_shares(sample, options)
-    finding = tables.goodness_of_fit(sample.counts(factor)[:, 0], null, options.variance or "MoM")
+def _fit(sample: Sample, p: Shares | None, table: bool, variance: str) -> Finding:
+    factor, null = _null_shares(sample, p, table)
+    finding = tables.goodness_of_fit(sample.counts(factor)[:, 0], null, variance)
     for key in ("observed", "expected"):
         finding.details[key] = dict(zip(factor.levels, finding.details[key], strict=True))
     finding.estimates = finding.details["observed"]
@@ -98,7 +97,7 @@ def _fit(sample: Sample, options: Options) -> Finding:
     return checks.large_sample(finding.named("fit", title, "shares and the null shares"), sample)
 
 
-def _association(sample: Sample, options: Options) -> Finding:
+def _association(sample: Sample, method: str | None, variance: str, refuse: Refuse) -> Finding:
     factor = _varied(sample)
     if len(factor.levels) * len(sample.groups) > MAX_TABLE_CELLS:
         raise InputError(
@@ -111,7 +110,7 @@ def _association(sample: Sample, options: Options) -> Finding:
     rows, columns = sample.groups, factor.levels
     fixed_outcome = Layout(counts.sum(axis=1)).between
     degenerate = sample.layout.between or fixed_outcome
-    method = options.method or ("homogeneity" if degenerate else "independence")
+    method = method or ("homogeneity" if degenerate else "independence")
     if method == "independence":
         if degenerate:
             raise UntestableError(
@@ -119,9 +118,9 @@ def _association(sample: Sample, options: Options) -> Finding:
                 "independence is tested inside clusters, and one of the two variables is constant "
                 "in every cluster. Use --method homogeneity.",
             )
-        finding = tables.independence(counts, options.variance or "MoM")
+        finding = tables.independence(counts, variance)
     else:
-        options.refuse("variance", "to the test of homogeneity, which this design needs")
+        refuse("variance", "to the test of homogeneity, which this design needs")
         if fixed_outcome and not sample.layout.between:
             counts, rows, columns = counts.swapaxes(1, 2), columns, rows
             sample = sample.regrouped(factor)
@@ -135,26 +134,34 @@ def _association(sample: Sample, options: Options) -> Finding:
     return checks.large_sample(finding, sample, checks.UNDECIDED)
 
 
-def _chisq(sample: Sample, options: Options) -> Finding:
+def _chisq(
+    sample: Sample,
+    *,
+    p: Shares | None,
+    table: bool,
+    method: str | None,
+    variance: str,
+    refuse: Refuse,
+) -> Finding:
     checks.require_clusters(sample)
-    return _association(sample, options) if sample.groups else _fit(sample, options)
+    if sample.groups:
+        return _association(sample, method, variance, refuse)
+    return _fit(sample, p, table, variance)
 
 
-def _naive_chisq(sample: Sample, options: Options) -> float:
+def _naive_chisq(sample: Sample, *, p: Shares | None, table: bool) -> float:
     if sample.groups:
         return classical.contingency(sample.counts(_varied(sample)).sum(axis=0))
-    factor, null = _null_shares(sample, options)
+    factor, null = _null_shares(sample, p, table)
     return classical.fit(sample.counts(factor).sum(axis=(0, 1)), null)
 
 
-def _chisq_clashes(options: Options) -> Iterator[Clash]:
-    yield from excludes(options, "group", "p")
-    yield from needs_option(options, "group", "method")
-    if options.method == "homogeneity":
+def _chisq_clashes(*, method: str | None) -> Iterator[Clash]:
+    if method == "homogeneity":
         yield Clash("variance", "with --method homogeneity", "method")
 
 
-CHISQ = Command(
+CHISQ = declare_test(
     "chisq",
     Help(
         SHARES,
@@ -163,7 +170,7 @@ CHISQ = Command(
         "and the groups are associated. It needs about 30 clusters.",
         "htc chisq sample_data/schools.csv activity -c school -g gender",
     ),
-    options_of_test(
+    (
         shared.GROUP,
         Option(
             "p",
@@ -172,6 +179,7 @@ CHISQ = Command(
             "Default: equal.",
             "SHARES",
             convert=_parse_shares,
+            accepts="Sequence[float] | Mapping[str, float] | str",
         ),
         Option(
             "method",
@@ -183,20 +191,17 @@ CHISQ = Command(
         Option(
             "variance",
             "choice",
-            "How to estimate the variance. Default: MoM.",
+            "How to estimate the variance.",
+            default="MoM",
             choices=("MoM", "sand.null", "sand.est", "emp"),
         ),
-        Option(
-            "table",
-            "flag",
-            "The file has one row per cluster, and the OUTCOMEs are its counts by category.",
+        shared.TABLE._replace(
+            help="The file has one row per cluster, and the OUTCOMEs are its counts by category.",
         ),
         shared.NO_DIRECTION,
-        shared.NAIVE,
     ),
-    lambda outcome, options, lookup: Needs(outcome.name, labels=(outcome,)),
+    Reads(lambda outcome, lookup: Needs(outcome.name, labels=(outcome,)), "categories"),
     _chisq,
     _naive_chisq,
-    _chisq_clashes,
-    takes="categories",
+    [excludes("group", "p"), only_with("group", "method"), _chisq_clashes],
 )

@@ -1,32 +1,36 @@
 """What the declarations share."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 from htc_cli.collect.sample import Sample
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.resampling import Draws
-from htc_cli.request.options import Options
-
-# The panels of `htc --help`: the question that each command answers.
-TYPICAL = "Do the typical values differ?"
-SPREAD = "Does the spread differ?"
-SHARES = "Do the shares differ?"
-RELATED = "Do two measurements go together?"
-CLUSTERING = "What does the clustering look like?"
-TRIALS = "Did a trial with few clusters work, and how large should one be?"
-TRUST = "Can I trust these tests?"
-PIPELINES = "How do I use htc in scripts?"
 
 
-def hypothesis(options: Options, null: float = 0.0) -> Hypothesis:
-    """The hypothesis that the options state, with the test's own default null value."""
-    return Hypothesis(
-        null if options.mu is None else options.mu, options.alternative, options.conf_level
-    )
+class Claim(NamedTuple):
+    """The options that state a hypothesis."""
+
+    mu: float | None = None
+    alternative: str = "two-sided"
+    conf_level: float = 0.95
+
+    def hypothesis(self, null: float = 0.0) -> Hypothesis:
+        """With the test's own null value, unless `--mu` gives one."""
+        return Hypothesis(null if self.mu is None else self.mu, self.alternative, self.conf_level)
 
 
-def draws(options: Options, default: int | None = None) -> Draws | None:
-    """The resampling that the options ask for."""
-    number = options.resamples or default
-    return Draws(number, options.seed, options.tick) if number else None
+class Resampling(NamedTuple):
+    """The options of random draws."""
+
+    resamples: int | None = None
+    seed: int = 0
+    tick: Callable[[float], None] = lambda share: None
+
+    @property
+    def draws(self) -> Draws | None:
+        """The draws that were asked for."""
+        return Draws(self.resamples, self.seed, self.tick) if self.resamples else None
 
 
 def by_group(finding: Finding, sample: Sample) -> Finding:

@@ -3,9 +3,14 @@
 import numpy as np
 
 from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.command import Command, Help, options_of_test
+from htc_cli.analysis.jobs import Reads
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.common import RELATED, hypothesis
+from htc_cli.commands.declaration import (
+    RELATED,
+    Help,
+    declare_test,
+)
+from htc_cli.commands.hypotheses.common import Claim
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine import classical
 from htc_cli.engine.finding import Finding
@@ -13,7 +18,7 @@ from htc_cli.engine.moments import Moments
 from htc_cli.engine.ranks import correlation as rank_correlation
 from htc_cli.engine.reweighted.correlation import pearson
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import Option, Options
+from htc_cli.request.options import Option
 from htc_cli.request.plan import Lookup, Needs
 
 RANK_METHODS = {
@@ -22,11 +27,9 @@ RANK_METHODS = {
 }
 
 
-def _needs(outcome: Variable, options: Options, lookup: Lookup) -> Needs:
-    numbers = (outcome, lookup.variable(str(options.with_)))
-    return Needs(
-        outcome.name, numbers, detail="rows" if options.method in RANK_METHODS else "spread"
-    )
+def _needs(outcome: Variable, lookup: Lookup, *, with_: str, method: str) -> Needs:
+    numbers = (outcome, lookup.variable(with_))
+    return Needs(outcome.name, numbers, detail="rows" if method in RANK_METHODS else "spread")
 
 
 def _cluster_moments(sample: Sample) -> Moments:
@@ -35,14 +38,13 @@ def _cluster_moments(sample: Sample) -> Moments:
     return sample.moments.take(np.argsort(sample.cluster))
 
 
-def _cor(sample: Sample, options: Options) -> Finding:
+def _cor(sample: Sample, *, claim: Claim, method: str) -> Finding:
     checks.require_clusters(sample)
-    method = options.method or "pearson"
     if method in RANK_METHODS:
         correlate, symbol, _ = RANK_METHODS[method]
-        finding = correlate(sample.values[0], sample.values[1], sample.cluster, hypothesis(options))
+        finding = correlate(sample.values[0], sample.values[1], sample.cluster, claim.hypothesis())
     else:
-        finding, symbol = pearson(_cluster_moments(sample), hypothesis(options)), "cor"
+        finding, symbol = pearson(_cluster_moments(sample), claim.hypothesis()), "cor"
     assert finding.estimate is not None
     finding.estimates = {symbol: finding.estimate}
     finding.details["with"] = sample.needs.numbers[1].name
@@ -50,14 +52,14 @@ def _cor(sample: Sample, options: Options) -> Finding:
     return checks.large_sample(finding, sample)
 
 
-def _naive(sample: Sample, options: Options) -> float:
-    if options.method in RANK_METHODS:
-        name = RANK_METHODS[options.method][2]
-        return classical.on_rows(name, *sample.values, alternative=options.alternative)
-    return classical.pearson(_cluster_moments(sample), options.alternative)
+def _naive(sample: Sample, *, method: str, alternative: str) -> float:
+    if method in RANK_METHODS:
+        name = RANK_METHODS[method][2]
+        return classical.on_rows(name, *sample.values, alternative=alternative)
+    return classical.pearson(_cluster_moments(sample), alternative)
 
 
-COR = Command(
+COR = declare_test(
     "cor",
     Help(
         RELATED,
@@ -66,15 +68,19 @@ COR = Command(
         "the values. It needs about 30 clusters.",
         "htc cor sample_data/schools.csv math --with read -c school",
     ),
-    options_of_test(
-        Option("with_", "column", "The other column."),
-        Option("method", "choice", "Default: pearson.", choices=("pearson", *RANK_METHODS)),
+    (
+        Option("with_", "column", "The other column.", required=True),
+        Option(
+            "method",
+            "choice",
+            "The kind of correlation.",
+            default="pearson",
+            choices=("pearson", *RANK_METHODS),
+        ),
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,
-        shared.NAIVE,
     ),
-    _needs,
+    Reads(_needs),
     _cor,
     _naive,
-    required=("with_",),
 )

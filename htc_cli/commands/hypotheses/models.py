@@ -5,17 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.command import (
-    Clash,
-    Command,
-    Help,
-    excludes,
-    needs_option,
-    options_of_test,
-)
+from htc_cli.analysis.jobs import Reads
 from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.common import TRIALS, by_group, hypothesis, two_groups
+from htc_cli.commands.declaration import (
+    TRIALS,
+    Help,
+    declare_test,
+)
+from htc_cli.commands.hypotheses.common import Claim, by_group, two_groups
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.gaussian import cluster_means, mixed
@@ -23,7 +21,8 @@ from htc_cli.engine.gaussian.contrasts import ordinary_p_value
 from htc_cli.engine.gaussian.model import Model
 from htc_cli.errors import InputError, UntestableError, listed, quoted, usage
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import Option, Options
+from htc_cli.request.binding import Clash, Given, excludes, only_with
+from htc_cli.request.options import Option
 from htc_cli.request.plan import Lookup, Needs
 
 MAX_COLUMNS = 200
@@ -35,14 +34,16 @@ COVARIATE = Option(
 )
 
 
-def model_needs(outcome: Variable, options: Options, lookup: Lookup) -> Needs:
+def model_needs(
+    outcome: Variable, lookup: Lookup, *, term: str | None = None, covariate: tuple[str, ...] = ()
+) -> Needs:
     """The outcome and the covariates. That of `--term` comes first among its kind."""
-    typed = [*([options.term] if options.term else []), *options.covariate]
+    typed = [*([term] if term else []), *covariate]
     covariates = list(dict.fromkeys(map(lookup.variable, typed)))
     lookup.judge(covariates)
     labels = tuple(variable for variable in covariates if lookup.kind(variable) == "text")
     numbers = tuple(variable for variable in covariates if variable not in labels)
-    term = covariates[0].name if options.term else None
+    term = covariates[0].name if term else None
     return Needs(outcome.name, (outcome, *numbers), labels, "spread", term)
 
 
@@ -81,20 +82,22 @@ def require_between(sample: Sample) -> None:
         )
 
 
-def _compared(sample: Sample, options: Options) -> Sample:
+def _compared(sample: Sample, contrast: tuple[float, ...]) -> Sample:
     """The sample grouped by the levels under test, which must each be in two clusters."""
     if sample.needs.labels and sample.needs.labels[0].name == sample.needs.term:
         sample = sample.regrouped(sample.labels[0])
         checks.require_clusters(sample)
-    elif sample.needs.term or options.contrast:
-        weights = zip(sample.groups, options.contrast, strict=False)
+    elif sample.needs.term or contrast:
+        weights = zip(sample.groups, contrast, strict=False)
         checks.require_clusters(sample, [group for group, weight in weights if weight])
     else:
         checks.require_clusters(sample)
     return sample
 
 
-def _contrast(sample: Sample, model: Model, options: Options) -> tuple[Floats, str]:
+def _contrast(
+    sample: Sample, model: Model, weights: tuple[float, ...], mu: float | None
+) -> tuple[Floats, str]:
     """C, and what Cβ is in words."""
     k = len(sample.groups)
     if term := sample.needs.term:
@@ -106,34 +109,36 @@ def _contrast(sample: Sample, model: Model, options: Options) -> tuple[Floats, s
                 if len(levels) == 2
                 else f"levels of {term}"
             )
-    elif options.contrast:
-        if len(options.contrast) != k or not any(options.contrast):
+    elif weights:
+        if len(weights) != k or not any(weights):
             raise usage(
                 f"--contrast needs one number for each of the {k} groups, not all zero: "
                 f"{listed(sample.groups)}."
             )
-        contrast, words = model.group_contrast(options.contrast), "contrast"
+        contrast, words = model.group_contrast(weights), "contrast"
     else:
         contrast = model.group_contrast()
         words = f"difference in means {two_groups(sample)}" if k == 2 else "means"
-    if len(contrast) > 1 and options.mu:
+    if len(contrast) > 1 and mu:
         raise usage(
             "--mu needs a single comparison. Use --contrast, or pick two groups with --levels."
         )
     return contrast, words
 
 
-def _finish(finding: Finding, sample: Sample, options: Options) -> Finding:
+def _finish(
+    finding: Finding, sample: Sample, contrast: tuple[float, ...], nobound: bool
+) -> Finding:
     if sample.groups:
         by_group(finding, sample)
     elif finding.per_level is not None:
         finding.estimates = {"mean": float(finding.per_level[0])}
     covariates = [variable.name for variable in sample.needs.numbers[1:] + sample.needs.labels]
-    finding.details.update(covariates=covariates, nobound=options.nobound)
+    finding.details.update(covariates=covariates, nobound=nobound)
     if sample.needs.term:
         finding.details["term"] = sample.needs.term
-    if options.contrast:
-        finding.details["contrast"] = options.contrast
+    if contrast:
+        finding.details["contrast"] = contrast
     for variable, factor in zip(sample.needs.labels, sample.labels, strict=True):
         if len(factor.levels) > 20:
             finding.warn(
@@ -144,52 +149,57 @@ def _finish(finding: Finding, sample: Sample, options: Options) -> Finding:
     return finding
 
 
-def _means(sample: Sample, options: Options) -> Finding:
+def _means(
+    sample: Sample, *, claim: Claim, weights: str, contrast: tuple[float, ...], nobound: bool
+) -> Finding:
     require_between(sample)
-    _compared(sample, options)
+    _compared(sample, contrast)
     model = build_model(sample)
-    contrast, words = _contrast(sample, model, options)
-    finding = cluster_means.analyse(
-        model, contrast, hypothesis(options), options.weights or "reml", nobound=options.nobound
-    )
+    tested, words = _contrast(sample, model, contrast, claim.mu)
+    finding = cluster_means.analyse(model, tested, claim.hypothesis(), weights, nobound=nobound)
     title = f"Analysis of cluster means ({finding.method} weights)"
-    return _finish(finding.named(finding.method, title, words), sample, options)
+    return _finish(finding.named(finding.method, title, words), sample, contrast, nobound)
 
 
-def _mixed(sample: Sample, options: Options) -> Finding:
-    compared = _compared(sample, options)
+def _mixed(
+    sample: Sample, *, claim: Claim, ddf: str, contrast: tuple[float, ...], nobound: bool
+) -> Finding:
+    compared = _compared(sample, contrast)
     model = build_model(sample)
-    contrast, words = _contrast(sample, model, options)
-    finding = mixed.analyse(
-        model, contrast, hypothesis(options), options.ddf, nobound=options.nobound
-    )
+    tested, words = _contrast(sample, model, contrast, claim.mu)
+    finding = mixed.analyse(model, tested, claim.hypothesis(), ddf, nobound=nobound)
     if not compared.layout.between:
         finding.warn(
             "within_design",
             "the model assumes the same group effect in every cluster, and rejects far too often "
             "if it varies. With groups inside clusters, prefer htc ttest or htc oneway.",
         )
-    df = "Kenward-Roger" if options.ddf == "kenward-roger" else options.ddf
+    df = "Kenward-Roger" if ddf == "kenward-roger" else ddf
     return _finish(
-        finding.named(options.ddf, f"Random-intercept model ({df} df)", words), sample, options
+        finding.named(ddf, f"Random-intercept model ({df} df)", words), sample, contrast, nobound
     )
 
 
-def _naive(sample: Sample, options: Options) -> float:
+def _naive(sample: Sample, *, claim: Claim, contrast: tuple[float, ...]) -> float:
     model = build_model(sample)
-    return ordinary_p_value(model, _contrast(sample, model, options)[0], hypothesis(options))
+    return ordinary_p_value(
+        model, _contrast(sample, model, contrast, claim.mu)[0], claim.hypothesis()
+    )
 
 
-def _clashes(options: Options) -> Iterator[Clash]:
-    if options.group is None and options.term is None:
+def _clashes(*, given: Given, weights: str = "reml") -> Iterator[Clash]:
+    if "group" not in given and "term" not in given:
         raise usage("name what to test: --group for the groups' means, or --term for a covariate.")
-    yield from excludes(options, "term", "contrast")
-    yield from excludes(options, "pairwise", "contrast", "term")
-    yield from needs_option(options, "group", "contrast")
-    if options.weights not in (None, "reml"):
+    if weights != "reml":
         yield Clash("nobound", "without --weights reml", "weights")
 
 
+RULES = (
+    _clashes,
+    excludes("term", "contrast"),
+    excludes("pairwise", "contrast", "term"),
+    only_with("group", "contrast"),
+)
 MODEL_OPTIONS = (
     COVARIATE,
     Option("term", "column", "Test this covariate instead of the groups."),
@@ -200,10 +210,9 @@ MODEL_OPTIONS = (
     Option("nobound", "flag", "Let the between-cluster variance be negative."),
     shared.ALTERNATIVE,
     shared.CONF_LEVEL,
-    shared.NAIVE,
 )
 
-MEANS = Command(
+MEANS = declare_test(
     "means",
     Help(
         TRIALS,
@@ -212,23 +221,24 @@ MEANS = Command(
         "assumes roughly normal cluster means whose level is not tied to cluster size.",
         "htc means sample_data/trial.csv score -c clinic -g arm --covariate age",
     ),
-    options_of_test(
+    (
         shared.GROUP,
         Option(
             "weights",
             "choice",
-            "How to weight the clusters. Default: reml, which holds its level best.",
+            "How to weight the clusters. reml holds its level best.",
+            default="reml",
             choices=("reml", "equal", "size", "inverse-size", "inverse-variance"),
         ),
         *MODEL_OPTIONS,
     ),
-    model_needs,
+    Reads(model_needs),
     _means,
     _naive,
-    _clashes,
+    RULES,
 )
 
-MIXED = Command(
+MIXED = declare_test(
     "mixed",
     Help(
         TRIALS,
@@ -237,18 +247,19 @@ MIXED = Command(
         "vary inside clusters.",
         "htc mixed sample_data/trial.csv score -c clinic -g arm --covariate age",
     ),
-    options_of_test(
+    (
         shared.GROUP,
         Option(
             "ddf",
             "choice",
-            "How to set the denominator degrees of freedom. Default: kenward-roger.",
+            "How to set the denominator degrees of freedom.",
+            default="kenward-roger",
             choices=("kenward-roger", "between-within"),
         ),
         *MODEL_OPTIONS,
     ),
-    model_needs,
+    Reads(model_needs),
     _mixed,
     _naive,
-    _clashes,
+    RULES,
 )

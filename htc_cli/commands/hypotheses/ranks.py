@@ -1,21 +1,20 @@
 """`wilcox`."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.command import (
-    Clash,
-    Command,
-    Help,
-    excludes,
-    needs_option,
-    options_of_test,
-)
+from htc_cli.analysis.jobs import Reads
 from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.common import TYPICAL, draws
+from htc_cli.commands.declaration import (
+    TYPICAL,
+    Help,
+    declare_test,
+)
+from htc_cli.commands.hypotheses.common import Resampling
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine import classical
 from htc_cli.engine.finding import Finding
@@ -23,9 +22,11 @@ from htc_cli.engine.inference import no_variation
 from htc_cli.engine.ranks import rosner, signed_rank
 from htc_cli.engine.ranks.rank_sum import rank_sum
 from htc_cli.engine.ranks.weighted import subtract
+from htc_cli.engine.resampling import Draws
 from htc_cli.errors import usage
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import Option, Options
+from htc_cli.request.binding import Clash, Refuse, excludes, only_with
+from htc_cli.request.options import Option
 from htc_cli.request.plan import Lookup, Needs
 
 AUTHORS = {"ds": "Datta-Satten", "dd": "Dutta-Datta", "rgl": "Rosner-Glynn-Lee"}
@@ -33,15 +34,25 @@ ENOUGH_FOR_DD = 40  # clusters; with 30, it rejects 6 to 7% of true nulls
 WITHIN = "in a within design, where clusters hold both groups"
 
 
-def _needs(outcome: Variable, options: Options, lookup: Lookup) -> Needs:
-    paired = () if options.paired is None else (lookup.variable(options.paired),)
-    strata = () if options.stratum is None else (lookup.variable(options.stratum),)
-    return Needs(outcome.name, (outcome, *paired), strata, "rows")
+class Ranks(NamedTuple):
+    """The options of a rank test."""
+
+    method: str | None = None
+    exact: bool = False
+    mu: float = 0.0
+    alternative: str = "two-sided"
+    refuse: Refuse = lambda name, reason: None
 
 
-def _shifted(sample: Sample, options: Options) -> Floats:
+def _needs(outcome: Variable, lookup: Lookup, *, paired: str | None, stratum: str | None) -> Needs:
+    other = () if paired is None else (lookup.variable(paired),)
+    strata = () if stratum is None else (lookup.variable(stratum),)
+    return Needs(outcome.name, (outcome, *other), strata, "rows")
+
+
+def _shifted(sample: Sample, mu: float) -> Floats:
     """The outcome less the paired column and `--mu`, which applies to the first group only."""
-    shift = options.mu * (sample.group == 0) if options.mu else 0.0
+    shift = mu * (sample.group == 0) if mu else 0.0
     return subtract(*sample.values, shift)
 
 
@@ -55,34 +66,32 @@ def _strata(sample: Sample) -> Ints:
     return strata
 
 
-def _signed_rank(sample: Sample, x: Floats, options: Options) -> Finding:
-    method, redraws = options.method or "ds", draws(options)
+def _signed_rank(sample: Sample, x: Floats, how: Ranks, redraws: Draws | None) -> Finding:
+    method, alternative = how.method or "ds", how.alternative
     if method == "ds":
-        finding = signed_rank.datta_satten(x, sample.cluster, options.alternative, redraws)
+        finding = signed_rank.datta_satten(x, sample.cluster, alternative, redraws)
     else:
-        finding = signed_rank.rosner(
-            x, sample.cluster, options.alternative, exact=options.exact, draws=redraws
-        )
-    finding.null_value = options.mu or 0.0
-    if options.paired is not None:
+        finding = signed_rank.rosner(x, sample.cluster, alternative, exact=how.exact, draws=redraws)
+    finding.null_value, paired = how.mu, len(sample.values) > 1
+    if paired:
         finding.details["paired"] = sample.needs.numbers[1].name
-    quantity = "location" if options.paired is None else "location shift"
+    quantity = "location shift" if paired else "location"
     return finding.named(method, "signed-rank", quantity)
 
 
-def _rank_sum(sample: Sample, x: Floats, options: Options) -> Finding:
-    layout, alternative, redraws = sample.layout, options.alternative, draws(options)
-    method = options.method or ("ds" if layout.between else "dd")
+def _rank_sum(sample: Sample, x: Floats, how: Ranks, redraws: Draws | None) -> Finding:
+    layout, alternative, mu = sample.layout, how.alternative, how.mu
+    method = how.method or ("ds" if layout.between else "dd")
     if method != "rgl":
         finding = rank_sum(x, sample.cluster, sample.group, layout, method, alternative, redraws)
     elif layout.between:
         strata = _strata(sample)
         finding = rosner.between(
-            x, sample.cluster, layout, strata, alternative, exact=options.exact, draws=redraws
+            x, sample.cluster, layout, strata, alternative, exact=how.exact, draws=redraws
         )
     else:
-        options.refuse("exact", f"{WITHIN}. Use --resamples")
-        options.refuse("stratum", WITHIN)
+        how.refuse("exact", f"{WITHIN}. Use --resamples")
+        how.refuse("stratum", WITHIN)
         finding = rosner.within(x, sample.cluster, sample.group, layout, alternative, redraws)
     if method != "dd" and not layout.between:
         finding.warn(
@@ -91,21 +100,21 @@ def _rank_sum(sample: Sample, x: Floats, options: Options) -> Finding:
             "--method dd does.",
         )
     first, second = sample.groups[:2]
-    if options.mu:
-        finding.details["mu"] = options.mu
+    if mu:
+        finding.details["mu"] = mu
     quantity = "groups' distributions"
     if finding.estimate is not None:
-        quantity = f"P({first}{f' - {options.mu:g}' if options.mu else ''} > {second})"
+        quantity = f"P({first}{f' - {mu:g}' if mu else ''} > {second})"
         finding.estimates = {quantity: finding.estimate}
     elif method == "rgl":
-        quantity, finding.null_value = f"location shift ({first} - {second})", options.mu or 0.0
+        quantity, finding.null_value = f"location shift ({first} - {second})", mu
     return finding.named(method, "rank-sum", quantity)
 
 
-def _warn_of_level(finding: Finding, sample: Sample, options: Options, *, exact: bool) -> None:
+def _warn_of_level(finding: Finding, sample: Sample, *, resampled: bool, exact: bool) -> None:
     """The rates behind these warnings are in docs/validation.md."""
     between, k = sample.layout.between, len(sample.groups)
-    if options.resamples:
+    if resampled:
         enough = ENOUGH_FOR_DD if finding.method == "dd" else checks.ENOUGH_CLUSTERS
         if not between and finding.method != "rgl" and checks.is_small(sample, enough):
             finding.warn(
@@ -126,47 +135,43 @@ def _warn_of_level(finding: Finding, sample: Sample, options: Options, *, exact:
             finding.warn("few_clusters", f"{message} {remedy}")
 
 
-def _wilcox(sample: Sample, options: Options) -> Finding:
-    if options.method == "rgl":
+def _wilcox(sample: Sample, *, how: Ranks, resampling: Resampling) -> Finding:
+    if how.method == "rgl":
         checks.require_two_groups(sample, "--method rgl", "the default method")
-    if len(sample.groups) > 2 and options.mu:
+    if len(sample.groups) > 2 and how.mu:
         raise usage("--mu does not apply to more than two groups. Pick two with --levels.")
     checks.require_clusters(sample)
     if all(x.min() == x.max() for x in sample.values):
         raise no_variation()
     finding = (_rank_sum if sample.groups else _signed_rank)(
-        sample, _shifted(sample, options), options
+        sample, _shifted(sample, how.mu), how, resampling.draws
     )
     exact = finding.statistic_name in ("W", "T")
-    how = ", exact" if exact else ", resampled" if options.resamples else ""
-    finding.title = f"Clustered Wilcoxon {finding.title} test ({AUTHORS[finding.method]}{how})"
+    way = ", exact" if exact else ", resampled" if resampling.resamples else ""
+    finding.title = f"Clustered Wilcoxon {finding.title} test ({AUTHORS[finding.method]}{way})"
     finding.details["exact"] = exact
-    _warn_of_level(finding, sample, options, exact=exact)
+    _warn_of_level(finding, sample, resampled=bool(resampling.resamples), exact=exact)
     checks.warn_if_incomplete(finding, sample)
     return finding
 
 
-def _naive(sample: Sample, options: Options) -> float:
-    x = _shifted(sample, options)
+def _naive(sample: Sample, *, mu: float, alternative: str) -> float:
+    x = _shifted(sample, mu)
     parts = [x[sample.group == k] for k in range(max(1, len(sample.groups)))]
     if len(parts) > 2:
         return classical.on_rows("kruskal", *parts)
     name = "mannwhitneyu" if sample.groups else "wilcoxon"
-    return classical.on_rows(name, *parts, alternative=options.alternative)
+    return classical.on_rows(name, *parts, alternative=alternative)
 
 
-def _clashes(options: Options) -> Iterator[Clash]:
-    yield from excludes(options, "group", "paired")
-    yield from excludes(options, "exact", "resamples")
-    yield from needs_option(options, "group", "stratum")
-    yield from needs_option(options, "resamples", "seed")
-    if options.method != "rgl":
+def _clashes(*, method: str | None, group: str | None) -> Iterator[Clash]:
+    if method != "rgl":
         yield from (Clash(name, "without --method rgl") for name in ("exact", "stratum"))
-    if options.method == "dd" and options.group is None:
+    if method == "dd" and group is None:
         yield Clash("method", "as dd without --group. The signed-rank test has ds and rgl")
 
 
-WILCOX = Command(
+WILCOX = declare_test(
     "wilcox",
     Help(
         TYPICAL,
@@ -175,7 +180,7 @@ WILCOX = Command(
         "more groups. With few clusters, add --resamples or --exact.",
         "htc wilcox sample_data/eyes.csv after --paired before -c patient",
     ),
-    options_of_test(
+    (
         shared.GROUP,
         shared.PAIRED,
         shared.MU._replace(help="Subtract this from the outcome, or from the first group."),
@@ -191,10 +196,15 @@ WILCOX = Command(
         shared.RESAMPLES,
         shared.SEED,
         shared.ALTERNATIVE,
-        shared.NAIVE,
     ),
-    _needs,
+    Reads(_needs),
     _wilcox,
     _naive,
-    _clashes,
+    [
+        excludes("group", "paired"),
+        excludes("exact", "resamples"),
+        only_with("group", "stratum"),
+        only_with("resamples", "seed"),
+        _clashes,
+    ],
 )

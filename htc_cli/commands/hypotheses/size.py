@@ -3,10 +3,15 @@
 from collections.abc import Iterator
 
 from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.command import Clash, Command, Help, excludes, options_of_test
+from htc_cli.analysis.jobs import Reads
 from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.common import CLUSTERING, by_group, draws, hypothesis
+from htc_cli.commands.declaration import (
+    CLUSTERING,
+    Help,
+    declare_test,
+)
+from htc_cli.commands.hypotheses.common import Claim, Resampling, by_group
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.cells import Cells
 from htc_cli.engine.finding import Finding
@@ -14,18 +19,17 @@ from htc_cli.engine.ranks.size_bootstrap import size_bootstrap
 from htc_cli.engine.reweighted import informative
 from htc_cli.errors import UntestableError
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import Option, Options
+from htc_cli.request.binding import Clash
+from htc_cli.request.options import Option
 from htc_cli.request.plan import Lookup, Needs
 
-DEFAULT_DRAWS = 1000
+
+def _bootstraps(group: str | None, method: str) -> bool:
+    return group is None and method != "mean"
 
 
-def _bootstraps(options: Options) -> bool:
-    return options.group is None and options.method != "mean"
-
-
-def _needs(outcome: Variable, options: Options, lookup: Lookup) -> Needs:
-    detail = "rows" if _bootstraps(options) else "means"
+def _needs(outcome: Variable, lookup: Lookup, *, group: str | None, method: str) -> Needs:
+    detail = "rows" if _bootstraps(group, method) else "means"
     if lookup.kind(outcome) == "text":
         return Needs(outcome.name, labels=(outcome,), detail=detail)
     return Needs(outcome.name, (outcome,), detail=detail)
@@ -48,15 +52,16 @@ def _cells(sample: Sample) -> Cells:
     return Cells.from_successes(sample.successes(_success(sample)), sample.layout.counts)
 
 
-def _ics(sample: Sample, options: Options) -> Finding:
+def _ics(
+    sample: Sample, *, claim: Claim, resampling: Resampling, group: str | None, method: str
+) -> Finding:
     checks.require_clusters(sample)
-    if redraws := draws(options, DEFAULT_DRAWS) if _bootstraps(options) else None:
-        method = options.method or "TF"
+    if _bootstraps(group, method) and (redraws := resampling.draws):
         finding = size_bootstrap(_rows(sample), sample.cluster, method, redraws)
         title = f"Bootstrap test of informative cluster size ({method})"
         finding.named(method, title, "row-weighted and cluster-weighted distributions")
     elif not sample.groups:
-        finding = informative.cluster_size(_cells(sample), hypothesis(options))
+        finding = informative.cluster_size(_cells(sample), claim.hypothesis())
         assert finding.per_level is not None
         names = ("row-weighted mean", "cluster-weighted mean")
         finding.estimates = dict(zip(names, finding.per_level.tolist(), strict=True))
@@ -75,22 +80,22 @@ def _ics(sample: Sample, options: Options) -> Finding:
         finding.named("group", title, "share-weighted and group-weighted means")
     if sample.labels:
         finding.details["success"] = _success(sample)
-    if not _bootstraps(options) and finding.statistic:
+    if not _bootstraps(group, method) and finding.statistic:
         checks.large_sample(finding, sample, checks.UNDECIDED)
     return finding
 
 
-def _clashes(options: Options) -> Iterator[Clash]:
-    if options.method != "mean":
-        yield from excludes(options, "group", "method")
-    if not _bootstraps(options):
-        cause = "method" if options.group is None else "group"
+def _clashes(*, group: str | None, method: str) -> Iterator[Clash]:
+    if method != "mean" and group is not None:
+        yield Clash("method", "with --group", "group")
+    if not _bootstraps(group, method):
+        cause = "method" if group is None else "group"
         yield from (
             Clash(name, "to a test with no resampling", cause) for name in ("resamples", "seed")
         )
 
 
-ICS = Command(
+ICS = declare_test(
     "ics",
     Help(
         CLUSTERING,
@@ -99,24 +104,24 @@ ICS = Command(
         "The outcome is numeric or has two labels.",
         "htc ics sample_data/schools.csv math -c school",
     ),
-    options_of_test(
+    (
         shared.GROUP._replace(help="Test the size of these groups inside clusters instead."),
         Option(
             "method",
             "choice",
-            "TF (the default) and TCM compare whole distributions by bootstrap. mean compares two "
+            "TF and TCM compare whole distributions by bootstrap. mean compares two "
             "means with no resampling, which suits large data.",
             choices=("TF", "TCM", "mean"),
+            default="TF",
         ),
-        shared.RESAMPLES._replace(help=f"The number of bootstrap draws. Default: {DEFAULT_DRAWS}."),
+        shared.RESAMPLES._replace(help="The number of bootstrap draws.", default=1000),
         shared.SEED,
         shared.ALTERNATIVE._replace(
             help="With --method mean: greater means that large clusters have larger values."
         ),
         shared.CONF_LEVEL,
     ),
-    _needs,
+    Reads(_needs, looks_at_outcomes=True),
     _ics,
-    clashes=_clashes,
-    looks_at_outcomes=True,
+    rules=[_clashes],
 )

@@ -3,27 +3,33 @@
 from collections.abc import Iterator
 
 from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.command import Clash, Command, Help, options_of_test
+from htc_cli.analysis.jobs import Reads
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.common import SPREAD, by_group, hypothesis, two_groups
+from htc_cli.commands.declaration import (
+    SPREAD,
+    Help,
+    declare_test,
+)
+from htc_cli.commands.hypotheses.common import Claim, by_group, two_groups
 from htc_cli.engine import classical
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.reweighted import spread
 from htc_cli.errors import usage
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import Option, Options, Range
+from htc_cli.request.binding import Clash
+from htc_cli.request.options import Option, Range
 from htc_cli.request.plan import Needs
 
 ENOUGH_FOR_RATIO = 100  # clusters; it rejects 7.2% of true nulls with 30, and 5.6% with 100
 
 
-def _var(sample: Sample, options: Options) -> Finding:
+def _var(sample: Sample, *, claim: Claim, ratio: bool) -> Finding:
     checks.require_two_groups(sample, "var", "htc levene")
     checks.require_clusters(sample)
-    stated = hypothesis(options, float(options.ratio))
-    finding = by_group(spread.two_variances(sample.cells, stated, as_ratio=options.ratio), sample)
+    stated = claim.hypothesis(float(ratio))
+    finding = by_group(spread.two_variances(sample.cells, stated, as_ratio=ratio), sample)
     title = "Two-sample group-weighted test of variances"
-    if options.ratio:
+    if ratio:
         finding.named("ratio", title, f"ratio of variances {two_groups(sample, '/')}")
         if sample.n_clusters < ENOUGH_FOR_RATIO:
             finding.warn(
@@ -36,43 +42,41 @@ def _var(sample: Sample, options: Options) -> Finding:
     return checks.large_sample(finding, sample, checks.UNDECIDED)
 
 
-def _var_clashes(options: Options) -> Iterator[Clash]:
-    if options.ratio and options.mu is not None and options.mu <= 0:
+def _var_clashes(*, ratio: bool, mu: float | None) -> Iterator[Clash]:
+    if ratio and mu is not None and mu <= 0:
         raise usage("with --ratio, --mu is a ratio of variances and must be above 0.")
-    if not options.ratio and options.mu:
+    if not ratio and mu:
         yield Clash("naive", "with --mu: no classical test has that null. Try --ratio", "mu")
 
 
-def _naive_var(sample: Sample, options: Options) -> float:
-    return classical.variances(sample.cells, options.mu or 1.0, options.alternative)
+def _naive_var(sample: Sample, *, mu: float | None, alternative: str) -> float:
+    return classical.variances(sample.cells, mu or 1.0, alternative)
 
 
-def _levene(sample: Sample, options: Options) -> Finding:
+def _levene(sample: Sample, *, center: str, trim: float) -> Finding:
     checks.require_clusters(sample)
     finding = spread.levene(
-        sample.values[0], sample.cluster, sample.group, sample.layout, options.center, options.trim
+        sample.values[0], sample.cluster, sample.group, sample.layout, center, trim
     )
-    centre = "trimmed mean" if options.trim else options.center.replace("-", " ")
+    centre = "trimmed mean" if trim else center.replace("-", " ")
     title = f"Group-weighted Levene test (centre: {centre})"
-    by_group(finding, sample).named(options.center, title, "mean distances from the centre")
-    if options.trim:
-        finding.details["trim"] = options.trim
+    by_group(finding, sample).named(center, title, "mean distances from the centre")
+    if trim:
+        finding.details["trim"] = trim
     return checks.large_sample(finding, sample, checks.UNDECIDED)
 
 
-def _levene_clashes(options: Options) -> Iterator[Clash]:
-    if options.center != "mean":
+def _levene_clashes(*, center: str) -> Iterator[Clash]:
+    if center != "mean":
         yield Clash("trim", "without --center mean")
 
 
-def _naive_levene(sample: Sample, options: Options) -> float:
-    center = "trimmed" if options.trim else "mean" if options.center == "mean" else "median"
-    return classical.on_rows(
-        "levene", *sample.by_group(), center=center, proportiontocut=options.trim
-    )
+def _naive_levene(sample: Sample, *, center: str, trim: float) -> float:
+    center = "trimmed" if trim else "mean" if center == "mean" else "median"
+    return classical.on_rows("levene", *sample.by_group(), center=center, proportiontocut=trim)
 
 
-VAR = Command(
+VAR = declare_test(
     "var",
     Help(
         SPREAD,
@@ -81,24 +85,22 @@ VAR = Command(
         "For skewed data or more groups, use htc levene. It needs about 30 clusters.",
         "htc var sample_data/schools.csv math -c school -g gender",
     ),
-    options_of_test(
-        shared.GROUP,
+    (
+        shared.GROUPS,
         Option("ratio", "flag", "Test the first variance over the second, not their difference."),
         shared.MU._replace(
-            help="The value under the null hypothesis. Default: 0, or 1 with --ratio."
+            help="The value under the null hypothesis. Default: 0, or 1 with --ratio.", default=None
         ),
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,
-        shared.NAIVE,
     ),
-    lambda outcome, options, lookup: Needs(outcome.name, (outcome,), detail="spread"),
+    Reads(lambda outcome, lookup: Needs(outcome.name, (outcome,), detail="spread")),
     _var,
     _naive_var,
-    _var_clashes,
-    required=("group",),
+    [_var_clashes],
 )
 
-LEVENE = Command(
+LEVENE = declare_test(
     "levene",
     Help(
         SPREAD,
@@ -106,12 +108,13 @@ LEVENE = Command(
         "Compares how far the rows lie from the centre of their group. It needs about 30 clusters.",
         "htc levene sample_data/schools.csv math -c school -g activity",
     ),
-    options_of_test(
-        shared.GROUP,
+    (
+        shared.GROUPS,
         Option(
             "center",
             "choice",
-            "The centre of each group. Default: weighted-median.",
+            "The centre of each group.",
+            default="weighted-median",
             choices=("weighted-median", "median", "mean"),
         ),
         Option(
@@ -119,13 +122,12 @@ LEVENE = Command(
             "number",
             "With --center mean: the share of weight to cut from each tail.",
             valid=Range(lambda x: 0 <= x < 0.5, " from 0 to below 0.5"),
+            default=0.0,
         ),
         shared.NO_DIRECTION,
-        shared.NAIVE,
     ),
-    lambda outcome, options, lookup: Needs(outcome.name, (outcome,), detail="rows"),
+    Reads(lambda outcome, lookup: Needs(outcome.name, (outcome,), detail="rows")),
     _levene,
     _naive_levene,
-    _levene_clashes,
-    required=("group",),
+    [_levene_clashes],
 )

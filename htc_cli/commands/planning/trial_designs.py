@@ -1,21 +1,23 @@
 """The design of a planned trial: typed sizes, a description, or a pilot file."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from htc_cli.analysis import design_checks, running
-from htc_cli.analysis.command import excludes, refuse_clashes
+from htc_cli.analysis.jobs import Reader, Reads
 from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.models import MEANS, build_model, require_between
+from htc_cli.commands.hypotheses.models import build_model, model_needs, require_between
 from htc_cli.engine.gaussian import reml
 from htc_cli.engine.gaussian.model import Model
 from htc_cli.engine.gaussian.planning import MAX_PER_ARM, Trial, spread_sizes
 from htc_cli.errors import Note, UntestableError, usage
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import BELOW_ONE, Option, Options, from_to
+from htc_cli.request.binding import Clash, Given, excludes
+from htc_cli.request.options import BELOW_ONE, Option, from_to
+from htc_cli.request.plan import Needs
 
 DESIGN, PILOT = "The design", "Or a data file as the design"
 MAX_ARMS = 50
@@ -49,15 +51,45 @@ DESIGN_OPTIONS = tuple(
         Option(
             "size_ratio",
             "number",
-            "The largest size over the smallest: one value, or one per arm. Default: 1.",
+            "The largest size over the smallest: one value, or one per arm.",
+            default=(1.0,),
             valid=SIZE,
         ),
     )
 )
 FILE_OPTIONS = (
-    *(o._replace(panel=PILOT) for o in (shared.CLUSTER, shared.GROUP, shared.LEVELS, shared.WHERE)),
+    *(
+        o._replace(panel=PILOT, required=False)
+        for o in (shared.CLUSTER, shared.GROUP, shared.LEVELS, shared.WHERE)
+    ),
     *shared.READ_OPTIONS,
 )
+ARGUMENTS = (
+    Option("data", "data", "A data file to take the design from.", "FILE"),
+    Option("outcome", "columns", "Its outcome, to estimate the variances.", "OUTCOME"),
+)
+ONE_DESCRIPTION = excludes("sizes", "clusters_per_arm", "mean_size", "size_ratio")
+
+
+def _clashes(*, given: Given) -> Iterator[Clash]:
+    if "data" not in given:
+        yield from (Clash(option.name, "without a data file") for option in FILE_OPTIONS)
+    else:
+        yield from (Clash(o.name, "with a data file, which is the design") for o in DESIGN_OPTIONS)
+        if "cluster" not in given or "group" not in given:
+            raise usage("a data file needs --cluster and --group.")
+
+
+RULES = (_clashes, ONE_DESCRIPTION)
+
+
+class Sizing(NamedTuple):
+    """The options that describe the clusters of each arm."""
+
+    sizes: tuple[tuple[float, ...], ...] = ()
+    clusters_per_arm: tuple[int, ...] = ()
+    mean_size: tuple[float, ...] = ()
+    size_ratio: tuple[float, ...] = (1.0,)
 
 
 class Pilot(NamedTuple):
@@ -79,10 +111,10 @@ class Pilot(NamedTuple):
         return reml.fit(self.model).icc
 
 
-def described_arms(options: Options, counts: Sequence[int], n_arms: int = 0) -> list[Floats]:
+def described_arms(sizing: Sizing, counts: Sequence[int], n_arms: int = 0) -> list[Floats]:
     """Each arm's cluster sizes, from the numbers of clusters, `--mean-size` and `--size-ratio`."""
-    lists = [counts, options.get("mean_size"), options.get("size_ratio", (1.0,))]
-    if lists[1] is None:
+    lists: list[Sequence[Any]] = [counts, sizing.mean_size, sizing.size_ratio]
+    if not sizing.mean_size:
         raise usage("add --mean-size, the mean number of rows in a cluster.")
     n_arms = n_arms or max(2, *map(len, lists))
     if any(len(values) not in (1, n_arms) for values in lists) or n_arms > MAX_ARMS:
@@ -97,29 +129,20 @@ def described_arms(options: Options, counts: Sequence[int], n_arms: int = 0) -> 
     return arms
 
 
-def typed_arms(options: Options, n_arms: int = 0) -> list[Floats]:
+def typed_arms(sizing: Sizing, n_arms: int = 0) -> list[Floats]:
     """Each arm's cluster sizes, from `--sizes` or from a description."""
-    refuse_clashes(
-        options, excludes(options, "sizes", "clusters_per_arm", "mean_size", "size_ratio")
-    )
-    if sizes := options.get("sizes"):
+    if sizes := sizing.sizes:
         if not 2 <= len(sizes) <= MAX_ARMS:
             raise usage(
                 f"give --sizes once for each arm (2 to {MAX_ARMS}): --sizes 9,30 --sizes 14,22"
             )
         return [np.array(arm) for arm in sizes]
-    if not options.get("clusters_per_arm"):
+    if not sizing.clusters_per_arm:
         raise usage(
             "describe the design: --sizes once for each arm, or --clusters-per-arm with "
             "--mean-size, or a data file."
         )
-    return described_arms(options, options.get("clusters_per_arm"), n_arms)
-
-
-def refuse_file_options(options: Options) -> None:
-    """These mean nothing for a typed design."""
-    for option in FILE_OPTIONS:
-        options.refuse(option.name, "without a data file")
+    return described_arms(sizing, sizing.clusters_per_arm, n_arms)
 
 
 def checked(trial: Trial) -> Trial:
@@ -146,16 +169,12 @@ def _from_sample(sample: Sample, notes: list[Note]) -> Pilot:
     return Pilot(trial, model, notes)
 
 
-def from_file(
-    file: str, outcome: str | None, options: Options, progress: running.Progress
-) -> Pilot:
+def from_file(read: Reader, outcome: str | None) -> Pilot:
     """The sizes and arms of a data file, and with an outcome, its model."""
-    for option in DESIGN_OPTIONS:
-        options.refuse(option.name, "with a data file, which is the design")
-    if not options.cluster or options.group is None:
-        raise usage("a data file needs --cluster and --group.")
-    outcomes = [] if outcome is None else [outcome]
-    subsets = running.read_subsets(MEANS, file, outcomes, options, progress)
+    if outcome is None:
+        subsets = read.subsets(Reads(lambda outcome, lookup: Needs("")))
+    else:
+        subsets = read.subsets(Reads(model_needs), outcomes=(outcome,))
     if len(subsets) > 1:
         raise usage("name a single outcome.")
     (subset,) = subsets

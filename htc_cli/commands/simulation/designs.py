@@ -1,17 +1,19 @@
 """The designs of `simulate` and `study`: their recipes, parameters and columns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from htc_cli.collect import memory
 from htc_cli.commands.planning import trial_designs
+from htc_cli.commands.planning.trial_designs import Sizing
 from htc_cli.commands.simulation import recipes
 from htc_cli.commands.simulation.recipes import Parameters, Rows
 from htc_cli.errors import usage
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import BELOW_ONE, Option, Options, Range, from_to
+from htc_cli.request.binding import Clash, Given
+from htc_cli.request.options import BELOW_ONE, Option, Range, from_to
 
 MAX_ROWS = 200_000_000
 PANEL = "Parameters of the design"
@@ -42,12 +44,14 @@ DESIGNS = {
     "signed": Design(recipes.signed, {**SERIES, "size": 10}),
     "trial": Design(recipes.trial, {**GROUPS, "icc": 0.05}),
 }
-NAME = Option("design", "choice", "The design.", choices=tuple(DESIGNS))
+TRIAL_SIZES = {"mean_size": (30.0,), "size_ratio": (4.0,)}
+NAME = Option("design", "choice", "", "DESIGN", choices=tuple(DESIGNS), required=True)
 EFFECT = Option(
     "effect",
     "number",
     "The shift of the outcome, or of the first group. In spread, the first group's variance is "
-    "1 + effect times the others'. Default: 0.",
+    "1 + effect times the others'.",
+    default=0.0,
     valid=from_to(-100, 100),
 )
 
@@ -111,47 +115,52 @@ OPTIONS = (
     Option(
         "n_clusters",
         "integer",
-        "The clusters in all groups together. Default: 50.",
+        "The clusters in all groups together.",
+        default=50,
         valid=from_to(2, 10**7),
     ),
     shared.SEED,
     *PARAMETERS,
     *(
-        o._replace(panel="Sizes in the trial design (default: mean 30, ratio 4)")
+        o._replace(panel="Sizes in the trial design", default=TRIAL_SIZES.get(o.name))
         for o in trial_designs.DESIGN_OPTIONS
     ),
 )
 
 
-def _arms(options: Options, parameters: Parameters) -> Parameters:
-    described = Options({"mean_size": (30.0,), "size_ratio": (4.0,)} | options.values, ())
-    if options.values.keys() & {"sizes", "clusters_per_arm"}:
-        options.refuse("n_clusters", "with --sizes or --clusters-per-arm")
-        arms = trial_designs.typed_arms(
-            options if options.get("sizes") else described, options.get("groups", 0)
-        )
+def _clashes(*, design: str, given: Given) -> Iterator[Clash]:
+    for option in (*PARAMETERS, *(() if design == "trial" else trial_designs.DESIGN_OPTIONS)):
+        if option.name not in DESIGNS[design].defaults:
+            yield Clash(option.name, f"to the design {design}")
+    if "sizes" in given or "clusters_per_arm" in given:
+        yield Clash("n_clusters", "with --sizes or --clusters-per-arm")
+
+
+RULES = (_clashes, trial_designs.ONE_DESCRIPTION)
+
+
+def _arms(p: Parameters, sizing: Sizing, asked_groups: int) -> Parameters:
+    if sizing.sizes or sizing.clusters_per_arm:
+        arms = trial_designs.typed_arms(sizing, asked_groups)
     else:
-        k = parameters.groups
-        counts = [(parameters.n_clusters + k - 1 - arm) // k for arm in range(k)]
-        arms = trial_designs.described_arms(described, counts, k)
-    if options.get("groups", len(arms)) != len(arms):
-        raise usage(f"--groups is {options.get('groups')}, but the design has {len(arms)} arms.")
-    return parameters._replace(arms=arms, groups=len(arms), n_clusters=sum(map(len, arms)))
+        counts = [(p.n_clusters + p.groups - 1 - arm) // p.groups for arm in range(p.groups)]
+        arms = trial_designs.described_arms(sizing, counts, p.groups)
+    if asked_groups not in (0, len(arms)):
+        raise usage(f"--groups is {asked_groups}, but the design has {len(arms)} arms.")
+    return p._replace(arms=arms, groups=len(arms), n_clusters=sum(map(len, arms)))
 
 
-def parameters_of(name: str, options: Options, effects: tuple[float, ...]) -> Parameters:
-    """The design's defaults, with the options applied and checked."""
+def parameters_of(
+    name: str, typed: Parameters, sizing: Sizing, given: Given, effects: tuple[float, ...]
+) -> Parameters:
+    """The typed parameters, with the design's defaults for the rest, checked."""
     design = DESIGNS[name]
-    sizing = () if name == "trial" else trial_designs.DESIGN_OPTIONS
-    for option in (*PARAMETERS, *sizing):
-        if option.name not in design.defaults:
-            options.refuse(option.name, f"to the design {name}")
-    chosen = {key: options.get(key, default) for key, default in design.defaults.items()}
-    p = Parameters(options.get("n_clusters", 50), **chosen)
+    defaults = {key: value for key, value in design.defaults.items() if key not in given}
+    p = typed._replace(effect=effects[0], **defaults)
     if p.n_clusters < p.groups:
         raise usage("--n-clusters must be at least --groups.")
     if name == "trial":
-        p = _arms(options, p)
+        p = _arms(p, sizing, p.groups if "groups" in given else 0)
     if len(p.pattern) not in (1, p.groups):
         raise usage(f"--pattern needs one number for each of the {p.groups} groups.")
     together = p.size if "size" in design.defaults else p.groups

@@ -11,8 +11,9 @@ import pyarrow as pa
 
 from htc_cli.commands.simulation import recipes
 from htc_cli.commands.simulation.recipes import Parameters
-from htc_cli.commands.simulation.simulate import labelled, write
+from htc_cli.commands.simulation.simulate import labelled
 from htc_cli.engine.gaussian.planning import spread_sizes
+from htc_cli.report.data import write
 
 SEED = 14  # picked because an ordinary t-test then finds a false difference in the schools
 

@@ -5,24 +5,28 @@ import os
 import signal
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from htc_cli.analysis import design_checks, running
-from htc_cli.analysis.command import Help
+from htc_cli.analysis import design_checks
+from htc_cli.analysis.jobs import Progress
+from htc_cli.analysis.running import Runner
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses import TESTS
-from htc_cli.commands.hypotheses.common import TRUST
+from htc_cli.commands.declaration import TRUST, Command, Help, command
+from htc_cli.commands.planning.trial_designs import Sizing
 from htc_cli.commands.simulation import analyses, designs
 from htc_cli.commands.simulation.analyses import NAIVE, Analysis
 from htc_cli.commands.simulation.recipes import Parameters
 from htc_cli.errors import HtcError, InputError, Note
+from htc_cli.records import Record
 from htc_cli.report.chart import Chart, Series
 from htc_cli.request import shared_options as shared
-from htc_cli.request.options import Option, Options, from_to, parse_options
-from htc_cli.results import Record, Report
+from htc_cli.request.binding import Given, Options
+from htc_cli.request.options import Option, from_to
+from htc_cli.results import Rows
 
 RUNS_PER_TASK = 25
 WORTH_WORKERS = 2.0  # seconds of work left, below which starting processes does not pay
@@ -34,8 +38,8 @@ HELP = Help(
     "htc study means --n-clusters 30 --effect 0,0.5 --reps 200",
 )
 OPTIONS = (
-    designs.EFFECT._replace(listed=True),
-    Option("reps", "integer", "Data sets for each effect. Default: 1000.", valid=from_to(1, 10**7)),
+    designs.EFFECT._replace(listed=True, default=(0.0,)),
+    Option("reps", "integer", "Data sets for each effect.", default=1000, valid=from_to(1, 10**7)),
     Option(
         "test",
         "text",
@@ -67,14 +71,21 @@ class Task(NamedTuple):
     runs: range
 
 
-def _events(analysis: Analysis, sample: Sample, options: Options, alpha: float) -> Iterator[str]:
-    command = TESTS[analysis.test]
+def _runner(analysis: Analysis, **more: Any) -> Runner:
+    declared = command(analysis.test)
+    assert declared.test is not None
+    return Runner(declared.test, Options(declared.options, analysis.given | more))
+
+
+def _events(
+    analysis: Analysis, runner: Runner, sample: Sample, groups: list[str], alpha: float
+) -> Iterator[str]:
     try:
-        design_checks.require_rows(sample, list(options.levels))
+        design_checks.require_rows(sample, groups)
         if analysis.method == NAIVE:
-            p_value = running.naive_p_value(command, sample, options)
+            p_value = runner.naive_p_value(sample)
         else:
-            finding = running.compute(command, sample, options)
+            finding = runner.compute(sample)
             p_value = finding.p_value
             if finding.warnings:
                 yield "warned"
@@ -93,18 +104,17 @@ def _run(task: Task) -> Counts:
         "groups" in design.defaults and (a.test != "ics" or a.method == "group")
         for a in task.analyses
     ]
-    groups = {"group": "group", "levels": designs.labels(p.groups, "A")}
-    settings = [
-        Options(a.given | (groups if has_group else {}))
-        for a, has_group in zip(task.analyses, grouped, strict=True)
-    ]
+    roles = [{"group": "group"} if has_group else {} for has_group in grouped]
+    runners = [_runner(a, **role) for a, role in zip(task.analyses, roles, strict=True)]
     counts: Counts = Counter()
     for run in task.runs:
         rows = design.draw(p, task.seed, run)
         samples = {kind: analyses.sample_of(rows, design, p, grouped=kind) for kind in set(grouped)}
-        for index, (analysis, options) in enumerate(zip(task.analyses, settings, strict=True)):
-            options.seed = (1 << 96) + (run << 64) + task.seed  # apart from every data stream
-            for event in _events(analysis, samples[grouped[index]], options, task.alpha):
+        for index, (analysis, runner) in enumerate(zip(task.analyses, runners, strict=True)):
+            if "resamples" in analysis.given:  # its seed is apart from every data stream
+                runner = _runner(analysis, **roles[index], seed=(1 << 96) + (run << 64) + task.seed)
+            groups = designs.labels(p.groups, "A") if grouped[index] else []
+            for event in _events(analysis, runner, samples[grouped[index]], groups, task.alpha):
                 counts[p.effect, index, event] += 1
     return counts
 
@@ -171,46 +181,57 @@ def _rates(events: Counter[str], reps: int) -> Record:
     }
 
 
-def study(
-    name: str, given: Mapping[str, Any], progress: running.Progress = running.unwatched
-) -> Report:
+def _study(
+    *,
+    design: str,
+    typed: Parameters,
+    sizing: Sizing,
+    given: Given,
+    effect: tuple[float, ...],
+    reps: int,
+    test: tuple[tuple[str, ...], ...],
+    resamples: int | None,
+    alpha: float,
+    seed: int,
+    workers: int | None,
+    progress: Progress,
+) -> Rows:
     """One row for each test and effect. Every test sees the same data sets."""
-    name, options = designs.NAME.parse(name), Options(parse_options(OPTIONS, given))
-    effects, reps = tuple(dict.fromkeys(options.get("effect", (0.0,)))), options.get("reps", 1000)
-    p = designs.parameters_of(name, options, effects)
-    wanted = [text for texts in options.get("test", ()) for text in texts]
-    chosen = analyses.choose(name, p, wanted, options.resamples)
+    effects = tuple(dict.fromkeys(effect))
+    p = designs.parameters_of(design, typed, sizing, given, effects)
+    chosen = analyses.choose(design, p, [text for texts in test for text in texts], resamples)
     step = max(RUNS_PER_TASK, reps // 2000)
     tasks = [
         Task(
-            name,
+            design,
             p._replace(effect=effect),
             chosen,
-            options.alpha,
-            options.seed,
+            alpha,
+            seed,
             range(reps)[i : i + step],
         )
         for effect in effects
         for i in range(0, reps, step)
     ]
     events: dict[tuple[float, int], Counter[str]] = defaultdict(Counter)
-    for done, counts in enumerate(_all_counts(tasks, options.get("workers")), 1):
-        for (effect, index, event), count in counts.items():
-            events[effect, index][event] += count
+    for done, counts in enumerate(_all_counts(tasks, workers), 1):
+        for (size, index, event), count in counts.items():
+            events[size, index][event] += count
         progress("Simulating", done / len(tasks))
-    common = {"design": name, "n_clusters": p.n_clusters, "seed": options.seed}
+    common = {"design": design, "n_clusters": p.n_clusters, "seed": seed}
     records = [
         {"test": analysis.test, "method": analysis.method, "effect": effect, **common}
         | _rates(events[effect, index], reps)
         for index, analysis in enumerate(chosen)
         for effect in effects
     ]
-    return Report("study", records, options.alpha)
+    report = Rows("study", records, alpha)
+    report.curves = partial(_curves, report.records)
+    return report
 
 
-def curves(report: Report) -> Chart:
+def _curves(records: list[Record]) -> Chart:
     """The rejection rate of each test against the effect."""
-    records = report.to_dict()["results"]
     points: dict[str, list[tuple[float, float]]] = {}
     for record in records:
         if record["rate"] is not None:
@@ -219,3 +240,6 @@ def curves(report: Report) -> Chart:
     series = [Series(label, *np.array(sorted(pairs)).T) for label, pairs in points.items()]
     title = f"Design {records[0]['design']}, {records[0]['n_clusters']} clusters"
     return Chart("lines", title, "effect", "rejection rate", series)
+
+
+STUDY = Command("study", HELP, (designs.NAME,), OPTIONS, _study, "curves", designs.RULES)

@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import stats
 from support import (
     LITTERS,
@@ -18,10 +16,6 @@ from support import (
     saved,
     warning_codes,
 )
-
-from htc_cli.cli import doors
-from htc_cli.cli.app import read_with_typer
-from htc_cli.cli.parsing import read_plainly
 
 DATA = frame("pupils")
 BOYS, GIRLS = (DATA[DATA.sex == sex] for sex in ("boy", "girl"))
@@ -167,35 +161,3 @@ def test_hard_cases_of_the_models():
     )
     refused(f"mixed {saved(level)} w -c litter -g diet --nobound", 3, "--nobound")
     assert "ICC = 0.5313" in htc(f"mixed {LITTERS} weight -c litter -g diet").out
-
-
-WORDS = [
-    "f.csv",
-    "x",
-    "-",
-    "",
-    "-c",
-    "-g",
-    "--mu",
-    "-3",
-    "--mu=2",
-    "--naive",
-    "--naive=1",
-    "--where",
-    "a=b",
-    "--",
-    "-cx",
-]
-
-
-@settings(max_examples=150)
-@given(words=st.lists(st.sampled_from(WORDS), max_size=7))
-def test_the_quick_reading_of_a_command_line_is_typers(words):
-    door = doors.door("ttest")
-    if (quick := read_plainly(door, ["f.csv", *words])) is not None:
-        slow = read_with_typer(door, ["ttest", "f.csv", *words])[1]
-        assert quick == {k: list(v) if isinstance(v, tuple) else v for k, v in slow.items()}
-
-
-def test_forms_that_only_typer_reads():
-    assert htc(f"ttest -cschool -- {PUPILS} score") == htc(f"ttest {PUPILS} score -c school")

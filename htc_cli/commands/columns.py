@@ -1,0 +1,27 @@
+"""`columns`: a file's header, as htc reads it."""
+
+from htc_cli.commands.declaration import PIPELINES, Command, Help, Lines
+from htc_cli.data.files.opening import open_source
+from htc_cli.data.source import ReadOptions
+from htc_cli.report.words import safe
+from htc_cli.request import shared_options as shared
+
+
+def _columns(*, data: object, reading: ReadOptions) -> Lines:
+    with open_source(data, reading) as source:
+        return Lines("".join(f"{safe(name)}\n" for name in source.names if name), source.notes)
+
+
+COLUMNS = Command(
+    "columns",
+    Help(
+        PIPELINES,
+        "List a file's columns, one on each line.",
+        "Shows the header as htc reads it. Shell completion uses it too.",
+        "htc columns sample_data/schools.parquet",
+    ),
+    (shared.DATA,),
+    shared.READ_OPTIONS[:5],
+    _columns,
+    "lines",
+)

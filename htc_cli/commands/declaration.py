@@ -1,0 +1,136 @@
+"""How a command is declared. The command line, check files and Python all work from this."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from htc_cli.analysis import gate
+from htc_cli.analysis.jobs import Job, Progress, Reader, Reads, run_jobs, unwatched
+from htc_cli.analysis.running import Test, job_of
+from htc_cli.collect.passes import Sources
+from htc_cli.commands import MODULES
+from htc_cli.engine.finding import Finding
+from htc_cli.errors import Note, usage
+from htc_cli.request import shared_options as shared
+from htc_cli.request.binding import Options, Rule, checked, excludes, only_with
+from htc_cli.request.options import Option, flag
+from htc_cli.results import Result, Results
+
+# The panels of `htc --help`: the question that each command answers.
+TYPICAL = "Do the typical values differ?"
+SPREAD = "Does the spread differ?"
+SHARES = "Do the shares differ?"
+RELATED = "Do two measurements go together?"
+CLUSTERING = "What does the clustering look like?"
+TRIALS = "Did a trial with few clusters work, and how large should one be?"
+TRUST = "Can I trust these tests?"
+PIPELINES = "How do I use htc in scripts?"
+
+
+class Help(NamedTuple):
+    """What `--help` says of a command."""
+
+    panel: str
+    summary: str
+    text: str
+    example: str
+
+
+class Lines(NamedTuple):
+    """Plain text for standard output, and the warnings about it."""
+
+    text: str
+    notes: Sequence[Note] = ()
+
+
+class Command(NamedTuple):
+    """A command. Its function takes arguments and options as keywords, and `progress` or `read`.
+
+    `gives` says what the function returns: `tests` or `checks` (Results), `rows` (Rows), `curves`
+    (Rows that can be drawn), `chart`, `data` (an Arrow table) or `lines`. Only a command with a
+    `job` can stand in a check file.
+    """
+
+    name: str
+    help: Help
+    arguments: tuple[Option, ...]
+    options: tuple[Option, ...]
+    function: Callable[..., Any]
+    gives: str
+    rules: tuple[Rule, ...] = ()
+    job: Callable[[Options, Sources], Job[list[Result]]] | None = None
+    test: Test | None = None
+
+    def waivers(self, option: Option) -> set[str]:
+        """The options that can stand in for a required one."""
+        return {other.name for other in self.options if option.name in other.replaces}
+
+    def checked(
+        self, given: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+    ) -> Options:
+        """Parse and cross-check what was given. A default that cannot apply is left out."""
+        options = checked((*self.arguments, *self.options), given, self.rules, defaults)
+        present, example = options.values.keys(), f"For example: {self.help.example}"
+        if self.test and not (options.values.get("outcomes") or "all" in present):
+            raise usage(f"name an OUTCOME, the column to work on. {example}")
+        for option in self.options:
+            if option.required and not present & {option.name, *self.waivers(option)}:
+                raise usage(f"{self.name} needs {flag(option.name)}. {example}")
+        if self.test and len(options.values.get("levels", ())) == 1:
+            raise usage("--levels needs two groups or more. To test one group alone, use --where.")
+        return options
+
+    def run(self, options: Options, progress: Progress = unwatched) -> Any:
+        """Do the work."""
+        extras = {"progress": progress, "read": Reader(options, progress)}
+        return options.bind(self.function, **extras, job=self.job and partial(self.job, options))()
+
+
+def command(name: str) -> Command:
+    """The declaration of this name."""
+    found: Command = getattr(import_module(f"htc_cli.commands.{MODULES[name]}"), name.upper())
+    return found
+
+
+def run_gate(
+    *, job: Callable[[Sources], Job[list[Result]]], alpha: float, adjust: str, progress: Progress
+) -> Results:
+    """The function of every command with a job: run it, then adjust and judge its tests."""
+    with Sources() as sources:
+        (results,) = run_jobs([job(sources)], progress)
+    return gate.judge(results, alpha, adjust)
+
+
+def declare_test(
+    name: str,
+    about: Help,
+    own: Sequence[Option],
+    reads: Reads,
+    run: Callable[..., Finding],
+    naive: Callable[..., float] | None = None,
+    rules: Sequence[Rule] = (),
+) -> Command:
+    """A test with its own options and rules, and those that every test has."""
+    grouped = any(option.name == "group" for option in own)
+    options = (
+        *(shared.CLUSTER, *own, *[shared.NAIVE] * bool(naive), *[shared.LEVELS] * grouped),
+        *(shared.WHERE, shared.ALL, shared.EXCLUDE, shared.BY, *[shared.PAIRWISE] * grouped),
+        *(shared.SCHEDULER, shared.ALPHA, shared.ADJUST, shared.FAIL_ON, *shared.READ_OPTIONS),
+    )
+    common = (
+        excludes("table", "cluster", "scheduler", "all"),
+        only_with("group", "levels", "pairwise"),
+    )
+    test, arguments = Test(name, reads, run, naive), (shared.DATA, shared.OUTCOMES)
+    return Command(
+        name,
+        about,
+        arguments,
+        options,
+        run_gate,
+        "tests",
+        (*common, *rules),
+        partial(job_of, test),
+        test,
+    )

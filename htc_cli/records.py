@@ -1,0 +1,110 @@
+"""The plain records of a run: one for each test or row, and the verdict of the gate."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from htc_cli.errors import Note
+from htc_cli.version import __version__
+
+SCHEMA = 1
+Record = dict[str, Any]
+
+
+def plain(value: Any) -> Any:
+    """A value in JSON's types, with null for what is infinite or undefined."""
+    if isinstance(value, Note):
+        return value._asdict()
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def exit_code(errors: Iterable[int], *, tripped: bool = False) -> int:
+    """2 outranks 3, which outranks 1."""
+    return min(errors, default=int(tripped))
+
+
+@dataclass(repr=False)
+class Tested:
+    """One test. docs/output.md describes the fields; None means that a field does not apply."""
+
+    test: str
+    method: str | None = None
+    title: str | None = None
+    name: str | None = None
+    outcome: str | None = None
+    groups: list[str] | None = None
+    by: dict[str, str] | None = None
+    statistic: float | None = None
+    statistic_name: str | None = None
+    df: float | None = None
+    df_denominator: float | None = None
+    p_value: float | None = None
+    p_adjusted: float | None = None
+    significant: bool | None = None
+    p_naive: float | None = None
+    alternative: str | None = None
+    null_value: float | None = None
+    estimate: float | None = None
+    std_error: float | None = None
+    conf_low: float | None = None
+    conf_high: float | None = None
+    conf_level: float | None = None
+    estimates: dict[str, float] | None = None
+    n_clusters: int | None = None
+    n_obs: int | None = None
+    n_dropped: int | None = None
+    warnings: list[Note] = field(default_factory=list)
+    error: Note | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    _quantity: str = ""
+    _fail_on: str = "significant"
+    _error_exit: int = 0
+
+    def to_dict(self) -> Record:
+        """The result as it stands in the JSON output."""
+        return {name: plain(getattr(self, name)) for name in FIELDS}
+
+    @property
+    def tripped(self) -> bool:
+        """Whether this result trips the gate."""
+        return self._fail_on != "never" and self.significant is (self._fail_on == "significant")
+
+
+FIELDS = [item.name for item in fields(Tested) if not item.name.startswith("_")]
+
+
+class Report:
+    """The rows of one run, as every output format sees them.
+
+    `row_type` is `test`, with `tests` beside the records, or the command whose rows these are.
+    """
+
+    def __init__(
+        self,
+        row_type: str,
+        records: list[Record],
+        alpha: float = 0.05,
+        adjust: str = "none",
+        exit_code: int = 0,
+    ) -> None:
+        self.row_type, self.records = row_type, records
+        self.alpha, self.adjust, self.exit_code = alpha, adjust, exit_code
+        self.tests: Sequence[Tested] = ()
+
+    def to_dict(self) -> Record:
+        """The JSON document."""
+        return {
+            "schema": SCHEMA,
+            "htc_version": __version__,
+            "alpha": self.alpha,
+            "adjust": self.adjust,
+            "n_tests": sum(record.get("p_value") is not None for record in self.records),
+            "results": self.records,
+        }
