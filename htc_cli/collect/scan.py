@@ -139,8 +139,8 @@ class Scan:
         return codes
 
     def _check_levels(self) -> None:
-        limits = ((self.plan.group, "--group", MAX_LEVELS), (self.plan.by, "--by", MAX_BY_LEVELS))
-        for variable, role, most in limits:
+        limits = [(variable, "--by", MAX_BY_LEVELS) for variable in self.plan.splits]
+        for variable, role, most in [(self.plan.group, "--group", MAX_LEVELS), *limits]:
             if variable and len(self.readers.coder(variable).labels) > most + 1:
                 raise too_many_levels(variable, role, most)
 

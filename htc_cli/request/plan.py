@@ -65,9 +65,14 @@ class Plan(NamedTuple):
     outcomes: tuple[Needs, ...]
 
     @property
+    def splits(self) -> tuple[Variable, ...]:
+        """The labels of `--by`."""
+        return (self.by,) if self.by else ()
+
+    @property
     def keys(self) -> list[Variable]:
         """The labels that make up a cell."""
-        return [*self.clusters, *filter(None, (self.group, self.by))]
+        return [*self.clusters, *filter(None, [self.group]), *self.splits]
 
     @property
     def columns(self) -> list[str]:
