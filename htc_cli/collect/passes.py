@@ -35,12 +35,13 @@ class Want(NamedTuple):
     source: Source
     plan: Plan
     scheduler: str | None = None
+    threads: int | None = None  # None for every core that the process is allowed
 
 
 def collect(wants: Sequence[Want], tick: Callable[[float], None]) -> list[Scan]:
     """One scan for each want."""
     found = []
-    for source, plan, scheduler in wants:
+    for source, plan, scheduler, _ in wants:
         if scheduler is None:
             found.append(scan(source, plan, tick))
         else:
