@@ -66,6 +66,7 @@ class Tested:
     _quantity: str = ""
     _fail_on: str = "significant"
     _error_exit: int = 0
+    _notes: list[Note] = field(default_factory=list)  # for the run's `notes`
 
     def to_dict(self) -> Record:
         """The result as it stands in the JSON output."""
@@ -84,7 +85,11 @@ class Report:
     """The rows of one run, as every output format sees them.
 
     `row_type` is `test`, with `tests` beside the records, or the command whose rows these are.
+    `notes` are remarks on the run that are not warnings. With `strict`, a warning fails the run.
     """
+
+    notes: Sequence[Note] = ()
+    strict = False
 
     def __init__(
         self,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from htc_cli.errors import Note
+from htc_cli.errors import Note, UntestableError
 from htc_cli.records import Record, Report, Tested, exit_code, plain
 from htc_cli.report import text
 from htc_cli.report.chart import Chart
@@ -81,20 +81,39 @@ class Run(Report, Sequence[Item]):
 class Results(Run[Result]):
     """The tests of one run. With a single test, its fields can be read directly: `.p_value`."""
 
-    def __init__(self, results: list[Result], alpha: float = 0.05, adjust: str = "none") -> None:
-        errors = (result._error_exit for result in results if result.error)
+    def __init__(
+        self,
+        results: list[Result],
+        alpha: float = 0.05,
+        adjust: str = "none",
+        *,
+        strict: bool = False,
+        notes: Sequence[Note] = (),
+    ) -> None:
+        errors = [result._error_exit for result in results if result.error]
+        if strict and any(result.warnings for result in results):
+            errors.append(UntestableError.exit_code)
         code = exit_code(errors, tripped=any(result.tripped for result in results))
         super().__init__("test", [result.to_dict() for result in results], alpha, adjust, code)
         self.tests = self._items = results
+        self.strict = strict
+        self.notes = list(dict.fromkeys([*notes, *(n for r in results for n in r._notes)]))
 
 
 class Rows(Run[Row]):
     """The rows of `describe`, `type1`, `power` or `study`."""
 
     def __init__(
-        self, command: str, records: list[Record], alpha: float = 0.05, exit_code: int = 0
+        self,
+        command: str,
+        records: list[Record],
+        alpha: float = 0.05,
+        exit_code: int = 0,
+        *,
+        notes: Sequence[Note] = (),
     ) -> None:
         super().__init__(command, plain(records), alpha, "none", exit_code)
+        self.notes = list(dict.fromkeys(notes))
         self._items = [
             Row(
                 record

@@ -90,20 +90,22 @@ def labels(report: Report) -> list[str]:
 
 
 def messages(report: Report) -> list[str]:
-    """Every warning and error once, with the rows it belongs to unless that is all of them."""
+    """Every note, warning and error once, with the rows it belongs to unless that is all of them."""
     owners: dict[tuple[str, str], list[str]] = {}
     for record, label in zip(report.records, labels(report), strict=True):
         for note in record["warnings"]:
             owners.setdefault(("warning", note["message"]), []).append(label)
         if record["error"]:
             owners.setdefault(("error", record["error"]["message"]), []).append(label)
-    lines = []
+    lines = [safe(f"note: {note.message}") for note in report.notes]
     for (level, message), names in sorted(owners.items(), key=lambda item: item[0][0] == "error"):
         scope = ""
         if len(names) < len(report.records) and names[0]:
             more = f" and {len(names) - 2:,} more" if len(names) > 3 else ""
             scope = f"{'; '.join(names[: 2 if more else 3])}{more}: "
         lines.append(safe(f"{level}: {scope}{message}"))
+    if report.strict and any(level == "warning" for level, _ in owners):
+        lines.append("error: --strict makes any warning a failure.")
     return lines
 
 
