@@ -19,7 +19,8 @@ SEED = 14  # picked because an ordinary t-test then finds a false difference in 
 
 
 def _ids(prefix: str, cluster: np.ndarray) -> pa.Array:
-    return labelled(cluster, [f"{prefix}{i + 1:02d}" for i in range(cluster.max() + 1)])
+    count = cluster.max() + 1
+    return labelled(cluster, [f"{prefix}{i + 1:0{len(str(count))}d}" for i in range(count)])
 
 
 def schools(seed: int = SEED) -> pa.Table:
@@ -86,6 +87,31 @@ def eyes(seed: int = SEED) -> pa.Table:
     return table.filter(rng.random(len(cluster)) > 0.12)
 
 
+def orders(seed: int = SEED) -> pa.Table:
+    """An A/B test in which treated users order more often, and spend a little less each time."""
+    rng = np.random.default_rng([seed, 4])
+    n_users = 800
+    treated, returning = (rng.random((2, n_users)) < [[0.5], [0.4]]).astype(int)
+    keen, spends, clicky = rng.standard_normal((3, n_users))
+    further = np.exp(0.4 * keen + 0.5 * returning + 0.55 * treated)
+    user = np.repeat(np.arange(n_users), 1 + rng.poisson(1.3 * further))
+    items = 1 + rng.poisson(1.5 * np.exp(0.2 * spends - 0.15 * treated)[user])
+    price = rng.lognormal((2.6 + 0.25 * spends - 0.1 * keen)[user], 0.3)
+    views = items + rng.poisson(12 * np.exp(0.3 * keen)[user])
+    clicks = rng.binomial(views, 1 / (1 + np.exp(1.4 - 0.5 * clicky - 0.15 * treated))[user])
+    return pa.table(
+        {
+            "user": _ids("U", user),
+            "arm": labelled(treated[user], ["control", "treatment"]),
+            "segment": labelled(returning[user], ["new", "returning"]),
+            "revenue": np.round(items * price, 2),
+            "items": items,
+            "views": views,
+            "clicks": clicks,
+        }
+    )
+
+
 def write_all(folder: Path) -> None:
     """Write every sample file."""
     files = {
@@ -93,6 +119,7 @@ def write_all(folder: Path) -> None:
         "schools.parquet": schools,
         "trial.csv": trial,
         "eyes.csv": eyes,
+        "orders.csv": orders,
     }
     for name, make in files.items():
         with (folder / name).open("wb") as file:

@@ -113,6 +113,6 @@ def test_errors_and_plot():
 
 def test_the_sample_files_come_from_the_generator(tmp_path):
     samples.write_all(tmp_path)
-    for name in ("schools.csv", "trial.csv", "eyes.csv"):
+    for name in ("schools.csv", "trial.csv", "eyes.csv", "orders.csv"):
         assert (tmp_path / name).read_bytes() == (SAMPLES / name).read_bytes()
     assert pd.read_parquet(SAMPLES / "schools.parquet").equals(pd.read_parquet("schools.parquet"))
