@@ -12,12 +12,14 @@ import pyarrow.compute as pc
 from htc_cli.arrays import Floats
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions, Source
+from htc_cli.data.values.gaps import GapFinder
 from htc_cli.data.values.labels import MISSING, Coder, clean_typed
 from htc_cli.data.values.numbers import FALSE_WORDS, TRUE_WORDS, NumberReader, as_stored
 from htc_cli.data.values.profiles import profiles
 from htc_cli.errors import Note, listed, quoted, suggestion, usage
 
-OPERATOR = re.compile(r"==|!=|<=|>=|<|>|=|\s+in\s+")
+OPERATOR = re.compile(r"==|!=|<=|>=|<|>|=|\s+in\s+|(?i:\s+is\s+(?:not\s+)?missing\s*$)")
+IS_MISSING, IS_PRESENT = "is missing", "is not missing"
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 ORDERINGS = {"<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"}
 COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -44,16 +46,26 @@ def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"`" else text
 
 
+def missing(column: str, source: Source, *, negated: bool = False) -> Condition:
+    """`COLUMN is missing`. It is `as_numbers` if gaps are spelt as they are among numbers."""
+    profile = profiles(source, [column])[column]
+    as_numbers = profile.kind != "text" or profile.is_date
+    return Condition(column, IS_PRESENT if negated else IS_MISSING, (), as_numbers)
+
+
 def parse(text: str, source: Source) -> Condition:
     """Read `COLUMN OP VALUE`. The first operator with a column's name before it is the one."""
     splits = [(_unquoted(text[: m.start()].strip()), m) for m in OPERATOR.finditer(text)]
     if not splits:
         raise usage(
             f"{quoted(text)} is not a comparison. Write COLUMN OP VALUE, with OP one of "
-            "== != < <= > >=, or COLUMN in a,b,c. Put it in quotes, so the shell leaves it alone."
+            "== != < <= > >=, or COLUMN in a,b,c, or COLUMN is missing, or COLUMN is not missing. "
+            "Put it in quotes, so the shell leaves it alone."
         )
     typed, match = next((split for split in splits if source.has(split[0])), splits[0])
     column, sign, right = source.resolve(typed), match.group().strip(), text[match.end() :].strip()
+    if sign.lower().endswith("missing"):
+        return missing(column, source, negated="not" in sign.lower())
     if not right or right[0] in "<>=":
         raise usage(f"the comparison {quoted(text)} needs one operator and then a value.")
     more = re.search(
@@ -103,10 +115,13 @@ class Comparer:
         self.numbers = NumberReader(condition.column, conventions, advice)
         self.coder = Coder(condition.column, conventions)
         self.labels = clean_typed(condition.values, conventions)
+        self.gaps = GapFinder(condition.column, conventions, among_labels=not condition.as_numbers)
 
     def read(self, chunk: Chunk) -> Floats:
         """The condition's value in each row."""
         column, sign = chunk.columns[self.condition.column], self.condition.operator
+        if sign in (IS_MISSING, IS_PRESENT):
+            return (self.gaps.find(column) == (sign == IS_MISSING)).astype(np.float64)
         if self.condition.as_numbers:
             x, values = self.numbers.read(chunk), as_stored(self.condition.values, column.type)
             holds = COMPARE[sign](x, values[0]) if sign in COMPARE else np.isin(x, values)
@@ -126,11 +141,12 @@ class Comparer:
     def adopt(self, other: "Comparer") -> None:
         """Take in what another reader of this condition saw."""
         self.coder.adopt(other.coder)
+        self.gaps.adopt(other.gaps)
 
     def notes(self) -> list[Note]:
         """Warnings about a comparison that may not mean what was intended."""
         condition = self.condition
-        found = [condition.doubt] if condition.doubt else []
+        found = ([condition.doubt] if condition.doubt else []) + self.gaps.notes()
         if condition.as_numbers:
             matched = [text for text in self.coder.labels[1:].to_pylist() if NUMBER.fullmatch(text)]
             if len(set(map(float, matched))) < len(matched):

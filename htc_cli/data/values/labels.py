@@ -177,16 +177,8 @@ class Coder:
                 "a real label, add --keep-na-label; if not, --na NA ends this warning."
             )
             found.append(Note("na_label", message))
-        doubtful = [gap for gap in GAPS if gap not in ("", "na", "null")]
-        gaps = self.labels.filter(
-            arrow.from_numpy(arrow.among(pc.ascii_lower(self.labels), doubtful))
-        )
-        for label in gaps[:1].to_pylist() if gaps_are_labels else ():
-            message = (
-                f"{quoted(label)} counts as a label of column {column}. "
-                f"If it means missing, add --na '{label}'."
-            )
-            found.append(Note("gap_as_label", message))
+        if gaps_are_labels:
+            found += self.gap_notes()
         if self.rounded_ids or arrow.matches(self.labels, r"\d\.\d+[eE]\+[1-9]\d").any():
             message = (
                 f"column {column} has long ids that were saved as rounded numbers, so different "
@@ -206,6 +198,19 @@ class Coder:
             )
             found.append(Note("repeated_header", message))
         return found
+
+    def gap_notes(self, *, null_is_doubtful: bool = False) -> list[Note]:
+        """A warning about a label that may mean missing."""
+        plain = ("", "na") if null_is_doubtful else ("", "na", "null")
+        doubtful = arrow.among(pc.ascii_lower(self.labels), [g for g in GAPS if g not in plain])
+        return [
+            Note(
+                "gap_as_label",
+                f"{quoted(label)} counts as a label of column {quoted(self.column)}. "
+                f"If it means missing, add --na '{label}'.",
+            )
+            for label in self.labels.filter(arrow.from_numpy(doubtful))[:1].to_pylist()
+        ]
 
     def _look_alikes(self) -> list[str]:
         """Two labels that differ only in case, width or a final full stop."""

@@ -58,6 +58,15 @@ def as_stored(values: Sequence[float | str], kind: pa.DataType) -> Floats:
     return exact.astype(np.float32).astype(np.float64) if kind == pa.float32() else exact
 
 
+def missing_codes(column: str, conventions: Conventions) -> list[float]:
+    """The numbers that `--na` names, itself or by their value labels."""
+    names, found = conventions.value_labels.get(column, {}), []
+    for text in (*conventions.na, *(code for code in names if names[code] in conventions.na)):
+        with suppress(ValueError):
+            found.append(float(text))
+    return found
+
+
 class Cells:
     """A column of text, trimmed and sorted into gaps, yes/no words and the rest."""
 
@@ -82,11 +91,7 @@ class NumberReader:
         self._tidiness = 2  # 2: plain numbers so far; 1: with gaps; 0: needs the full treatment
         self._first_word: InputError | None = None
         self._only_binary = True
-        self._missing_values = []
-        names = conventions.value_labels.get(column, {})
-        for text in (*conventions.na, *(code for code in names if names[code] in conventions.na)):
-            with suppress(ValueError):
-                self._missing_values.append(float(text))
+        self._missing_values = missing_codes(column, conventions)
 
     def read(self, chunk: Chunk) -> Floats:
         """The column's numbers in this chunk."""

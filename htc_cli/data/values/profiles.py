@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions, Source
+from htc_cli.data.values.dates import look_like_dates
 from htc_cli.data.values.labels import clean
 from htc_cli.data.values.numbers import Cells, grammar, is_numeric
 
@@ -21,6 +22,7 @@ class Profile(NamedTuple):
     kind: str
     only_numbers: bool = False
     n_levels: int = 0
+    is_date: bool = False  # dates, timestamps or times of day; the kind is then `text`
 
 
 def _profile(values: pa.Array, conventions: Conventions) -> Profile:
@@ -48,7 +50,8 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
     # Many numbers and a word or two is a numeric column, however often those words occur.
     if 2 * counts[numeric].sum() > filled or numeric.sum() > 4 * np.sum(~numeric & ~cells.gaps):
         return Profile("number", bool(np.all(numeric | cells.gaps)), levels)
-    return Profile("text", False, levels)
+    is_date = 2 * counts[look_like_dates(cells.texts)].sum() > filled
+    return Profile("text", False, levels, bool(is_date))
 
 
 def profiles(source: Source, columns: Iterable[str], *, levels: bool = False) -> dict[str, Profile]:
