@@ -1,6 +1,6 @@
 """The data of one test: one outcome, in one subset of the rows, with no gaps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -28,14 +28,21 @@ class Sample:
         values: Sequence[Floats] = (),
         moments: Moments | None = None,
         n_dropped: int = 0,
+        cluster_labels: Callable[[int], dict[str, str]] = lambda code: {"": str(code + 1)},
     ) -> None:
+        """`cluster_labels` gives, for a code in `cluster`, its label in each cluster column."""
         self.needs, self.labels = needs, labels
         self.values, self.moments, self.n_dropped = values, moments, n_dropped
         used, self.cluster = compact(cluster)
+        self.cluster_labels: Callable[[int], dict[str, str]] = lambda i: cluster_labels(used[i])
         present = group.present() if group else Factor(np.zeros(len(cluster), dtype=np.intp), [])
         self.group, self.groups = present.codes, present.levels
         self.n_clusters = len(used)
         self.n_obs = len(cluster) if moments is None else int(moments.counts.sum())
+
+    def cluster_name(self, i: int) -> str:
+        """The i-th cluster, as the file spells it."""
+        return " / ".join(self.cluster_labels(i).values())
 
     def _shape(self, *more: int) -> tuple[int, int]:
         """Clusters by groups, if a table of them by `more` is of a size that can be held."""
@@ -53,8 +60,22 @@ class Sample:
     def cells(self) -> Cells:
         """The summaries of the first numeric variable."""
         if self.moments is None:
-            return Cells.from_rows(self.values[0], self.cluster, self.group, self._shape())
+            return self.cells_of(self.values[0])
         return Cells.from_moments(self.moments, self.cluster, self.group, self._shape())
+
+    def sums(self, variable: int) -> Floats:
+        """The plain sums of one of the numeric variables, by cluster and group."""
+        shape, moments = self._shape(), self.moments
+        if moments is None:
+            values = self.values[variable]
+        else:
+            values = moments.counts * (moments.anchor[variable] + moments.offset[variable])
+        place = self.cluster * shape[1] + self.group
+        return sum_by(place, values, shape[0] * shape[1]).reshape(shape)
+
+    def cells_of(self, values: Floats) -> Cells:
+        """The summaries of a value for each row."""
+        return Cells.from_rows(values, self.cluster, self.group, self._shape())
 
     @cached_property
     def layout(self) -> Layout:
@@ -85,8 +106,31 @@ class Sample:
 
     def regrouped(self, group: Factor) -> "Sample":
         """The same entries, in other groups."""
+        return self._with(self.cluster, group, self.labels, self.values, self.moments)
+
+    def unclustered(self) -> "Sample":
+        """The same rows, each a cluster of its own."""
+        assert self.moments is None
+        group = Factor(self.group, self.groups) if self.groups else None
+        return Sample(self.needs, np.arange(self.n_obs), group, self.labels, values=self.values)
+
+    def _with(
+        self,
+        cluster: Ints,
+        group: Factor | None,
+        labels: Sequence[Factor],
+        values: Sequence[Floats],
+        moments: Moments | None,
+    ) -> "Sample":
         return Sample(
-            self.needs, self.cluster, group, self.labels, values=self.values, moments=self.moments
+            self.needs,
+            cluster,
+            group,
+            labels,
+            values=values,
+            moments=moments,
+            n_dropped=self.n_dropped,
+            cluster_labels=self.cluster_labels,
         )
 
     def summarised(self) -> "Sample":
@@ -97,4 +141,4 @@ class Sample:
         cells, codes = compact(self.cluster * k + self.group)
         moments = Moments.of(codes, self.values, len(cells), spread=True)
         group = Factor(cells % k, self.groups) if self.groups else None
-        return Sample(self.needs, cells // k, group, moments=moments, n_dropped=self.n_dropped)
+        return self._with(cells // k, group, (), (), moments)

@@ -14,6 +14,11 @@ class Hypothesis(NamedTuple):
     alternative: str = "two-sided"
     conf_level: float = 0.95
 
+    @property
+    def outside(self) -> float:
+        """The chance of lying beyond one closed end of the interval."""
+        return (1 - self.conf_level) / (2 if self.alternative == "two-sided" else 1)
+
 
 @dataclass
 class Finding:

@@ -60,8 +60,7 @@ def add_interval(
 ) -> Finding:
     """Attach the estimate and its interval, cut to the parameter's range."""
     alternative, level = hypothesis.alternative, hypothesis.conf_level
-    outside = (1 - level) / 2 if alternative == "two-sided" else 1 - level
-    margin = -quantile(outside) * std_error
+    margin = -quantile(hypothesis.outside) * std_error
     low = limits[0] if alternative == "less" else max(limits[0], estimate - margin)
     high = limits[1] if alternative == "greater" else min(limits[1], estimate + margin)
     finding.estimate, finding.std_error = float(estimate), float(std_error)

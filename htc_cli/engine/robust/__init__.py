@@ -1,0 +1,1 @@
+"""Small-sample inference, ratios, margins and regression."""
