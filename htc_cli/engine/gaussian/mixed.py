@@ -66,7 +66,10 @@ def analyse(
     gamma = components.cluster / components.residual
     s = model.cross_products(1 / (1 + model.distinct_sizes * gamma), 1.0)
     phi = np.linalg.inv(s[:-1, :-1])
-    if ddf == "kenward-roger":
+    df: float
+    if ddf == "kenward-roger-sas" and gamma == 0:  # SAS drops a component that it estimates at 0
+        covariance, df, scale = phi, model.n_rows - model.p, 1.0
+    elif ddf != "between-within":
         covariance, df, scale = _kenward_roger(model, gamma, phi, contrast)
     else:
         within_df = model.n_rows - model.n_clusters - model.within_rank

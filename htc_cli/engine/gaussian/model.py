@@ -6,18 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from htc_cli.arrays import EPS, Floats, Ints, compact, sum_by
+from htc_cli.engine.gaussian.columns import COLLINEAR, Columns
 from htc_cli.engine.moments import Moments
-from htc_cli.errors import UntestableError, listed
-
-COLLINEAR = 1e-10  # a column is lost when less than this share of its variation is its own
 
 
-class Model:
+class Model(Columns):
     """Cluster means of [X y], and the pooled within-cluster cross-products W.
 
-    X holds one indicator for each group, then the covariates, centred and scaled. So the first
-    coefficients are the group means at the covariates' averages. Every fit is of y less `origin`
-    and less X times `baseline`.
+    Every fit is of y less `origin` and less X times `baseline`.
     """
 
     def __init__(
@@ -34,13 +30,12 @@ class Model:
         A factor gives an indicator for each level but its last. `names` names the columns of X.
         """
         assert moments.products is not None
-        count, self.names = moments.counts, list(names)
-        self.n_groups = k = int(group.max()) + 1
+        super().__init__(names, int(group.max()) + 1)
+        count, k, p = moments.counts, self.n_groups, self.p
         origin, centred = moments.centred_means()
         columns = [group == j for j in range(k)] + list(centred[1:])
         columns += [codes == j for codes in factors for j in range(codes.max())]
         z = np.column_stack([*columns, centred[0]]).astype(np.float64)
-        self.p = p = len(columns)
         self.sizes = sum_by(cluster, count)
         self.n_clusters, self.n_rows = len(self.sizes), int(count.sum())
         averages = count @ z / self.n_rows
@@ -55,14 +50,12 @@ class Model:
         self.cluster_squares = sum_by(cluster, moments.products[0, 0] + count * gaps**2)
 
         sd = np.sqrt((inside.diagonal() + count @ z**2) / self.n_rows)
-        for j in np.flatnonzero(sd[k:p] <= 4 * EPS * magnitudes[k:p]):
-            message = f"the covariate {listed([self.names[k + j]])} is constant. Leave it out."
-            raise UntestableError("collinear", message)
-        self.scales = np.concatenate([np.ones(k), sd[k:p], [1.0]])
-        z /= self.scales
-        inside /= np.outer(self.scales, self.scales)
+        self.scale_by(sd[k:p], magnitudes[k:p])
+        scales = np.append(self.scales, 1.0)
+        z /= scales
+        inside /= np.outer(scales, scales)
         total = z.T @ (z * count[:, None]) + inside
-        self._require_independent(total, "")
+        self.require_independent(total, COLLINEAR * self.n_rows)
 
         # From here y is what least squares leaves of it, so a huge effect costs no digits.
         self.baseline: Floats = np.linalg.solve(total[:p, :p], total[:p, p])
@@ -96,21 +89,7 @@ class Model:
     def require_independent_means(self) -> None:
         """An analysis of cluster means cannot use what X varies by inside clusters."""
         between = self.cross_products(np.ones(len(self.distinct_sizes)), 0.0)
-        self._require_independent(between, " in the cluster means")
-
-    def _require_independent(self, products: Floats, where: str) -> None:
-        """Name the first column of X that the ones before it explain."""
-        for j in range(self.n_groups, self.p):
-            slopes = np.linalg.solve(products[:j, :j], products[:j, j])
-            if products[j, j] - slopes @ products[:j, j] > COLLINEAR * self.n_rows:
-                continue
-            partners = [self.names[i] for i in np.flatnonzero(np.abs(slopes) > 1e-6)]
-            others = [name for name in dict.fromkeys(partners) if name != self.names[j]]
-            relation = f"collinear with {listed(others)}" if others else "constant"
-            raise UntestableError(
-                "collinear",
-                f"the covariate {listed([self.names[j]])} is {relation}{where}. Leave it out.",
-            )
+        self.require_independent(between, COLLINEAR * self.n_rows, " in the cluster means")
 
     @cached_property
     def _within_directions(self) -> tuple[Floats, Floats]:
@@ -144,14 +123,3 @@ class Model:
     def between_df(self) -> int:
         """M − (p − r), the degrees of freedom left between clusters."""
         return self.n_clusters - (self.p - self.within_rank)
-
-    def group_contrast(self, weights: Sequence[float] | None = None) -> Floats:
-        """One contrast over the groups, or their successive differences."""
-        k = self.n_groups
-        rows = -np.diff(np.eye(k), axis=0) if weights is None else np.array([weights])
-        return np.hstack([rows, np.zeros((len(rows), self.p - k))])
-
-    def term_contrast(self, name: str) -> Floats:
-        """The coefficients of one covariate, in its own units."""
-        chosen = [j for j in range(self.n_groups, self.p) if self.names[j] == name]
-        return np.diag(1 / self.scales[:-1])[chosen]
