@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from htc_cli.errors import Note
 from htc_cli.version import __version__
@@ -81,6 +81,14 @@ class Tested:
 FIELDS = [item.name for item in fields(Tested) if not item.name.startswith("_")]
 
 
+class Origin(NamedTuple):
+    """How a run came about: the words of its command line, what it read, and how long it took."""
+
+    words: Sequence[str] = ()
+    files: Sequence[str] = ()
+    seconds: float = 0.0
+
+
 class Report:
     """The rows of one run, as every output format sees them.
 
@@ -90,6 +98,7 @@ class Report:
 
     notes: Sequence[Note] = ()
     strict = False
+    origin = Origin()
 
     def __init__(
         self,

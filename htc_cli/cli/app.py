@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from htc_cli.cli import catalogue
 from htc_cli.cli.outlets import flags_of
@@ -64,6 +65,25 @@ def _parameter(item: Option, *, by_place: bool) -> inspect.Parameter:
     )
 
 
+def _without_types(command: Any, context: Any) -> None:
+    """Typer shows `<bool>` beside --help and `<str>` beside an argument: no help to a user."""
+    for parameter in command.get_params(context):
+        if parameter.param_type_name == "argument" or parameter.is_flag:
+            parameter.display_type_rich = lambda ctx: None
+
+
+class _Command(TyperCommand):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _without_types(self, ctx)
+        super().format_help(ctx, formatter)
+
+
+class _Group(TyperGroup):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _without_types(self, ctx)
+        super().format_help(ctx, formatter)
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"htc {__version__}")
@@ -73,6 +93,7 @@ def _show_version(wanted: bool) -> None:
 def build(chosen: Iterable[Command], found: list[tuple[Command, Given]]) -> typer.Typer:
     """The commands only note what was asked: inside Typer, too much ends in exit code 1."""
     app = typer.Typer(
+        cls=_Group,
         help=ABOUT,
         epilog=EPILOG,
         add_completion=False,
@@ -102,6 +123,7 @@ def build(chosen: Iterable[Command], found: list[tuple[Command, Given]]) -> type
         note.__annotations__ = {item.name: item.annotation for item in parameters}
         app.command(
             command.name,
+            cls=_Command,
             help=f"{command.help.summary}\n\n{command.help.text}\n\nExample:\n\n{command.help.example}",
             short_help=command.help.summary,
             rich_help_panel=command.help.panel,

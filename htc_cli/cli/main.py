@@ -19,8 +19,10 @@ def _tell(message: str) -> None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and give its exit code."""
+    from htc_cli.cli import console
     from htc_cli.errors import HtcError
 
+    console.forgive()
     try:
         from htc_cli.cli.parsing import parse
 

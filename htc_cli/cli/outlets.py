@@ -1,6 +1,7 @@
 """Showing what a command gives. Each kind of result has its own output options."""
 
 import os
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from htc_cli.cli.output import ChartTarget, ReportTarget, Target, suffix, tell
 from htc_cli.cli.progress import watching
 from htc_cli.commands.declaration import Command, Lines
 from htc_cli.errors import Note, usage
+from htc_cli.records import Origin, Report
 from htc_cli.report import FORMATS
 from htc_cli.report.chart import Chart
 from htc_cli.report.words import safe
@@ -132,9 +134,9 @@ def flags_of(command: Command) -> tuple[Option, ...]:
     return (*command.options, *OUTLETS[command.gives].options)
 
 
-def execute(command: Command, given: dict[str, Any]) -> int:
+def execute(command: Command, given: dict[str, Any], words: Sequence[str]) -> int:
     """Run a command, show what it gives, and return the exit code."""
-    outlet = OUTLETS[command.gives]
+    outlet, start = OUTLETS[command.gives], time.perf_counter()
     output = checked(outlet.options, {o.name: given.pop(o.name, None) for o in outlet.options})
     options = command.checked(given)
     inputs = [
@@ -147,4 +149,7 @@ def execute(command: Command, given: dict[str, Any]) -> int:
     show = output.bind(outlet.prepare)(inputs, formats)
     with watching() as progress:
         result = command.run(options, progress)
+    if isinstance(result, Report):
+        files = list(dict.fromkeys(filter(None, inputs)))
+        result.origin = Origin(words, files, time.perf_counter() - start)
     return show(result)

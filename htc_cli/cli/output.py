@@ -8,10 +8,11 @@ from contextlib import contextmanager, suppress
 from typing import IO
 
 from htc_cli import report as formats
+from htc_cli.cli import console
 from htc_cli.data.files.opening import input_files
 from htc_cli.errors import InputError, usage
 from htc_cli.records import Report
-from htc_cli.report import words
+from htc_cli.report import verdicts
 from htc_cli.report.chart import Chart
 
 IMAGES = ("png", "svg", "pdf")
@@ -84,8 +85,10 @@ class Target:
     def write(self, content: str | bytes, *, for_people: bool = False) -> None:
         """Write everything. Text is UTF-8, unless a terminal has its own encoding."""
         if isinstance(content, str):
-            encoding = sys.stdout.encoding if for_people and self.is_terminal else "utf-8"
-            content = content.encode(encoding, "backslashreplace")
+            shown = for_people and self.path is None
+            content = (
+                console.encoded(content) if shown else content.encode(errors="backslashreplace")
+            )
         with self.opened() as file:
             view = memoryview(content)
             while view:  # a pipe that closes midway can take part of a write without an error
@@ -130,12 +133,14 @@ class ReportTarget(Target):
         """Write the report and its messages, and give the exit code."""
         name = self.format or ("text" if len(report.records) == 1 else "table")
         content = formats.render(report, name, to_terminal=self.is_terminal)
-        messages, for_people = words.messages(report), name in ("text", "table")
+        messages, for_people = verdicts.messages(report), name in ("text", "table")
         if self.path and for_people:
             content += "".join(f"{line}\n" for line in messages)
         self.write(content, for_people=for_people)
         if self.path or name != "markdown":
             tell(messages)
+        if self.path:
+            tell(verdicts.summary(report, self.path))
         return report.exit_code
 
 

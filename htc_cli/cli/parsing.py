@@ -6,20 +6,39 @@ line is read here, from the same declarations, and Typer gets the rest: help and
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from htc_cli.cli import catalogue
 from htc_cli.cli.outlets import execute, flags_of
 from htc_cli.commands.declaration import Command
 from htc_cli.errors import quoted, suggestion, usage
-from htc_cli.request.options import flag
+from htc_cli.request.options import Option, flag
 
 Given = dict[str, Any]
 
 
+def _spellings(command: Command) -> dict[str, Option]:
+    return {name: o for o in flags_of(command) for name in (flag(o.name), o.short) if name}
+
+
+def spelled_out(command: Command, words: Sequence[str]) -> list[str]:
+    """`-c=school` as `--cluster=school`. Typer would keep the sign as part of the value."""
+    options, rest, found = _spellings(command), iter(words), []
+    for word in rest:
+        name, sign, value = word.partition("=")
+        option = options.get(name)
+        found.append(f"{flag(option.name)}={value}" if option and sign else word)
+        if word == "--":
+            found += rest
+        elif option and not sign and option.kind != "flag":
+            found += islice(rest, 1)
+    return found
+
+
 def read_plainly(command: Command, words: Sequence[str]) -> Given | None:
     """The values that Typer would find, or None if the line needs Typer."""
-    options = {name: o for o in flags_of(command) for name in (flag(o.name), o.short) if name}
+    options = _spellings(command)
     values: dict[str, Any] = {}
     positional, rest = [], iter(words)
     for word in rest:
@@ -71,6 +90,7 @@ def parse(arguments: Sequence[str]) -> Callable[[], int]:
     if not name.startswith("-") and name not in catalogue.NAMES:
         raise usage(f"there is no command {quoted(name)}. {suggestion(name, catalogue.NAMES)}")
     command = catalogue.find(name) if name in catalogue.NAMES else None
+    words[1:] = spelled_out(command, words[1:]) if command else words[1:]
     given = read_plainly(command, words[1:]) if command else None
     if command is None or given is None:
         from htc_cli.cli.app import read_with_typer
@@ -79,4 +99,4 @@ def parse(arguments: Sequence[str]) -> Callable[[], int]:
         if found is None:  # it printed help or the version
             return lambda: 0 if words else 2
         command, given = found
-    return partial(execute, command, _single_columns(command, given))
+    return partial(execute, command, _single_columns(command, given), arguments)

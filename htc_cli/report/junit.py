@@ -1,44 +1,65 @@
 """The `junit` format: one case for each test, failing where the gate trips."""
 
+from collections import Counter
 from xml.etree import ElementTree
 
-from htc_cli.records import Report
-from htc_cli.report import text, words
+from htc_cli.records import Record, Report, Tested
+from htc_cli.report import drift, text, verdicts, words
+from htc_cli.report.words import safe
+
+
+def _problem(report: Report, result: Tested, record: Record) -> tuple[str, str, str] | None:
+    """The element that marks a case as not passed, with its type and its message."""
+    if result.error:
+        return "error", result.error.code, result.error.message
+    if result.tripped:
+        kind = "significant" if result.significant else "nonsignificant"
+        kind = drift.verdict_of(record) if drift.is_check(record) else kind
+        return "failure", kind, verdicts.reason(report, result, record)
+    if report.strict and result.warnings:
+        return "error", result.warnings[0].code, f"--strict: {result.warnings[0].message}"
+    return None
+
+
+def _printed(result: Tested, record: Record, adjusted: bool) -> str:
+    notes = "".join(f"warning: {safe(note.message)}\n" for note in result.warnings)
+    if result.error:
+        return f"{notes}error: {safe(result.error.message)}\n"
+    return text.one_test(record, result._quantity, adjusted=adjusted) + notes
 
 
 def render(report: Report) -> str:
-    """The XML document."""
+    """The XML document. The tests share one reading of the data, so each gets an equal time."""
+    rows = list(zip(report.tests, report.records, strict=True))
+    problems = [_problem(report, *row) for row in rows]
+    tags = [problem[0] for problem in problems if problem]
     totals = {
         "name": "htc",
-        "tests": str(len(report.tests)),
-        "failures": str(sum(result.tripped for result in report.tests)),
-        "errors": str(sum(bool(result.error) for result in report.tests)),
+        "tests": str(len(rows)),
+        "failures": str(tags.count("failure")),
+        "errors": str(tags.count("error")),
+        "time": f"{report.origin.seconds:.3f}",
     }
     root = ElementTree.Element("testsuites", totals)
     suite = ElementTree.SubElement(root, "testsuite", totals)
     properties = ElementTree.SubElement(suite, "properties")
-    ElementTree.SubElement(properties, "property", name="verdict", value=words.verdict(report))
-    seen: dict[str, int] = {}
-    for result, record, label in zip(
-        report.tests, report.records, words.labels(report), strict=True
+    ElementTree.SubElement(properties, "property", name="verdict", value=verdicts.verdict(report))
+    seen, adjusted = Counter[str](), verdicts.is_adjusted(report)
+    for (result, record), problem, label in zip(
+        rows, problems, words.labels(report.records), strict=True
     ):
-        # CI systems merge cases that share a name.
-        seen[label] = count = seen.get(label, 0) + 1
-        name = words.safe(label if count == 1 else f"{label} ({count})")
-        case = ElementTree.SubElement(suite, "testcase", classname=f"htc.{result.test}", name=name)
-        notes = "".join(f"warning: {words.safe(note.message)}\n" for note in result.warnings)
-        if result.error:
-            message = words.safe(result.error.message)
-            ElementTree.SubElement(case, "error", type=result.error.code, message=message)
-        else:
-            notes = text.one_test(record, result._quantity, adjusted=len(report.tests) > 1) + notes
-        if result.tripped:
-            kind, relation = (
-                ("significant", "below") if result.significant else ("nonsignificant", "not below")
-            )
-            shown = words.p_value(result.p_adjusted)
-            message = f"adjusted p-value {shown} is {relation} {report.alpha:g}"
-            ElementTree.SubElement(case, "failure", type=kind, message=message).text = notes
-        ElementTree.SubElement(case, "system-out").text = notes
+        seen[label] += 1  # CI systems merge cases that share a name
+        case = ElementTree.SubElement(
+            suite,
+            "testcase",
+            classname=f"htc.{result.test}",
+            name=safe(label if seen[label] == 1 else f"{label} ({seen[label]})"),
+            time=f"{report.origin.seconds / len(rows):.6f}",
+        )
+        printed = _printed(result, record, adjusted)
+        if problem:
+            tag, kind, message = problem
+            ElementTree.SubElement(case, tag, type=kind, message=safe(message)).text = printed
+        ElementTree.SubElement(case, "system-out").text = printed
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'

@@ -1,33 +1,39 @@
-"""The `table` format. Labels wrap, but a number is never cut."""
+"""The `table` format. A label wraps on a terminal only, and a number is never cut."""
 
+import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len, chop_cells
 from rich.style import Style
 
 from htc_cli.records import Report
-from htc_cli.report.grid import Column, grid_of
+from htc_cli.report.grid import Column, Grid
+from htc_cli.report.grids import grids_of
 from htc_cli.report.words import screen
 
 GAP = 2
-LABEL_WIDTH = 24  # a label keeps this much room before columns are given up for it
+LABEL_WIDTH = 12  # a label has at least this much room before a table is split in two
 STYLES = {
     "*": "bold red",
     "FAIL": "bold red",
+    "changed": "bold red",
     "error": "yellow",
+    "undecided": "yellow",
     "too often": "bold red",
     "too rarely": "yellow",
 }
 
 
 def _width(column: Column) -> int:
-    width = max(map(cell_len, [column.header, *column.cells]))
-    return min(width, LABEL_WIDTH) if column.is_text else width
+    return max(map(cell_len, [column.header, *column.cells]))
 
 
-def _room(columns: list[Column]) -> int:
-    return sum(_width(column) + GAP for column in columns) - GAP
+def _room(columns: list[Column], label_width: int | None = None) -> int:
+    widths = list(map(_width, columns))
+    if columns[0].is_text and label_width:
+        widths[0] = min(widths[0], label_width)
+    return sum(widths) + GAP * (len(widths) - 1)
 
 
 def _fitted(columns: list[Column], width: int) -> list[list[Column]]:
@@ -36,19 +42,19 @@ def _fitted(columns: list[Column], width: int) -> list[list[Column]]:
         if _room(columns) > width:
             columns = [other for other in columns if other is not column]
     parts = [columns[:2]]
-    for column in columns[2:]:
-        if _room([*parts[-1], column]) > width and column.header:
+    for place, column in enumerate(columns[2:], 2):
+        marks = [other for other in columns[place + 1 : place + 2] if not other.header]
+        if _room([*parts[-1], column, *marks], LABEL_WIDTH) > width and column.header:
             parts.append([columns[0]])
         parts[-1].append(column)
     return parts
 
 
-def _lines(columns: list[Column], width: int, colour: bool) -> Iterator[str]:
+def _lines(columns: list[Column], width: int | None, colour: bool) -> Iterator[str]:
     """Pad the cells directly: laying out a rich.Table costs a millisecond for each row."""
-    widths = [_width(column) for column in columns]
-    if columns[0].is_text:
-        longest = max(map(cell_len, [columns[0].header, *columns[0].cells]))
-        widths[0] = min(longest, widths[0] + max(0, width - _room(columns)))
+    widths = list(map(_width, columns))
+    if columns[0].is_text and width:
+        widths[0] = min(widths[0], max(LABEL_WIDTH, widths[0] + width - _room(columns)))
 
     def padded(text: str, place: int, style: str | None) -> str:
         space = " " * (widths[place] - cell_len(text))
@@ -56,7 +62,10 @@ def _lines(columns: list[Column], width: int, colour: bool) -> Iterator[str]:
         return shown + space if columns[place].is_text else space + shown
 
     gap = " " * GAP
-    yield gap.join(padded(column.header, j, "bold") for j, column in enumerate(columns))
+    header, *more = _wrapped(columns[0].header, widths[0])
+    headers = [header, *(column.header for column in columns[1:])]
+    yield gap.join(padded(text, j, "bold") for j, text in enumerate(headers))
+    yield from more
     yield "─" * (sum(widths) + GAP * (len(widths) - 1))
     for label, *cells in zip(*(column.cells for column in columns), strict=True):
         first, *more = _wrapped(label, widths[0])
@@ -72,13 +81,20 @@ def _wrapped(label: str, width: int) -> list[str]:
     return [piece for line in lines for piece in chop_cells(line, width)]
 
 
+def laid_out(grids: Sequence[Grid], to_terminal: bool = False) -> str:
+    """Tables as text. In a pipe a name or a command stays on one line, to be found or copied."""
+    width, colour = screen(to_terminal)
+    lines: list[str] = []
+    for grid in grids:
+        lines += [*_wrapped(grid.title, width), ""] if grid.title else []
+        for columns in _fitted(grid.columns, width):
+            lines += [*_lines(columns, width if to_terminal else None, colour), ""]
+        for line in grid.footer:
+            lines += [line] if re.search(r"\bhtc ", line) else _wrapped(line, width)
+        lines += [""] * bool(grid.footer)
+    return "\n".join(line.rstrip() for line in lines).rstrip("\n") + "\n"
+
+
 def render(report: Report, to_terminal: bool = False) -> str:
     """The report as one or more tables."""
-    grid = grid_of(report)
-    width, colour = screen(to_terminal)
-    lines = [*_wrapped(grid.title, width), ""] if grid.title else []
-    for columns in _fitted(grid.columns, width):
-        lines += [*_lines(columns, width, colour), ""]
-    for line in grid.footer:  # a command must stay on one line to be copied
-        lines += [line] if line.startswith("htc ") else _wrapped(line, width)
-    return "\n".join(line.rstrip() for line in lines).rstrip("\n") + "\n"
+    return laid_out(grids_of(report), to_terminal)

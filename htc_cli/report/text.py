@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 from htc_cli.errors import counted
 from htc_cli.records import Record, Report
-from htc_cli.report import words
-from htc_cli.report.words import number, numbers, safe
+from htc_cli.report import drift, verdicts, words
+from htc_cli.report.shares import Shares, shares_of
+from htc_cli.report.words import number, numbers, safe, stated_p
 
 RELATIONS = {"two-sided": "not equal to", "less": "less than", "greater": "greater than"}
 
@@ -23,20 +24,20 @@ def _data_line(record: Record) -> str:
     return f"data:  {subject}; {sizes}, {record['n_dropped']:,} dropped"
 
 
-def _p(label: str, value: float) -> str:
-    shown = words.p_value(value)
-    return f"{label} {shown}" if shown.startswith("<") else f"{label} = {shown}"
+def _df(value: float) -> str:
+    return number(value, 5) if value % 1 else f"{value:.0f}"
 
 
 def _statistic_line(record: Record, adjusted: bool) -> str:
-    parts = [f"{record['statistic_name']} = {number(record['statistic'], 5)}"]
+    name, value = record["statistic_name"], number(record["statistic"], 5)
+    parts = [f"{name} = {value}" if value else f"{name} is infinite"]
     if record["df_denominator"] is not None:
-        parts += [f"num df = {record['df']}", f"denom df = {number(record['df_denominator'], 5)}"]
+        parts += [f"num df = {_df(record['df'])}", f"denom df = {_df(record['df_denominator'])}"]
     elif record["df"] is not None:
-        parts.append(f"df = {record['df']}")
-    parts.append(_p("p-value", record["p_value"]))
+        parts.append(f"df = {_df(record['df'])}")
+    parts.append(stated_p("p-value", record["p_value"]))
     if adjusted:
-        parts.append(_p("adjusted p-value", record["p_adjusted"]))
+        parts.append(stated_p("adjusted p-value", record["p_adjusted"]))
     return ", ".join(parts)
 
 
@@ -56,9 +57,10 @@ def _particulars(record: Record) -> list[str]:
     details, lines = record["details"], []
     if "success" in details:
         lines.append(f"success:  {details['success']}")
-    if details.get("covariates"):
+    if covariates := words.covariates(record):
+        has_means = record["estimates"]
         lines.append(
-            f"adjusted for:  {', '.join(details['covariates'])} (means are at their averages)"
+            f"adjusted for:  {covariates}" + "; estimates are at their averages" * bool(has_means)
         )
     if icc := number(details.get("icc")):
         between, within = (
@@ -66,42 +68,99 @@ def _particulars(record: Record) -> list[str]:
             number(details["residual_variance"], 5),
         )
         lines.append(f"variance:  {between} between clusters, {within} within; ICC = {icc}")
+    if exposure := details.get("exposure"):
+        lines.append(f"exposure:  {exposure}")
+    if size := number(details.get("effective_size"), 5):
+        lines.append(f"effective number of rows:  {size}")
     if "resamples" in details:
         lines.append(f"resamples:  {details['resamples']:,}, seed {details['seed']}")
     if record["p_naive"] is not None:
-        lines.append(_p("ignoring clusters:  p-value", record["p_naive"]))
+        lines.append(stated_p("ignoring clusters:  p-value", record["p_naive"]))
     return lines
+
+
+def claim(record: Record, quantity: str) -> str:
+    """The alternative hypothesis."""
+    if record["details"].get("margin"):
+        return f"true {quantity} is {words.against_margin(record)}"
+    if record["alternative"] and record["null_value"] is not None:
+        null = number(record["null_value"], 15)
+        return f"true {quantity} is {RELATIONS[record['alternative']]} {null}"
+    return f"the {quantity} differ"
+
+
+def _share_lines(shares: Shares) -> list[str]:
+    """Categories down and groups across, continued below if there are many groups."""
+    names = ["", *map(safe, shares.categories)]
+    margin = [name.ljust(max(map(len, names))) for name in names]
+    blocks = [margin]
+    for group, *values in zip(shares.groups, *shares.categories.values(), strict=True):
+        cells = [safe(group), *map(words.share, values)]
+        width = max(map(len, cells)) + 2
+        if blocks[-1] is not margin and len(blocks[-1][0]) + width > 80:
+            blocks.append(margin)
+        blocks[-1] = [a + b.rjust(width) for a, b in zip(blocks[-1], cells, strict=True)]
+    lines = [line for block in blocks for line in block]
+    return [f"{shares.caption}, largest difference first:", *lines, *shares.rest]
+
+
+def _estimate_lines(record: Record, quantity: str) -> list[str]:
+    if shares := shares_of(record):
+        return _share_lines(shares)
+    estimates, details = dict(record["estimates"] or {}), record["details"]
+    unseen = details.keys() & {"term", "contrast", "change_percent", "coefficients"}
+    if record["estimate"] is not None and (unseen or not estimates):
+        estimates[quantity] = record["estimate"]
+    lines = ["sample estimates:", *_named_values(estimates)] if estimates else []
+    if change := words.change(record):
+        low, high = (f"{100 * (end - 1):+,.1f}%" for end in words.bounds(record))
+        ends = f" ({low} to {high})".replace("inf%", "Inf")
+        lines.append(f"change:  {change}{ends * (record['conf_level'] is not None)}")
+    return lines
+
+
+def _check_lines(record: Record, adjusted: bool) -> list[str]:
+    """One check of `compare`. Some need no p-value."""
+    found = (drift.subject(record), drift.moved(record))
+    lines = [": ".join(filter(None, found)), f"verdict:  {drift.verdict_of(record)}"]
+    if record["p_value"] is not None:
+        key = "p_adjusted" if adjusted else "p_value"
+        lines.append(stated_p("adjusted p-value" if adjusted else "p-value", record[key]))
+    if record["estimate"] is not None and (interval := words.interval(record)):
+        level = words.percent(record["conf_level"])
+        lines.append(f"shift:  {number(record['estimate'])}, {level}% interval {interval}")
+    if margin := record["details"].get("margin"):
+        lines.append(f"margin:  {words.span(margin)}")
+    return lines
+
+
+def body(record: Record, quantity: str, *, adjusted: bool = False) -> str:
+    """The printed form of a test that was computed, without its title."""
+    if drift.is_check(record):
+        return "".join(f"{safe(line)}\n" for line in _check_lines(record, adjusted))
+    lines = [_data_line(record), _statistic_line(record, adjusted)]
+    lines.append(f"alternative hypothesis: {claim(record, quantity)}")
+    if record["conf_level"] is not None:
+        lines.append(f"{words.percent(record['conf_level'])} percent confidence interval:")
+        lines.append(" " + " ".join(numbers(words.bounds(record), 7)))
+    lines += [*_estimate_lines(record, quantity), *_particulars(record)]
+    printed = "".join(f"{safe(line)}\n" for line in lines)
+    if record["details"].get("coefficients"):
+        from htc_cli.report import table
+        from htc_cli.report.grids.tests import of_coefficients
+
+        printed += "\n" + table.laid_out([of_coefficients(record).tidied()])
+    return printed
 
 
 def one_test(record: Record, quantity: str, *, adjusted: bool = False) -> str:
     """The printed form of a test that was computed."""
-    lines = [_data_line(record), _statistic_line(record, adjusted)]
-    if record["alternative"] and record["null_value"] is not None:
-        null = number(record["null_value"], 15)
-        claim = f"true {quantity} is {RELATIONS[record['alternative']]} {null}"
-    else:
-        claim = f"the {quantity} differ"
-    lines.append(f"alternative hypothesis: {claim}")
-    if record["std_error"] is not None:
-        lines.append(f"{words.percent(record['conf_level'])} percent confidence interval:")
-        lines.append(" " + " ".join(numbers(words.bounds(record), 7)))
-    estimates, details = dict(record["estimates"] or {}), record["details"]
-    if record["estimate"] is not None and details.keys() & {"term", "contrast"}:
-        estimates[quantity] = record["estimate"]
-    if estimates:
-        lines += ["sample estimates:", *_named_values(estimates)]
-    elif "observed" in details:
-        whole = "of all rows" if record["method"] == "independence" else "within the group"
-        for row, shares in details["observed"].items():
-            lines += [f"{row}, shares {whole}:", *_named_values(shares)]
-    title = f"{record['name']}: {record['title']}" if record["name"] else record["title"]
-    return f"\n\t{safe(title)}\n\n" + "".join(
-        f"{safe(line)}\n" for line in lines + _particulars(record)
-    )
+    title = ": ".join(filter(None, (record["name"], record["title"])))
+    return f"\n\t{safe(title)}\n\n{body(record, quantity, adjusted=adjusted)}"
 
 
 def _described(record: Record) -> str:
-    from htc_cli.report.grid import design_words
+    from htc_cli.report.grids.rows import design_words
 
     sizes = (
         f"{record['size_min']} to {record['size_max']}, median {number(record['size_median'], 9)}"
@@ -116,33 +175,39 @@ def _described(record: Record) -> str:
         "design": design_words(record),
         "success": record["success"],
         "intraclass correlation": number(record["icc"], 3),
-        "design effect": number(record["design_effect"], 3),
+        "design effect": number(record.get("design_effect_observed"), 3),
         "mean of rows": number(record["row_mean"], 7),
         "mean of clusters": number(record["cluster_mean"], 7),
         "command that suits it": record["suggestion"],
     }
     title = ", where ".join(filter(None, (record["outcome"], words.by_words(record))))
-    body = "".join(f"{name + ':':<24}{safe(value)}\n" for name, value in facts.items() if value)
-    return f"\n\t{safe(title)}\n\n{body}"
+    lines = "".join(f"{name + ':':<24}{safe(value)}\n" for name, value in facts.items() if value)
+    advice = f"\n{safe(record['per_row_advice'])}\n" if record.get("per_row_advice") else ""
+    return f"\n\t{safe(title)}\n\n{lines}{advice}"
 
 
 def render(report: Report) -> str:
-    """Each result in turn. Errors and warnings are left to `words.messages`."""
+    """Each result in turn. Errors and warnings are left to `verdicts.messages`."""
     if report.row_type == "describe":
         return "".join(_described(record) for record in report.records if not record["error"])
     if report.row_type != "test":
         from htc_cli.report import table
 
         return table.render(report)
-    several = len(report.tests) > 1
+    adjusted, several = verdicts.is_adjusted(report), len(report.tests) > 1
     blocks = [
-        one_test(record, result._quantity, adjusted=several and report.adjust != "none")
+        one_test(record, result._quantity, adjusted=adjusted)
         for record, result in zip(report.records, report.tests, strict=True)
-        if not result.error
+        if not result.error and not (several and drift.is_check(record))
     ]
-    return "".join(blocks) + (f"\n{words.verdict(report)}\n" if several else "")
+    if several and (columns := drift.columns(report)):
+        from htc_cli.report import table
+        from htc_cli.report.grids.tests import of_columns
+
+        blocks.append("\n" * bool(blocks) + table.laid_out([of_columns(columns).tidied()]))
+    return "".join(blocks) + (f"\n{verdicts.verdict(report)}\n" if several else "")
 
 
 def with_notes(report: Report) -> str:
     """The text, then its warnings and errors."""
-    return render(report) + "".join(f"{line}\n" for line in words.messages(report))
+    return render(report) + "".join(f"{line}\n" for line in verdicts.messages(report))

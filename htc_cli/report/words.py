@@ -5,8 +5,7 @@ import os
 import re
 from collections.abc import Sequence
 
-from htc_cli.errors import counted
-from htc_cli.records import Record, Report
+from htc_cli.records import Record
 
 # Control characters, line and paragraph separators, marks that reorder text, and what XML bans.
 UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -55,10 +54,60 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}"
 
 
+def share(value: float) -> str:
+    """0.168 as `16.8%`. A share that is not 0 or 1 is never rounded to look so."""
+    if 0 < value < 0.0005:
+        return f"{number(100 * value, 1)}%"
+    return "> 99.9%" if 0.9995 <= value < 1 else f"{value:.1%}"
+
+
+def change(record: Record) -> str:
+    """A ratio as a change in percent, `+3.1%`; nothing for any other estimate."""
+    value = record["details"].get("change_percent")
+    if value is None:
+        return ""
+    return f"{value:+,.1f}%" if abs(value) >= 0.1 or value == 0 else f"{value:+.1g}%"
+
+
 def bounds(record: Record) -> list[float]:
     """A test's interval, with its infinite ends."""
     low, high = record["conf_low"], record["conf_high"]
     return [-math.inf if low is None else low, math.inf if high is None else high]
+
+
+def span(ends: Sequence[float], digits: int = 3) -> str:
+    """`-5.36 to 1.35`, with more digits if these would hide the width."""
+    low, high = ends
+    if 0 < high - low < math.inf:
+        digits = max(digits, 2 + int(math.log10(max(-low, high) / (high - low))))
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def interval(record: Record) -> str:
+    """A test's interval, or nothing if it has none."""
+    return "" if record["conf_level"] is None else span(bounds(record))
+
+
+def against_margin(record: Record, digits: int = 5) -> str:
+    """Where the alternative hypothesis puts the truth: `beyond the margin -0.5 to 0.5`."""
+    (low, high), inside = record["details"]["margin"], record["details"].get("equivalent")
+    if record["alternative"] not in ("less", "greater"):
+        return f"{'inside' if inside else 'beyond'} the margin {span((low, high), digits)}"
+    above = record["alternative"] == "greater"
+    end, name = (low, "lower") if above == bool(inside) else (high, "upper")
+    return f"{'above' if above else 'below'} {number(end, digits)}, the margin's {name} end"
+
+
+def covariates(record: Record) -> str:
+    """`age (slope), pair (levels)`."""
+    kinds = record["details"].get("covariate_kinds") or {}
+    return ", ".join(f"{name} ({kind})" for name, kind in kinds.items())
+
+
+def stated_p(label: str, value: float, digits: int = 4) -> str:
+    """`p-value = 0.2424`."""
+    shown = p_value(value, digits)
+    return f"{label} {shown}" if shown.startswith("<") else f"{label} = {shown}"
 
 
 def by_words(record: Record) -> str:
@@ -66,58 +115,22 @@ def by_words(record: Record) -> str:
     return ", ".join(f"{column} = {value}" for column, value in (record.get("by") or {}).items())
 
 
-def labels(report: Report) -> list[str]:
+def labels(records: Sequence[Record]) -> list[str]:
     """For each row, what tells it apart from the others."""
-    records = report.records
-
-    def varies(key: str) -> bool:
-        return any(record.get(key) != records[0].get(key) for record in records)
-
-    show_test = varies("test") and report.row_type == "test"
+    show_test = len({record["test"] for record in records}) > 1
     subjects = [(r["test"], r.get("name"), r.get("outcome"), by_words(r)) for r in records]
-    show_groups = len(set(subjects)) < len(subjects) or varies("groups")
+    pairs = {tuple(record["groups"]) for record in records if record.get("groups")}
+    show_groups = len(pairs) > 1
     found = []
-    for record in records:
+    for record, (test, name, outcome, by) in zip(records, subjects, strict=True):
         groups = record.get("groups") or []
+        is_check = test == "compare"
         parts = [
-            " ".join(filter(None, (record["test"] * show_test, record.get("outcome")))),
-            by_words(record),
-            " vs ".join(groups) if show_groups and len(groups) == 2 else "",
+            " ".join(filter(None, (test * (show_test and "outcome" in record), outcome))),
+            record["method"] if is_check else "",
+            by,
+            " vs ".join(groups) if show_groups and len(groups) == 2 and not is_check else "",
         ]
         label = ", ".join(filter(None, parts))
-        found.append(f"{record['name']}: {label}" if record.get("name") else label)
+        found.append(f"{name}: {label}" if name else label)
     return found
-
-
-def messages(report: Report) -> list[str]:
-    """Every note, warning and error once, with the rows it belongs to unless that is all of them."""
-    owners: dict[tuple[str, str], list[str]] = {}
-    for record, label in zip(report.records, labels(report), strict=True):
-        for note in record["warnings"]:
-            owners.setdefault(("warning", note["message"]), []).append(label)
-        if record["error"]:
-            owners.setdefault(("error", record["error"]["message"]), []).append(label)
-    lines = [safe(f"note: {note.message}") for note in report.notes]
-    for (level, message), names in sorted(owners.items(), key=lambda item: item[0][0] == "error"):
-        scope = ""
-        if len(names) < len(report.records) and names[0]:
-            more = f" and {len(names) - 2:,} more" if len(names) > 3 else ""
-            scope = f"{'; '.join(names[: 2 if more else 3])}{more}: "
-        lines.append(safe(f"{level}: {scope}{message}"))
-    if report.strict and any(level == "warning" for level, _ in owners):
-        lines.append("error: --strict makes any warning a failure.")
-    return lines
-
-
-def verdict(report: Report) -> str:
-    """What the gate saw, and how many tests the adjustment covered."""
-    records = report.records
-    computed = [record for record in records if record["p_value"] is not None]
-    hits = sum(record["significant"] for record in computed)
-    method = {"bh": "Benjamini-Hochberg", "by": "Benjamini-Yekutieli"}.get(
-        report.adjust, report.adjust.title()
-    )
-    how = "with no adjustment" if report.adjust == "none" else f"after {method} adjustment"
-    line = f"{hits:,} of {counted(len(computed), 'test')} significant at {report.alpha:g}, {how}."
-    failed = len(records) - len(computed)
-    return line + (f" {failed:,} more could not be computed." if failed else "")

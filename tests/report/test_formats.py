@@ -86,11 +86,12 @@ def test_the_table_fits_and_cuts_no_number():
     long = saved(data.assign(**{"a_very_long_name_" * 5: data.score * -1.234e30}))
     line = f"ttest {long} a_* retest -c school -g club --pairwise --by sex --naive"
     out = htc(line).out
-    assert max(map(len, out.splitlines())) <= 80
+    assert "a_very_long_name_" * 5 in out  # a pipe splits no name
+    screen = on_terminal([*COMMAND, *shlex.split(line)], COLUMNS="80", NO_COLOR="1")
+    assert max(len(row) for row in screen.splitlines() if not row.startswith("warn")) <= 80
     for record in results(line):
-        assert (
-            words.number(record["estimate"]) in out and words.p_value(record["p_naive"], 3) in out
-        )
+        for shown in (words.number(record["estimate"]), words.p_value(record["p_naive"], 3)):
+            assert shown in out and shown in screen
 
 
 @pytest.mark.parametrize("name", ["text", "table", "json", "jsonl", "csv", "markdown", "junit"])
@@ -106,7 +107,9 @@ def test_users_text_stays_text(hostile):
     assert cells == [f"'{name}" if name[0] in "=@" else name for name in SHOWN]
     html = MarkdownIt().enable("table").render(htc(f"{hostile} -f markdown").out)
     rows = ElementTree.fromstring(f"<a>{html}</a>").findall(".//tbody/tr")
-    assert [(row[0].text, len(row[0])) for row in rows] == [(name, 0) for name in SHOWN]
+    assert [[(part.tag, part.text) for part in row[0]] for row in rows] == [
+        [("code", name)] for name in SHOWN
+    ]
     cases = ElementTree.fromstring(htc(f"{hostile} -f junit").out).iter("testcase")
     assert [case.get("name") for case in cases] == SHOWN
 
@@ -129,7 +132,8 @@ def test_junit_fails_where_the_gate_trips():
 )
 def test_output_goes_by_extension(suffix, name):
     assert htc(f"{BATCH} -o out.{suffix}").out == ""
-    assert Path(f"out.{suffix}").read_text("utf-8") == htc(f"{BATCH} -f {name}").out
+    written, shown = Path(f"out.{suffix}").read_text("utf-8"), htc(f"{BATCH} -f {name}").out
+    assert re.sub('time="[^"]*"', "", written) == re.sub('time="[^"]*"', "", shown)
 
 
 def test_output_never_harms_a_file(monkeypatch):

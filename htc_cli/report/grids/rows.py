@@ -1,0 +1,141 @@
+"""The tables of the commands that have rows of their own."""
+
+from collections.abc import Sequence
+
+from htc_cli.records import Record, Report
+from htc_cli.report import words
+from htc_cli.report.grid import Column, Grid, field
+from htc_cli.report.words import number
+
+
+def design_words(record: Record) -> str:
+    """`between`, or `within` with the share of clusters that lack a group."""
+    if record["design"] != "within":
+        return record["design"] or ""
+    return f"within, {record['share_incomplete']:.0%} incomplete"
+
+
+def _describe(report: Report) -> Grid:
+    records = report.records
+    sizes = [
+        "" if r["error"] else f"{r['size_min']}/{number(r['size_median'], 9)}/{r['size_max']}"
+        for r in records
+    ]
+    columns = [
+        Column("outcome", words.labels(records), is_text=True),
+        field(records, "rows", "n_obs", str),
+        field(records, "gaps", "n_dropped", str),
+        field(records, "clusters", "n_clusters", str),
+        Column("min/median/max size", sizes),
+        Column("design", list(map(design_words, records))),
+        field(records, "ICC", "icc", "{:.3f}".format),
+        field(records, "design effect", "design_effect_observed", "{:.2f}".format),
+        field(records, "mean of rows", "row_mean", lambda x: number(x, 5)),
+        field(records, "mean of clusters", "cluster_mean", lambda x: number(x, 5)),
+    ]
+    commands = dict.fromkeys(r["suggestion"] for r in records if r["suggestion"])
+    advice = [
+        f"{label}: {record['per_row_advice']}"
+        for label, record in zip(columns[0].cells, records, strict=True)
+        if record.get("per_row_advice")
+    ]
+    heading = ["Commands that suit this data:"] * bool(commands)
+    return Grid("", columns, [*heading, *commands, *advice])
+
+
+def _arms(counts: Sequence[int]) -> str:
+    return " + ".join(map(str, counts))
+
+
+def _hypothesis(record: Record) -> list[str]:
+    """What a plan tests, if that is not plain from the table."""
+    groups = ", ".join(record.get("groups") or ())
+    lines = [f"Tests the term {record['term']}."] if record.get("term") else []
+    if contrasts := [",".join(map(number, row)) for row in record.get("contrast") or ()]:
+        what = "the contrast" if len(contrasts) == 1 else "jointly the contrasts"
+        lines.append(f"Tests {what} {' and '.join(contrasts)}{f' of {groups}' * bool(groups)}.")
+    elif groups and (record.get("means") or record.get("proportions")):
+        lines.append(f"The arms, in order: {groups}.")
+    return lines
+
+
+def _type1(report: Report) -> Grid:
+    records, alpha = report.records, report.alpha
+    verdicts = [
+        "holds" if r["holds_level"] else "too often" if r["type1_error"] > alpha else "too rarely"
+        for r in records
+    ]
+    columns = [
+        Column("weights", [r["weights"] for r in records], is_text=True),
+        field(records, "ICC", "icc"),
+        field(records, "type I error", "type1_error", "{:.4f}".format),
+        Column("level", verdicts),
+    ]
+    weightings = dict.fromkeys(r["weights"] for r in records)
+    missed = {r["weights"] for r in records if not r["holds_level"]}
+    held = ", ".join(name for name in weightings if name not in missed) or "none"
+    footer = [f"Holds its level ({alpha / 2:g} to {2 * alpha:g}) at every ICC shown: {held}."]
+    if missed:
+        footer.append(f"Does not: {', '.join(name for name in weightings if name in missed)}.")
+    arms = _arms(records[0]["clusters_per_arm"])
+    title = f"False positives at alpha = {alpha:g}, with {arms} clusters"
+    return Grid(title, columns, [*footer, *_hypothesis(records[0])])
+
+
+def _listed(values: Sequence[float]) -> str:
+    return ", ".join(map(number, values))
+
+
+def _power(report: Report) -> Grid:
+    records, first = report.records, report.records[0]
+    if first.get("proportions"):
+        effects = field(records, "proportions", "proportions", _listed)
+    elif first["means"] and (len(first["means"]) > 2 or first["effect"] is None):
+        effects = field(records, "means", "means", _listed)
+    else:
+        effects = field(records, "effect", "effect")
+    is_exact = any(record.get("weights", "reml") != "reml" for record in records)
+    limits = [
+        "" if r["power_low"] is None else f"{r['power_low']:.3f} to {r['power_high']:.3f}"
+        for r in records
+    ]
+    level = next((r["conf_level"] for r in records if r["conf_level"]), 0.95)
+    columns = [
+        effects,
+        *[field(records, "weights", "weights", str)] * is_exact,
+        field(records, "ICC", "icc", lambda x: number(x, 3)),
+        field(records, "sd", "sd", spare=2),
+        field(records, "clusters", "clusters_per_arm", _arms),
+        *[field(records, "mean size", "mean_size", "{:,.0f}".format)]
+        * (first.get("solve") == "size"),
+        field(records, "design effect", "design_effect", "{:.2f}".format, spare=1),
+        field(records, "type I error", "type1_error", "{:.4f}".format),
+        field(records, "power", "power", "{:.3f}".format),
+        Column(f"{words.percent(level)}% limits", limits),
+    ]
+    aim = f", to reach {first['target']:g}" if first["target"] else ""
+    footer = _hypothesis(first)
+    if first.get("effect_unit") == "sd":
+        footer.append("No --sd was given, so the effect is in standard deviations.")
+    return Grid(f"Power at alpha = {report.alpha:g}{aim}", columns, footer)
+
+
+def _study(report: Report) -> Grid:
+    records, first = report.records, report.records[0]
+    columns = [
+        Column("test", [f"{r['test']} {r['method']}" for r in records], is_text=True),
+        field(records, "effect", "effect"),
+        field(records, "rate", "rate", "{:.4f}".format),
+        field(records, "standard error", "mc_se", "{:.4f}".format),
+        field(records, "failed", "n_failed", str),
+        field(records, "warned", "n_warned", str),
+    ]
+    title = (
+        f"Rejections at alpha = {report.alpha:g}: design {first['design']}, "
+        f"{first['n_clusters']:,} clusters, {first['reps']:,} runs, seed {first['seed']}"
+    )
+    naive = any(record["method"] == "naive" for record in records)
+    return Grid(title, columns, ["naive is the classical test that ignores clusters."] * naive)
+
+
+BUILDERS = {"describe": _describe, "type1": _type1, "power": _power, "study": _study}

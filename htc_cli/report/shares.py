@@ -1,0 +1,42 @@
+"""The shares behind a chi-square test, arranged so that the differences stand out."""
+
+from typing import NamedTuple
+
+from htc_cli.records import Record
+
+MOST_SHOWN = 8
+
+
+class Shares(NamedTuple):
+    """For each category shown, its share in each of the `groups`; and how many are not shown."""
+
+    caption: str
+    groups: list[str]
+    categories: dict[str, list[float]]
+    n_more: int
+
+    @property
+    def rest(self) -> list[str]:
+        """A line that counts the categories not shown, if there are any."""
+        noun = "category" if self.n_more == 1 else "categories"
+        return [f"and {self.n_more:,} more {noun}"] * bool(self.n_more)
+
+
+def shares_of(record: Record) -> Shares | None:
+    """Each group's own shares, the categories that differ most first. None for other tests."""
+    details = record["details"]
+    if record["test"] != "chisq" or not (table := details.get("observed")):
+        return None
+    if not record["groups"]:
+        caption, table = "shares", {"observed": table, "expected": details["expected"]}
+    elif list(table) == record["groups"]:
+        caption = "shares within each group"
+    else:  # an outcome that is constant in each cluster takes the place of the groups
+        caption = f"shares of {details.get('group', 'the groups')} within each {record['outcome']}"
+    totals = [sum(row.values()) or 1 for row in table.values()]
+    categories = {
+        name: [row[name] / total for row, total in zip(table.values(), totals, strict=True)]
+        for name in next(iter(table.values()))
+    }
+    ranked = sorted(categories.items(), key=lambda item: round(min(item[1]) - max(item[1]), 12))
+    return Shares(caption, list(table), dict(ranked[:MOST_SHOWN]), len(ranked[MOST_SHOWN:]))

@@ -1,0 +1,144 @@
+"""What a run comes to: the gate's verdict, why a test tripped it, and the messages."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from htc_cli.errors import counted
+from htc_cli.records import Record, Report, Tested
+from htc_cli.report import drift, words
+from htc_cli.report.words import safe
+
+ADJUSTMENTS = {"bh": "Benjamini-Hochberg", "by": "Benjamini-Yekutieli"}
+MOST_NAMED = 10  # tests in the summary for a job log
+
+
+class Message(NamedTuple):
+    """A note, a warning or an error, and the places of the records that have it."""
+
+    level: str
+    text: str
+    owners: Sequence[int] = ()
+
+
+def gathered(report: Report) -> list[Message]:
+    """Every note, warning and error, once."""
+    owners: dict[tuple[str, str], list[int]] = {}
+    for place, record in enumerate(report.records):
+        for note in record["warnings"]:
+            owners.setdefault(("warning", note["message"]), []).append(place)
+        if record["error"]:
+            owners.setdefault(("error", record["error"]["message"]), []).append(place)
+    found = [Message("note", note.message) for note in report.notes]
+    found += [Message(level, text, places) for (level, text), places in owners.items()]
+    if fails_by_strictness(report):
+        found.append(Message("error", "--strict makes any warning a failure."))
+    return sorted(found, key=lambda message: message.level == "error")
+
+
+def scope(message: Message, labels: Sequence[str]) -> str:
+    """The rows that a message belongs to, or nothing if that is all of them."""
+    if len(message.owners) == len(labels):
+        return ""
+    names = list(dict.fromkeys(filter(None, (labels[place] for place in message.owners))))
+    more = f" and {len(names) - 2:,} more" if len(names) > 3 else ""
+    return "; ".join(names[: 2 if more else 3]) + more
+
+
+def subjects(report: Report) -> list[str]:
+    """What a message calls each row. The checks of one column go by that column."""
+    return [
+        drift.subject(record) if drift.is_check(record) else label
+        for record, label in zip(report.records, words.labels(report.records), strict=True)
+    ]
+
+
+def messages(report: Report) -> list[str]:
+    """The lines for standard error."""
+    labels = subjects(report)
+    return [
+        safe(": ".join(filter(None, (message.level, scope(message, labels), message.text))))
+        for message in gathered(report)
+    ]
+
+
+def fails_by_strictness(report: Report) -> bool:
+    """Whether a warning fails the run."""
+    return report.strict and any(record["warnings"] for record in report.records)
+
+
+def is_adjusted(report: Report) -> bool:
+    """Whether the p-values were adjusted for one another. Tests of equivalence stay out of that."""
+    covered = (
+        r["p_value"] is not None and not r["details"].get("equivalent") for r in report.records
+    )
+    return report.adjust != "none" and sum(covered) > 1
+
+
+def _significance(report: Report, records: Sequence[Record]) -> str:
+    computed = [record for record in records if not record["error"]]
+    hits = sum(bool(record["significant"]) for record in computed)
+    method = ADJUSTMENTS.get(report.adjust, report.adjust.title())
+    how = f", after {method} adjustment" if is_adjusted(report) else ""
+    how = how or ", with no adjustment" * (len(computed) > 1)
+    line = f"{hits:,} of {counted(len(computed), 'test')} significant at {report.alpha:g}{how}."
+    failed = len(records) - len(computed)
+    return line + (f" {failed:,} more could not be computed." if failed else "")
+
+
+def verdict(report: Report) -> str:
+    """What the gate saw: how many tests are significant, and how many columns changed."""
+    tests = [record for record in report.records if not drift.is_check(record)]
+    columns = drift.columns(report)
+    parts = [tests and _significance(report, tests), columns and drift.counts(columns)]
+    return " ".join(part for part in parts if part)
+
+
+def headline(report: Report) -> str:
+    """The outcome of the gate in a few words, in the order of the exit codes."""
+    errors = sum(bool(result.error) for result in report.tests)
+    tripped = any(result.tripped for result in report.tests)
+    if errors:
+        failed = f"{counted(errors, 'test')} could not be computed"
+        return f"Gate tripped, and {failed}" if tripped else f"Gate failed: {failed}"
+    if tripped:
+        return "Gate tripped"
+    if fails_by_strictness(report):
+        return "Gate failed: a warning under --strict"
+    is_open = all(result._fail_on == "never" for result in report.tests)
+    return "Gate off" if is_open else "Gate passed"
+
+
+def reason(report: Report, result: Tested, record: Record) -> str:
+    """What a test found, and how surely."""
+    if drift.is_check(record):
+        found = drift.moved(record)
+    elif record["estimate"] is None:
+        found = ""
+    else:
+        extras = ", ".join(filter(None, (words.change(record), words.interval(record))))
+        found = f"estimate {words.number(record['estimate'])}" + f" ({extras})" * bool(extras)
+    if result.p_adjusted is None:
+        return found
+    relation = "below" if result.significant else "not below"
+    sure = f"adjusted p-value {words.p_value(result.p_adjusted)} is {relation} {report.alpha:g}"
+    return f"{found}; {sure}" if found else sure
+
+
+def summary(report: Report, path: str) -> list[str]:
+    """For a job log, when the results went to a file: the tests that tripped or failed."""
+    if not report.tests:
+        return []
+    named = [
+        f"  {'failed' if result.error else 'tripped'}: {label}"
+        + ("" if result.error else f": {reason(report, result, record)}")
+        for label, result, record in sorted(
+            zip(words.labels(report.records), report.tests, report.records, strict=True),
+            key=lambda row: (not row[1].tripped, row[1].p_adjusted or 0),
+        )
+        if result.tripped or result.error
+    ]
+    kinds = Counter(line.split(":")[0].strip() for line in named[MOST_NAMED:])
+    rest = [f"  and {count:,} more {kind}" for kind, count in kinds.items()]
+    first = f"{headline(report)}. {verdict(report)} Wrote {path}."
+    return list(map(safe, [first, *named[:MOST_NAMED], *rest]))
