@@ -30,7 +30,7 @@ def code(text: str) -> str:
 
 def prose(text: str) -> str:
     """A sentence that may hold users' text. What could act is put in a code span."""
-    pieces, end = [], 0
+    pieces, end = list[str](), 0
     for match in PIECES.finditer(text):
         piece, gap, end = match.group(), text[end : match.start()], match.end()
         if ACTIVE.search(piece) or piece.startswith(('"', "htc ")):
