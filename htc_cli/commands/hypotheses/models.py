@@ -19,7 +19,6 @@ from htc_cli.commands.hypotheses.terms import (
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.gaussian import cluster_means, mixed
 from htc_cli.engine.gaussian.contrasts import ordinary_p_value
-from htc_cli.errors import usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Given
 from htc_cli.request.options import Option
@@ -86,8 +85,7 @@ def _naive(sample: Sample, *, claim: Claim, asked: Asked) -> float:
 
 
 def _clashes(*, given: Given, weights: str = "reml") -> Iterator[Clash]:
-    if "group" not in given and "term" not in given:
-        raise usage("name what to test: --group for the groups' means, or --term for a covariate.")
+    terms.require_subject(given)
     if weights != "reml":
         yield Clash("nobound", "without --weights reml", "weights")
 
@@ -107,7 +105,8 @@ MEANS = declare_test(
         TRIALS,
         "Compare groups of whole clusters by their means, however few.",
         "The first choice for a cluster-randomised trial. It works from two clusters per arm, and "
-        "assumes roughly normal cluster means whose level is not tied to cluster size.",
+        "assumes roughly normal cluster means whose level is not tied to cluster size. "
+        f"{terms.PAIRWISE_HELP}",
         "htc means sample_data/trial.csv score -c clinic -g arm --covariate age",
     ),
     (
@@ -133,7 +132,7 @@ MIXED = declare_test(
         TRIALS,
         "The random-intercept model, with small-sample degrees of freedom.",
         "Fits each cluster its own level by REML. Unlike htc means, it also uses how covariates "
-        "vary inside clusters.",
+        f"vary inside clusters. {terms.PAIRWISE_HELP}",
         "htc mixed sample_data/trial.csv score -c clinic -g arm --covariate age",
     ),
     (

@@ -16,7 +16,7 @@ from htc_cli.engine.finding import Finding
 from htc_cli.engine.gaussian.columns import Columns, constant_covariate, independent_rows
 from htc_cli.engine.gaussian.model import Model
 from htc_cli.errors import InputError, UntestableError, listed, quoted, usage
-from htc_cli.request.binding import excludes, only_with
+from htc_cli.request.binding import Given, excludes, only_with
 from htc_cli.request.options import Option, is_list
 from htc_cli.request.plan import Lookup, Needs
 
@@ -55,6 +55,7 @@ CONTRAST = Option(
     listed=True,
     convert=_contrasts,
 )
+PAIRWISE_HELP = "--pairwise refits the model on each pair of groups; --contrast uses them all."
 OPTIONS = (COVARIATE, FACTOR, TERM, CONTRAST)
 RULES = (excludes("term", "contrast"), excludes("pairwise", "contrast", "term"))
 NEEDS_GROUP = only_with("group", "contrast")
@@ -166,6 +167,20 @@ def require_compared(sample: Sample, contrasts: Contrasts = ()) -> None:
         checks.require_clusters(sample, [] if sample.needs.term else None)
 
 
+def require_subject(given: Given) -> None:
+    """There must be something to test."""
+    if "group" not in given and "term" not in given:
+        raise usage("name what to test: --group for the groups' means, or --term for a covariate.")
+
+
+def require_single(comparisons: int, mu: float | None) -> None:
+    """A null value other than 0 belongs to one comparison."""
+    if mu and comparisons > 1:
+        raise usage(
+            "--mu needs a single comparison. Use one --contrast, or pick two groups with --levels."
+        )
+
+
 class Tested(NamedTuple):
     """C, with independent rows, and what Cβ is in words."""
 
@@ -188,10 +203,7 @@ def tested(
     else:
         matrix = columns.group_contrast()
         words = f"difference in means {two_groups(sample)}" if len(matrix) == 1 else "means"
-    if mu and max(len(matrix), len(set(contrasts))) > 1:
-        raise usage(
-            "--mu needs a single comparison. Use one --contrast, or pick two groups with --levels."
-        )
+    require_single(max(len(matrix), len(set(contrasts))), mu)
     return Tested(matrix, words)
 
 

@@ -1,0 +1,266 @@
+"""`regress`."""
+
+import math
+import shlex
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from htc_cli.analysis import design_checks as checks
+from htc_cli.analysis import thin
+from htc_cli.analysis.jobs import Reads
+from htc_cli.arrays import sum_by
+from htc_cli.collect.sample import Sample
+from htc_cli.commands.declaration import RELATED, Help, declare_test
+from htc_cli.commands.hypotheses import terms
+from htc_cli.commands.hypotheses.common import Claim, by_group, two_groups
+from htc_cli.commands.hypotheses.regress_data import (
+    Regression,
+    covariates_of,
+    entries_of,
+    regress_needs,
+    success_of,
+)
+from htc_cli.commands.hypotheses.terms import Covariates, Tested
+from htc_cli.engine.finding import Finding
+from htc_cli.engine.robust import regression
+from htc_cli.engine.robust.means import Totals, WeightedMeans
+from htc_cli.engine.robust.regression_design import Design
+from htc_cli.engine.robust.regression_fit import FAMILIES, SeparationError
+from htc_cli.errors import UntestableError, listed, quoted
+from htc_cli.request import shared_options as shared
+from htc_cli.request.binding import Clash, Given, excludes, only_with
+from htc_cli.request.options import Option
+
+TITLES = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson"}
+
+
+def _term_names(sample: Sample, covariates: Covariates, asked: Regression) -> list[str]:
+    """A name for each coefficient. A level is set against the last one."""
+    sign = "-" if asked.family == "gaussian" else "/"
+
+    def against_last(name: object, levels: list[str]) -> list[str]:
+        return [f"{name} ({level} {sign} {levels[-1]})" for level in levels[:-1]]
+
+    groups = against_last(asked.group, sample.groups)
+    each = {name: [name] for name in covariates.slopes}
+    each |= {name: against_last(name, factor.levels) for name, factor in covariates.factors.items()}
+    crossed = each[str(sample.needs.term)] if asked.interact else []
+    products = [f"{group} x {other}" for group in groups for other in crossed]
+    return [*groups, *(name for names in each.values() for name in names), *products]
+
+
+def _design(sample: Sample, asked: Regression) -> Design:
+    names, term = covariates_of(sample, asked).column_names(sample), sample.needs.term
+    if not asked.interact:
+        return Design(entries_of(sample, asked), names)
+    names += [f"{asked.group} x {term}"] * (names.count(str(term)) * (len(sample.groups) - 1))
+    return Design(entries_of(sample, asked), terms.within_limit(names), term)
+
+
+def _measure(design: Design, asked: Regression) -> str:
+    """What a family that gives ratios gives the ratio of."""
+    if asked.family == "binomial":
+        return "odds"
+    return "rate" if asked.exposure or design.entries.magnitudes[0] > 1 else "risk"
+
+
+def _tested(sample: Sample, design: Design, asked: Regression, shift: float | None) -> Tested:
+    """The hypothesis. `shift` is the null value, on the scale of the coefficients."""
+    term, plain = sample.needs.term, asked.family == "gaussian"
+    factor, sign = covariates_of(sample, asked).factors.get(str(term)), "-" if plain else "/"
+    ratio = "" if plain else f"{_measure(design, asked)} ratio"
+    by = (
+        f"by {term} ({factor.levels[0]} {sign} {factor.levels[1]})"
+        if factor
+        else f"per unit of {term}"
+    )
+    if asked.interact:
+        matrix = design.term_contrast(design.names[-1])
+        terms.require_single(len(matrix), shift)
+        if len(matrix) > 1:
+            return Tested(matrix, f"effects of {term} in the groups")
+        what = f"ratio of {ratio}s" if ratio else "difference in differences"
+        if plain and not factor:
+            what, by = "difference in slopes", f"on {term}"
+        return Tested(matrix, f"{what} {two_groups(sample, sign)} {by}")
+    matrix, words = terms.tested(sample, design, asked.contrast, shift)
+    if plain or (len(matrix) > 1 and words != "means"):
+        return Tested(matrix, words)
+    if len(matrix) > 1:
+        return Tested(matrix, _measure(design, asked).removesuffix("s") + "s")
+    of = by if term else "of the contrast" if asked.contrast else two_groups(sample, "/")
+    return Tested(matrix, f"{ratio} {of}")
+
+
+def _separation(
+    sample: Sample, design: Design, asked: Regression, columns: list[int]
+) -> UntestableError:
+    name, success = sample.needs.name, success_of(sample, asked)
+    if culprits := list(dict.fromkeys(design.names[j] for j in columns if j >= design.n_groups)):
+        found = f"{listed(culprits)} predicts {quoted(name)} perfectly in some rows"
+        remedy = "Leave that out or merge its rare levels, or compare"
+    else:
+        groups = listed([sample.groups[k] for k in columns])
+        found, remedy = f"{quoted(name)} is always the same in the group {groups}", "Compare"
+    outcome = ""
+    if success is not None and not sample.labels[0].is_truth:
+        outcome = f" on {shlex.quote(f'{name}=={success}')}"
+    spare = [f"--{option}" for option in ("exposure", "success") if getattr(asked, option)]
+    without = f", without {' and '.join(spare)}" if spare else ""
+    return UntestableError(
+        "separation",
+        f"{found}, so a ratio is 0 or infinite (separation). {remedy} by differences: "
+        f"--family gaussian{outcome}{without}.",
+    )
+
+
+def analyse(
+    sample: Sample, claim: Claim, asked: Regression, *, table: bool = False
+) -> tuple[Finding, Design]:
+    """The test alone, or with the `table` of coefficients."""
+    if asked.interact:
+        checks.require_clusters(sample)
+    else:
+        terms.require_compared(sample, asked.contrast)
+    plain = asked.family == "gaussian"
+    design, hypothesis = _design(sample, asked), claim.hypothesis(0.0 if plain else 1.0)
+    null = hypothesis.null
+    matrix, words = _tested(sample, design, asked, null if plain else math.log(null))
+    names = _term_names(sample, covariates_of(sample, asked), asked) if table else ()
+    try:
+        finding = regression.analyse(design, FAMILIES[asked.family], matrix, hypothesis, names)
+    except SeparationError as error:
+        raise _separation(sample, design, asked, error.columns) from None
+    except regression.LoneClusterError as error:
+        raise UntestableError(
+            "term_in_one_cluster",
+            f"what is tested ({words}) rests on the single cluster "
+            f"{quoted(sample.cluster_name(error.cluster))}, so its variation between clusters is "
+            "unknown. Merge a level that only one cluster has, or leave out a covariate that "
+            "singles a cluster out.",
+        ) from None
+    weighting = "Row" if asked.per else "Group" if sample.groups else "Cluster"
+    title = f"{weighting}-weighted {TITLES[asked.family]} regression"
+    return finding.named(asked.family, title, words), design
+
+
+def _warn(finding: Finding, sample: Sample, design: Design, asked: Regression) -> None:
+    """Of a cluster with much of the weight, and of groups with too few events."""
+    entries, present = design.entries, sample.layout.present
+    place, weights = entries.cluster * design.n_groups + entries.group, design.weights
+    exposed = weights if entries.exposure is None else weights * entries.exposure
+    totals, denominators = (
+        sum_by(place, values, present.size).reshape(present.shape)
+        for values in (weights * entries.y, exposed)
+    )
+    thin.warn_if_dominated(finding, sample, (denominators / denominators.sum(axis=0)).T, present.T)
+    shared = np.flatnonzero(sample.layout.clusters_per_group > 1)
+    if asked.family == "binomial" or not 1 < len(shared) == design.n_groups:
+        return
+    magnitude = float(entries.magnitudes[0] * weights.sum() / exposed.sum())
+    means = WeightedMeans(Totals(totals, denominators, present, entries.origin, magnitude))
+    if why := thin.why_sparse(means, sample):
+        name, success = sample.needs.name, success_of(sample, asked)
+        test = "ttest" if design.n_groups == 2 else "oneway"
+        outcome = name if success is None else f"{name}=={success}"
+        per = asked.exposure or asked.per
+        how = f"--per {shlex.quote(per)}" if per else "--small-sample"
+        finding.warn(
+            "sparse_data",
+            f"{why}, so the p-value may be too small. For a test that holds here, with no "
+            f"covariates, use: htc {test} {shlex.quote(outcome)} {how}",
+        )
+
+
+def _regress(sample: Sample, *, claim: Claim, asked: Regression) -> Finding:
+    finding, design = analyse(sample, claim, asked, table=True)
+    if sample.groups:
+        by_group(finding, sample)
+    elif finding.per_level is not None:
+        what = "mean" if asked.family == "gaussian" else _measure(design, asked)
+        finding.estimates = {what.replace("odds", "risk"): float(finding.per_level[0])}
+    covariates, term = covariates_of(sample, asked), sample.needs.term
+    terms.describe_terms(finding, covariates, term if asked.term else None, asked.contrast)
+    more = {
+        "interact": asked.interact and term,
+        "exposure": asked.exposure and sample.needs.numbers[-1].name,
+        "success": success_of(sample, asked),
+        "per": asked.per,
+    }
+    finding.details.update({key: value for key, value in more.items() if value is not None})
+    terms.warn_of_many_labels(finding, covariates, asked.factor)
+    _warn(finding, sample, design, asked)
+    return finding
+
+
+def _naive(sample: Sample, *, claim: Claim, asked: Regression) -> float:
+    with suppress(UntestableError):
+        return analyse(sample.unclustered(), claim, asked._replace(per="row"))[0].p_value
+    return math.nan
+
+
+def _clashes(*, given: Given, family: str, mu: float | None) -> Iterator[Clash]:
+    terms.require_subject(given)
+    if family != "poisson":
+        yield Clash("exposure", "without --family poisson", "family")
+    if family == "gaussian":
+        yield Clash("success", "without --family binomial or poisson", "family")
+    elif mu is not None and mu <= 0:
+        yield Clash("mu", f"at {mu:g}: with --family {family} it is a ratio, above 0")
+
+
+REGRESS = declare_test(
+    "regress",
+    Help(
+        RELATED,
+        "A difference, odds ratio or rate ratio, adjusted for covariates.",
+        "Each cluster counts equally, so it stays valid when cluster size is tied to the outcome. "
+        "It assumes nothing about the variances, and works from about six clusters. "
+        f"{terms.PAIRWISE_HELP}",
+        "htc regress sample_data/schools.csv math -c school -g gender --covariate read",
+    ),
+    (
+        shared.GROUP,
+        Option(
+            "family",
+            "choice",
+            "gaussian gives a difference, binomial an odds ratio, and poisson a ratio of rates or, "
+            "for two values, of risks.",
+            default="gaussian",
+            choices=tuple(FAMILIES),
+        ),
+        *terms.OPTIONS,
+        Option(
+            "interact",
+            "column",
+            "Test whether this covariate's effect differs between the groups: a difference in "
+            "differences.",
+        ),
+        Option("exposure", "column", "With --family poisson: what each count is a rate per."),
+        Option(
+            "success",
+            "text",
+            "The label that counts as an event.",
+            "LEVEL",
+            accepts="str | int | bool",
+        ),
+        Option(
+            "per", "choice", "Let every row count equally, not every cluster.", choices=("row",)
+        ),
+        Option("mu", "number", "The value under the null hypothesis, if not 0, or 1 for a ratio."),
+        shared.ALTERNATIVE,
+        shared.CONF_LEVEL,
+    ),
+    Reads(regress_needs),
+    _regress,
+    _naive,
+    (
+        _clashes,
+        *terms.RULES,
+        terms.NEEDS_GROUP,
+        only_with("group", "interact"),
+        excludes("interact", "term", "contrast"),
+    ),
+)
