@@ -1,20 +1,20 @@
-"""Which tests suit each design, and running them on one simulated data set."""
+"""Which tests suit each design, with the true value of what each estimates."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
+from htc_cli.commands import MODULES
+from htc_cli.commands.declaration import command
+from htc_cli.commands.simulation import field_recipes
+from htc_cli.commands.simulation.designs import DESIGNS
+from htc_cli.commands.simulation.recipes import Parameters
+from htc_cli.errors import InputError, listed, quoted, usage
+from htc_cli.request.binding import Options
 
-from htc_cli.collect.sample import Sample
-from htc_cli.commands.simulation.designs import Design, labels
-from htc_cli.commands.simulation.recipes import Parameters, Rows
-from htc_cli.data.values.factors import Factor
-from htc_cli.data.values.variables import Variable
-from htc_cli.errors import listed, quoted, usage
-from htc_cli.request.plan import Needs
-
-NAIVE = "naive"
-X, Y = Variable("x", "x"), Variable("y", "y")
+NAIVE, DEFAULT, SMALL = "naive", "default", "small-sample"
+LARGE = {"large_sample": True}  # a published test, even on sparse data
+TAKE_MARGINS = ("ttest", "prop", "var", "wilcox")
 
 
 class Analysis(NamedTuple):
@@ -24,68 +24,247 @@ class Analysis(NamedTuple):
     method: str
     given: dict[str, Any]
     usual: bool = True
+    truth: float | None = None  # what its interval should hold, where that is known
+
+    def options(self, design: str) -> Options:
+        """As if it had been typed, for the design's data."""
+        roles = {"outcomes": ["x"], "cluster": "cluster"}
+        if "groups" in DESIGNS[design].defaults and (self.test != "ics" or self.method == "group"):
+            roles["group"] = "group"
+        return command(self.test).checked(roles | self.given)
 
 
-def _each(test: str, option: str, *values: str, **more: Any) -> Iterator[Analysis]:
-    return (Analysis(test, value, {option: value, **more}) for value in values)
+Analyses = Iterator[Analysis]
 
 
-def _of_means(p: Parameters) -> Analysis:
-    return Analysis("ttest" if p.groups == 2 else "oneway", "jackknife", {})
+def _each(
+    test: str, option: str, *values: str, truth: float | None = None, **more: Any
+) -> Analyses:
+    return (Analysis(test, value, {option: value, **more}, truth=truth) for value in values)
 
 
-def _trial(p: Parameters) -> Iterator[Analysis]:
-    yield from _each(
-        "means", "weights", "reml", "equal", "size", "inverse-size", "inverse-variance"
-    )
-    yield Analysis("means", "reml-nobound", {"nobound": True})
-    for ddf in ("kenward-roger", "between-within"):
-        yield Analysis("mixed", ddf, {"ddf": ddf})
-        yield Analysis("mixed", f"{ddf}-nobound", {"ddf": ddf, "nobound": True})
-    yield _of_means(p)._replace(usual=False)
-    yield Analysis("wilcox", "ds", {"method": "ds"}, usual=False)
+def _thin(test: str, truth: float | None = None, *, default: bool = False, **more: Any) -> Analyses:
+    """The command as it chooses for itself, and its small-sample form."""
+    yield Analysis(test, DEFAULT, more, default, truth)
+    yield Analysis(test, SMALL, {**more, "small_sample": True}, truth=truth)
 
 
-def _spread(p: Parameters) -> Iterator[Analysis]:
+def _three_ways(test: str, truth: float | None = None, **more: Any) -> Analyses:
+    yield from _thin(test, truth, default=True, **more)
+    yield Analysis(test, "large-sample", more | LARGE, truth=truth)
+
+
+def _on_request(analyses: Analyses) -> Analyses:
+    return (analysis._replace(usual=False) for analysis in analyses)
+
+
+def _difference(p: Parameters, times: float = 1.0) -> float | None:
+    return times * float(p.shifts[0] - p.shifts[1]) if p.groups == 2 else None
+
+
+def _ratio(p: Parameters) -> float:
+    return float((1 + p.shifts[0]) / (1 + p.shifts[1]))
+
+
+def _test_of_means(p: Parameters) -> str:
+    return "ttest" if p.groups == 2 else "oneway"
+
+
+def _of_means(p: Parameters) -> Analyses:
+    yield Analysis(_test_of_means(p), "jackknife", LARGE, truth=_difference(p))
+    yield from _thin(_test_of_means(p), _difference(p))
+
+
+def _binary(p: Parameters) -> Analyses:
+    yield from _each("prop", "variance", "sand.null", "sand.est", "emp", "MoM", p=p.share)
+    yield from _thin("prop", p=p.share)
+
+
+def _categories(p: Parameters) -> Analyses:
+    yield from _each("chisq", "variance", "MoM", "sand.null", "sand.est", "emp")
+    yield from _thin("chisq")
+
+
+def _table(p: Parameters) -> Analyses:
+    yield from _each("chisq", "method", "independence")
+    yield from _each("chisq", "method", "homogeneity", **LARGE)
+    yield from _thin("chisq")
+
+
+def _pairs(p: Parameters) -> Analyses:
+    yield from _each("mcnemar", "variance", "MoM", "emp", "obuchowski", "yang", paired="y")
+    yield from _thin("mcnemar", paired="y")
+
+
+def _means(p: Parameters) -> Analyses:
+    yield from _of_means(p)
+    yield from _each("wilcox", "method", "dd", "ds", **LARGE)
+    yield from _thin("wilcox")
+    yield Analysis("mixed", "kenward-roger", {}, truth=_difference(p))
+
+
+def _spread(p: Parameters) -> Analyses:
     if p.groups == 2:
-        yield Analysis("var", "difference", {})
-        yield Analysis("var", "ratio", {"ratio": True})
-    yield from _each("levene", "center", "weighted-median", "median", "mean")
+        yield Analysis("var", "difference", LARGE)
+        yield Analysis("var", "ratio", {"ratio": True, **LARGE}, truth=_ratio(p))
+        yield from _thin("var")
+        yield Analysis(
+            "var", f"ratio-{SMALL}", {"ratio": True, "small_sample": True}, False, _ratio(p)
+        )
+    yield from _each("levene", "center", "weighted-median", "median", "mean", **LARGE)
+    yield Analysis("levene", "trimmed", {"center": "mean", "trim": 0.1, **LARGE})
+    yield from _thin("levene")
 
 
-def _tests(name: str, p: Parameters) -> Iterator[Analysis]:
-    if name == "binary":
-        yield from _each("prop", "variance", "sand.null", "sand.est", "emp", "MoM", p=p.share)
-    elif name == "categories":
-        yield from _each("chisq", "variance", "MoM", "sand.null", "sand.est", "emp")
-    elif name == "table":
-        yield from _each("chisq", "method", "independence", "homogeneity")
-    elif name == "pairs":
-        yield from _each("mcnemar", "variance", "MoM", "emp", "obuchowski", "yang")
-    elif name == "means":
-        yield _of_means(p)
-        yield from _each("wilcox", "method", "dd", "ds")
-        yield Analysis("mixed", "kenward-roger", {})
-    elif name == "spread":
-        yield from _spread(p)
-    elif name == "ranksum":
-        yield from _each("wilcox", "method", "ds", "dd", *(["rgl"] if p.groups == 2 else []))
-        yield _of_means(p)._replace(usual=False)
-    elif name == "signed":
-        yield from _each("wilcox", "method", "ds", "rgl")
-        yield Analysis("ttest", "MoM", {}, usual=False)
-    else:
-        yield from _trial(p)
+def _ranksum(p: Parameters) -> Analyses:
+    yield from _each("wilcox", "method", "ds", "dd", **LARGE)
+    if p.groups == 2:
+        yield from _each("wilcox", "method", "rgl")
+    yield from _thin("wilcox")
+    yield from _on_request(_of_means(p))
 
 
-def _catalogue(name: str, p: Parameters, resamples: int | None) -> Iterator[Analysis]:
-    tests = list(_tests(name, p))
+def _signed(p: Parameters) -> Analyses:
+    yield from _each("wilcox", "method", "ds", "rgl")
+    yield from _thin("wilcox")
+    yield Analysis("ttest", "MoM", {}, usual=False)
+    yield from _on_request(_thin("ttest"))
+
+
+def _trial(p: Parameters) -> Analyses:
+    truth = _difference(p)
+    weights = ("reml", "equal", "size", "inverse-size", "inverse-variance")
+    yield from _each("means", "weights", *weights, truth=truth)
+    yield Analysis("means", "reml-nobound", {"nobound": True}, truth=truth)
+    for ddf in ("kenward-roger", "between-within"):
+        yield Analysis("mixed", ddf, {"ddf": ddf}, truth=truth)
+        yield Analysis("mixed", f"{ddf}-nobound", {"ddf": ddf, "nobound": True}, truth=truth)
+    yield from _each("mixed", "ddf", "kenward-roger-sas", truth=truth)
+    yield from _on_request(_of_means(p))
+    yield from _on_request(_each("wilcox", "method", "ds", **LARGE))
+    yield from _on_request(_thin("wilcox"))
+    yield Analysis("regress", "gaussian", {}, False, truth)
+
+
+def _rare(p: Parameters) -> Analyses:
+    yield from _three_ways("prop", _difference(p, p.share))
+    if p.groups == 2:
+        yield Analysis("prop", "ratio", {"ratio": True}, truth=_ratio(p))
+
+
+def _spend(p: Parameters) -> Analyses:
+    yield from _three_ways(_test_of_means(p), _difference(p, p.share * field_recipes.MEAN_AMOUNT))
+    yield from _three_ways("wilcox")
+
+
+def _bivariate(p: Parameters) -> Analyses:
+    truth = p.effect / math.hypot(1, p.effect)
+    yield from _thin("cor", truth, default=True, with_="y")
+    for method in ("spearman", "kendall"):
+        given = {"method": method, "with_": "y"}
+        yield Analysis("cor", method, given, usual=False)
+        yield Analysis("cor", f"{method}-{SMALL}", {**given, "small_sample": True}, usual=False)
+
+
+def _noisy(p: Parameters) -> Analyses:
+    truth = _difference(p)
+    yield Analysis("means", "reml", {}, truth=truth)
+    yield Analysis("mixed", "kenward-roger", {}, truth=truth)
+    yield Analysis("regress", "gaussian", {}, truth=truth)
+    yield from _on_request(_thin(_test_of_means(p), truth))
+
+
+def _slopes(p: Parameters) -> Analyses:
+    yield Analysis("mixed", "kenward-roger", {"term": "z"}, truth=p.effect)
+    yield Analysis("regress", "gaussian", {"term": "z"}, truth=p.effect)
+
+
+def _orders(p: Parameters) -> Analyses:
+    test = _test_of_means(p)
+    yield from _thin(test, _difference(p, field_recipes.MEAN_VIEWS), default=True)
+    if p.groups == 2:
+        yield Analysis(test, "ratio", {"ratio": True}, truth=_ratio(p))
+    for per, mean in field_recipes.orders_means(p).items():
+        yield Analysis(test, f"per-{per}", {"per": per}, truth=_difference(p, mean))
+        if p.groups == 2:
+            yield Analysis(test, f"per-{per}-ratio", {"per": per, "ratio": True}, truth=_ratio(p))
+
+
+def _regression(family: str, **more: str) -> Callable[[Parameters], Analyses]:
+    def analyses(p: Parameters) -> Analyses:
+        truth = _difference(p)
+        if truth is not None and family != "gaussian":
+            truth = math.exp(truth)
+        yield Analysis("regress", family, {"family": family, "covariate": "z", **more}, truth=truth)
+
+    return analyses
+
+
+TESTS: dict[str, Callable[[Parameters], Analyses]] = {
+    "binary": _binary,
+    "categories": _categories,
+    "table": _table,
+    "pairs": _pairs,
+    "means": _means,
+    "spread": _spread,
+    "ranksum": _ranksum,
+    "signed": _signed,
+    "trial": _trial,
+    "rare": _rare,
+    "spend": _spend,
+    "shares": lambda p: _three_ways("chisq"),
+    "bivariate": _bivariate,
+    "noisy": _noisy,
+    "slopes": _slopes,
+    "orders": _orders,
+    "linear": _regression("gaussian"),
+    "logistic": _regression("binomial"),
+    "counts": _regression("poisson", exposure="exposure"),
+}
+
+
+def _resampled(family: Sequence[Analysis], resamples: int) -> Analyses:
+    for analysis in family:
+        if method := analysis.given.get("method"):
+            given = {"method": method, "resamples": resamples}
+            yield analysis._replace(method=f"{method}-resampled", given=given)
+
+
+def _with_margin(name: str, default: Analysis, margin: str) -> Analyses:
+    """Is the difference beyond the margin, and is it inside? Nothing if the test takes no such."""
+    beyond = default._replace(method="margin", given={**default.given, "margin": margin})
+    try:
+        beyond.options(name)
+    except InputError:
+        return
+    yield beyond
+    yield beyond._replace(method="equivalent", given={**beyond.given, "equivalent": True})
+
+
+def _ready(name: str, tests: Analyses) -> Analyses:
+    for a in tests:
+        if a.test in MODULES:
+            known = {o.name for o in command(a.test).options}
+            a = a._replace(
+                given={k: v for k, v in a.given.items() if k != "large_sample" or k in known}
+            )
+            try:
+                a.options(name)
+            except InputError:
+                continue
+            yield a
+
+
+def _catalogue(name: str, p: Parameters, resamples: int | None, margin: str | None) -> Analyses:
+    tests = list(_ready(name, TESTS[name](p)))
     for test in dict.fromkeys(analysis.test for analysis in tests):
         family = [analysis for analysis in tests if analysis.test == test]
         yield from family
         if resamples and test == "wilcox":
-            for _, method, given, usual in family:
-                yield Analysis(test, f"{method}-resampled", given | {"resamples": resamples}, usual)
+            yield from _resampled(family, resamples)
+        if margin and test in TAKE_MARGINS:
+            default = next(analysis for analysis in family if analysis.method == DEFAULT)
+            yield from _with_margin(name, default._replace(usual=True), margin)
         # Ignoring clusters, `mixed` is the same test as `means` and `ttest`.
         yield family[0]._replace(method=NAIVE, usual=family[0].usual and test != "mixed")
     if name in ("binary", "means", "spread", "trial"):
@@ -97,37 +276,26 @@ def _catalogue(name: str, p: Parameters, resamples: int | None) -> Iterator[Anal
 
 
 def choose(
-    name: str, p: Parameters, wanted: Sequence[str], resamples: int | None
+    name: str, p: Parameters, wanted: Sequence[str], resamples: int | None, margin: str | None
 ) -> list[Analysis]:
     """The design's usual tests, or those named as `test` or `test:method`."""
-    catalogue = list(_catalogue(name, p, resamples))
+    catalogue = list(_catalogue(name, p, resamples, margin))
 
     def answers_to(analysis: Analysis) -> set[str]:
         return {analysis.test, f"{analysis.test}:{analysis.method}".lower()}
 
+    if margin and not any("margin" in analysis.given for analysis in catalogue):
+        raise usage(f"--margin {quoted(margin)} suits no test of the design {name}.")
     for text in wanted:
         if not any(text.lower() in answers_to(analysis) for analysis in catalogue):
             known = [f"{analysis.test}:{analysis.method}" for analysis in catalogue]
             raise usage(
                 f"--test {quoted(text)} does not suit the design {name}. Name a test, or one of "
-                f"{listed(known, 30)}. Resampled tests need --resamples."
+                f"{listed(known, 40)}. Resampled tests need --resamples, and margin tests --margin."
             )
     asked = {text.lower() for text in wanted}
     chosen = [a for a in catalogue if (answers_to(a) & asked if asked else a.usual)]
-    if resamples and not any("resamples" in analysis.given for analysis in chosen):
-        raise usage("--resamples does not apply: none of these tests resamples.")
+    for option, value in (("resamples", resamples), ("margin", margin)):
+        if value and not any(option in analysis.given for analysis in chosen):
+            raise usage(f"--{option} does not apply: none of these tests takes it.")
     return chosen
-
-
-def sample_of(rows: Rows, design: Design, p: Parameters, *, grouped: bool) -> Sample:
-    """The sample that the commands would read from this data."""
-    group = None
-    if grouped and rows.group is not None:
-        group = Factor(rows.group, labels(p.groups, "A"))
-    if design.outcome == "number":
-        values = [np.asarray(rows.outcomes[0], dtype=np.float64)]
-        return Sample(Needs("x", (X,)), rows.cluster, group, values=values)
-    binary = design.outcome == "binary"
-    levels = ["0", "1"] if binary else labels(p.categories, "a")
-    factors = [Factor(np.asarray(codes, dtype=np.intp), levels, binary) for codes in rows.outcomes]
-    return Sample(Needs("x", labels=(X, Y)[: len(factors)]), rows.cluster, group, factors)

@@ -20,13 +20,15 @@ class Parameters(NamedTuple):
     categories: int = 2
     share: float = 0.5
     informative: float = 1.0
-    correlation: float = 0.0
+    correlation: Sequence[float] = (0.0,)
     distribution: str = "normal"
     size: int = 5
     structure: str = "exchangeable"
     assignment: str = "between"
     missing: float = 0.0
     icc: float = 0.05
+    noise: float = 1.0
+    slope_sd: float = 0.0
     arms: Sequence[Floats] = ()
 
     @property
@@ -38,7 +40,7 @@ class Parameters(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """One data set. Outcomes are floats, or codes from 0 for categories."""
+    """One data set. Outcomes are floats, or codes from 0 for categories. Covariates follow."""
 
     cluster: Ints
     group: Ints | None
@@ -51,11 +53,13 @@ def _expand(counts: Ints) -> tuple[Ints, Ints]:
     return np.divmod(cell, counts.shape[1])
 
 
-def _exchangeable(rng: "np.random.Generator", shape: tuple[int, int], rho: float) -> Floats:
-    """Standard normal rows whose entries all have correlation rho."""
+def _exchangeable(
+    rng: "np.random.Generator", shape: tuple[int, int], rho: float | Floats
+) -> Floats:
+    """Standard normal rows whose entries all have correlation rho: one, or a column of them."""
     z = rng.standard_normal(shape)
     mean = z.mean(axis=1, keepdims=True)
-    return np.asarray(math.sqrt(1 - rho) * (z - mean) + math.sqrt(1 + (shape[1] - 1) * rho) * mean)
+    return np.asarray(np.sqrt(1 - rho) * (z - mean) + np.sqrt(1 + (shape[1] - 1) * rho) * mean)
 
 
 def _cut(latent: Floats, shares: Sequence[float]) -> Ints:
@@ -92,11 +96,12 @@ def table(rng: "np.random.Generator", p: Parameters) -> Rows:
 
 def pairs(rng: "np.random.Generator", p: Parameters) -> Rows:
     """Clusters whose two outcomes lean the same way are larger."""
-    u = _exchangeable(rng, (p.n_clusters, 2), p.correlation)
+    (rho,) = p.correlation
+    u = _exchangeable(rng, (p.n_clusters, 2), rho)
     sizes = np.maximum(1, rng.poisson(10 + 10 * p.informative * (u[:, 0] * u[:, 1] > 0)))
     cluster = np.repeat(np.arange(p.n_clusters), sizes)
-    latent = u[cluster] + _exchangeable(rng, (len(cluster), 2), p.correlation) + [p.effect, 0]
-    return Rows(cluster, None, list((latent.T > 0).astype(np.intp)))
+    latent = u[cluster] + _exchangeable(rng, (len(cluster), 2), rho) + [p.effect, 0]
+    return Rows(cluster, None, list(_cut(latent.T, [1 - p.share, p.share])))
 
 
 def _group_sizes(rng: "np.random.Generator", rates: Floats) -> Ints:
@@ -109,7 +114,7 @@ def _group_sizes(rng: "np.random.Generator", rates: Floats) -> Ints:
 
 def means(rng: "np.random.Generator", p: Parameters) -> Rows:
     """A group is larger in the clusters where its mean is higher."""
-    u = _exchangeable(rng, (p.n_clusters, p.groups), p.correlation)
+    u = _exchangeable(rng, (p.n_clusters, p.groups), p.correlation[0])
     cluster, group = _expand(_group_sizes(rng, 5 + 5 * p.informative * u))
     x = (u + p.shifts)[cluster, group] + rng.standard_normal(len(cluster))
     return Rows(cluster, group, [x])
@@ -130,14 +135,18 @@ def spread(rng: "np.random.Generator", p: Parameters) -> Rows:
 
 
 def _correlated_rows(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, Floats]:
-    """Clusters of one size, less the rows that go missing at random."""
+    """Clusters of one size, less the rows that go missing at random.
+
+    With several correlations, each has an equal run of the clusters, as each group does.
+    """
     shape = (p.n_clusters, p.size)
+    rho = np.array(p.correlation)[np.arange(p.n_clusters) * len(p.correlation) // p.n_clusters]
     if p.structure == "exchangeable":
-        z = _exchangeable(rng, shape, p.correlation)
+        z = _exchangeable(rng, shape, rho[:, None])
     else:
         z = rng.standard_normal(shape)
         for j in range(1, p.size):
-            z[:, j] = p.correlation * z[:, j - 1] + math.sqrt(1 - p.correlation**2) * z[:, j]
+            z[:, j] = rho * z[:, j - 1] + np.sqrt(1 - rho**2) * z[:, j]
     kept = np.flatnonzero(rng.random(z.size) >= p.missing)
     return kept // p.size, z.ravel()[kept]
 

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from htc_cli.commands.simulation import recipes
+from htc_cli.commands.simulation.designs import labelled
 from htc_cli.commands.simulation.recipes import Parameters
-from htc_cli.commands.simulation.simulate import labelled
 from htc_cli.engine.gaussian.planning import spread_sizes
 from htc_cli.report.data import write
 
@@ -27,7 +27,7 @@ def schools(seed: int = SEED) -> pa.Table:
     """The `means` design with no effect: gender makes no difference in a typical school."""
     rng = np.random.default_rng([seed, 1])
     cluster, group, (x,) = recipes.means(
-        rng, Parameters(n_clusters=60, correlation=0.2, informative=0.6)
+        rng, Parameters(n_clusters=60, correlation=(0.2,), informative=0.6)
     )
     assert group is not None
     n = len(x)
@@ -70,7 +70,7 @@ def trial(seed: int = SEED) -> pa.Table:
 def eyes(seed: int = SEED) -> pa.Table:
     """The `ranksum` and `signed` designs: pressure in one or both eyes, which drops lower."""
     rng = np.random.default_rng([seed, 3])
-    p = Parameters(n_clusters=48, size=2, correlation=0.6)
+    p = Parameters(n_clusters=48, size=2, correlation=(0.6,))
     cluster, group, (level,) = recipes.ranksum(rng, p._replace(effect=0.8))
     (change,) = recipes.signed(rng, p._replace(effect=-0.5)).outcomes
     assert group is not None

@@ -3,42 +3,42 @@
 import math
 import os
 import signal
+import sys
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from htc_cli.analysis import design_checks
 from htc_cli.analysis.jobs import Progress
-from htc_cli.analysis.running import Runner
-from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import TRUST, Command, Help, command
+from htc_cli.commands.declaration import TRUST, Command, Help
 from htc_cli.commands.planning.trial_designs import Sizing
-from htc_cli.commands.simulation import analyses, designs
-from htc_cli.commands.simulation.analyses import NAIVE, Analysis
+from htc_cli.commands.simulation import analyses, parameters, runs
 from htc_cli.commands.simulation.recipes import Parameters
-from htc_cli.errors import HtcError, InputError, Note
+from htc_cli.commands.simulation.runs import Counts, Event, Task
+from htc_cli.errors import InputError, Note
 from htc_cli.records import Record
 from htc_cli.report.chart import Chart, Series
 from htc_cli.request import shared_options as shared
-from htc_cli.request.binding import Given, Options
+from htc_cli.request.binding import Given
 from htc_cli.request.options import Option, from_to
 from htc_cli.results import Rows
 
+MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 RUNS_PER_TASK = 25
 WORTH_WORKERS = 2.0  # seconds of work left, below which starting processes does not pay
 HELP = Help(
     TRUST,
     "How often does each test reject, on data whose truth is known?",
     "With --effect 0 the rate should be near --alpha; with a real effect it is the power. The "
-    "method naive is the classical test that ignores clusters.",
+    "method naive is the classical test that ignores clusters, and default is the command as it "
+    "chooses for itself. Coverage is how often the 95% interval holds the true value. "
+    + parameters.ABOUT,
     "htc study means --n-clusters 30 --effect 0,0.5 --reps 200",
 )
 OPTIONS = (
-    designs.EFFECT._replace(listed=True, default=(0.0,)),
+    parameters.EFFECT._replace(listed=True, default=(0.0,)),
     Option("reps", "integer", "Data sets for each effect.", default=1000, valid=from_to(1, 10**7)),
     Option(
         "test",
@@ -49,74 +49,19 @@ OPTIONS = (
         repeat=True,
     ),
     shared.RESAMPLES._replace(help="Add the resampled tests, with this many draws."),
+    Option(
+        "margin",
+        "text",
+        "Add the tests of this margin, such as 0.5, 2% or 0.2sd.",
+        "SIZE",
+        accepts="float | str",
+    ),
     shared.ALPHA._replace(panel="Options"),
     Option(
         "workers", "integer", "Processes to use. Default: one per core.", valid=from_to(1, 1024)
     ),
-    *designs.OPTIONS,
+    *parameters.OPTIONS,
 )
-
-# Counts by (effect, analysis, event). An event is "rejected", "warned" or the code of an error.
-Counts = Counter[tuple[float, int, str]]
-
-
-class Task(NamedTuple):
-    """Some runs of one effect."""
-
-    design: str
-    parameters: Parameters
-    analyses: Sequence[Analysis]
-    alpha: float
-    seed: int
-    runs: range
-
-
-def _runner(analysis: Analysis, **more: Any) -> Runner:
-    declared = command(analysis.test)
-    assert declared.test is not None
-    return Runner(declared.test, Options(declared.options, analysis.given | more))
-
-
-def _events(
-    analysis: Analysis, runner: Runner, sample: Sample, groups: list[str], alpha: float
-) -> Iterator[str]:
-    try:
-        design_checks.require_rows(sample, groups)
-        if analysis.method == NAIVE:
-            p_value = runner.naive_p_value(sample)
-        else:
-            finding = runner.compute(sample)
-            p_value = finding.p_value
-            if finding.warnings:
-                yield "warned"
-    except HtcError as error:
-        if error.code == "too_large":
-            raise
-        yield error.code
-        return
-    if p_value is None or p_value < alpha:
-        yield "undefined" if p_value is None else "rejected"
-
-
-def _run(task: Task) -> Counts:
-    design, p = designs.DESIGNS[task.design], task.parameters
-    grouped = [
-        "groups" in design.defaults and (a.test != "ics" or a.method == "group")
-        for a in task.analyses
-    ]
-    roles = [{"group": "group"} if has_group else {} for has_group in grouped]
-    runners = [_runner(a, **role) for a, role in zip(task.analyses, roles, strict=True)]
-    counts: Counts = Counter()
-    for run in task.runs:
-        rows = design.draw(p, task.seed, run)
-        samples = {kind: analyses.sample_of(rows, design, p, grouped=kind) for kind in set(grouped)}
-        for index, (analysis, runner) in enumerate(zip(task.analyses, runners, strict=True)):
-            if "resamples" in analysis.given:  # its seed is apart from every data stream
-                runner = _runner(analysis, **roles[index], seed=(1 << 96) + (run << 64) + task.seed)
-            groups = designs.labels(p.groups, "A") if grouped[index] else []
-            for event in _events(analysis, runner, samples[grouped[index]], groups, task.alpha):
-                counts[p.effect, index, event] += 1
-    return counts
 
 
 def _cores() -> int:
@@ -127,6 +72,8 @@ def _in_workers(tasks: Sequence[Task], workers: int) -> Iterator[Counts]:
     import multiprocessing
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
+    if sys.platform == "win32":
+        workers = min(workers, MOST_WORKERS_ON_WINDOWS)
     # Workers inherit this, so Ctrl-C cannot catch one while it is starting.
     before = signal.signal(signal.SIGINT, signal.SIG_IGN)
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
@@ -136,7 +83,7 @@ def _in_workers(tasks: Sequence[Task], workers: int) -> Iterator[Counts]:
                 pool.submit(int)
         finally:
             signal.signal(signal.SIGINT, before)
-        yield from pool.map(_run, tasks)
+        yield from pool.map(runs.count, tasks)
     except BrokenExecutor:
         message = "a worker was killed, perhaps for lack of memory. Use fewer --workers."
         raise InputError("worker_killed", message) from None
@@ -150,7 +97,7 @@ def _all_counts(tasks: Sequence[Task], workers: int | None) -> Iterator[Counts]:
     """Start here, and unless told how many workers to use, hand over when that would pay."""
     for done, task in enumerate(tasks):
         start = time.perf_counter()
-        yield _run(task)
+        yield runs.count(task)
         left = len(tasks) - done - 1
         pays = done and (time.perf_counter() - start) * left > WORTH_WORKERS
         if (count := min(left, workers or (_cores() if pays else 1))) > 1:
@@ -158,25 +105,32 @@ def _all_counts(tasks: Sequence[Task], workers: int | None) -> Iterator[Counts]:
             return
 
 
-def _rates(events: Counter[str], reps: int) -> Record:
-    rejected, warned = events.pop("rejected", 0), events.pop("warned", 0)
-    computed = reps - events.total()
-    rate = rejected / computed if computed else None
-    notes = []
-    if events:
-        causes = ", ".join(sorted(events))
-        message = (
-            f"some runs could not be computed ({causes}). They are counted as failed and left "
-            "out of the rate; more or larger clusters give fewer."
-        )
-        notes.append(Note("failed_runs", message))
+def _failure_note(failures: Sequence[Event]) -> Note:
+    codes = ", ".join(sorted({failure.code for failure in failures}))
+    causes = sorted(failure.cause for failure in failures if failure.cause)
+    advice = f": {causes[0]}" if causes else "; more or larger clusters give fewer."
+    return Note(
+        "failed_runs",
+        f"some runs could not be computed ({codes}). They are counted as failed and left out of "
+        f"the rate{advice}",
+    )
+
+
+def _rates(events: Counter[Event], reps: int) -> Record:
+    failures = [event for event in events if event.kind == "failed"]
+    computed = reps - sum(events[failure] for failure in failures)
+    rate = events[runs.REJECTED] / computed if computed else None
+    intervals = events[runs.COVERED] + events[runs.MISSED]
     return {
         "rate": rate,
         "mc_se": None if rate is None else math.sqrt(rate * (1 - rate) / computed),
+        "rate_unwarned": events[runs.UNWARNED] / computed if computed else None,
+        "coverage": events[runs.COVERED] / intervals if intervals else None,
         "reps": reps,
         "n_failed": reps - computed,
-        "n_warned": warned,
-        "warnings": notes,
+        "n_warned": events[runs.WARNED],
+        "warned_of": {e.code: n for e, n in sorted(events.items()) if e.kind == "warning"},
+        "warnings": [_failure_note(failures)] if failures else [],
         "error": None,
     }
 
@@ -191,6 +145,7 @@ def _study(
     reps: int,
     test: tuple[tuple[str, ...], ...],
     resamples: int | None,
+    margin: str | None,
     alpha: float,
     seed: int,
     workers: int | None,
@@ -198,22 +153,17 @@ def _study(
 ) -> Rows:
     """One row for each test and effect. Every test sees the same data sets."""
     effects = tuple(dict.fromkeys(effect))
-    p = designs.parameters_of(design, typed, sizing, given, effects)
-    chosen = analyses.choose(design, p, [text for texts in test for text in texts], resamples)
+    p = parameters.parameters_of(design, typed, sizing, given, effects)
+    wanted = [text for texts in test for text in texts]
     step = max(RUNS_PER_TASK, reps // 2000)
-    tasks = [
-        Task(
-            design,
-            p._replace(effect=effect),
-            chosen,
-            alpha,
-            seed,
-            range(reps)[i : i + step],
-        )
-        for effect in effects
-        for i in range(0, reps, step)
-    ]
-    events: dict[tuple[float, int], Counter[str]] = defaultdict(Counter)
+    tasks: list[Task] = []
+    for size in effects:
+        p = p._replace(effect=size)
+        chosen = analyses.choose(design, p, wanted, resamples, margin)
+        needs = tasks[0].needs if tasks else runs.needs_of(design, p, chosen, seed)
+        for i in range(0, reps, step):
+            tasks.append(Task(design, p, chosen, needs, alpha, seed, range(reps)[i : i + step]))
+    events: dict[tuple[float, int], Counter[Event]] = defaultdict(Counter)
     for done, counts in enumerate(_all_counts(tasks, workers), 1):
         for (size, index, event), count in counts.items():
             events[size, index][event] += count
@@ -242,4 +192,4 @@ def _curves(records: list[Record]) -> Chart:
     return Chart("lines", title, "effect", "rejection rate", series)
 
 
-STUDY = Command("study", HELP, (designs.NAME,), OPTIONS, _study, "curves", designs.RULES)
+STUDY = Command("study", HELP, (parameters.NAME,), OPTIONS, _study, "curves", parameters.RULES)

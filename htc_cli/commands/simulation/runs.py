@@ -1,0 +1,134 @@
+"""Running the analyses on simulated data sets, and counting what happens."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from htc_cli.analysis import design_checks
+from htc_cli.analysis.running import Runner
+from htc_cli.collect.passes import Sources
+from htc_cli.collect.sample import Sample
+from htc_cli.commands.declaration import command
+from htc_cli.commands.simulation.analyses import NAIVE, Analysis
+from htc_cli.commands.simulation.designs import DESIGNS, Design, labels
+from htc_cli.commands.simulation.recipes import Parameters, Rows
+from htc_cli.data.source import ReadOptions
+from htc_cli.data.values.factors import Factor
+from htc_cli.engine.finding import Finding
+from htc_cli.errors import HtcError, UntestableError
+from htc_cli.request.binding import Options
+from htc_cli.request.plan import Lookup, Needs
+
+
+class Event(NamedTuple):
+    """Something that happened in a run. A warning or a failure has its code."""
+
+    kind: str
+    code: str = ""
+    cause: str = ""  # of a failure that is not the data's doing
+
+
+REJECTED, WARNED, UNWARNED = Event("rejected"), Event("warned"), Event("rejected unwarned")
+COVERED, MISSED = Event("covered"), Event("missed")
+Counts = Counter[tuple[float, int, Event]]  # by effect, analysis and event
+
+
+class Task(NamedTuple):
+    """Some runs of one effect."""
+
+    design: str
+    parameters: Parameters
+    analyses: Sequence[Analysis]
+    needs: Sequence[Needs]  # of each analysis
+    alpha: float
+    seed: int
+    runs: range
+
+
+def needs_of(name: str, p: Parameters, analyses: Sequence[Analysis], seed: int) -> list[Needs]:
+    """The columns that each command would read from the design's data."""
+    table, found = DESIGNS[name].table(DESIGNS[name].draw(p, seed), p), []
+    with Sources() as sources:
+        lookup = Lookup(sources.open(table, ReadOptions(), []))
+        for analysis in analyses:
+            test = command(analysis.test).test
+            assert test is not None
+            found.append(analysis.options(name).bind(test.reads.needs)(lookup.column("x"), lookup))
+    return found
+
+
+def _sample(rows: Rows, design: Design, p: Parameters, needs: Needs, groups: list[str]) -> Sample:
+    """The sample that a command would read from this data."""
+    columns = dict(zip(design.columns, rows.outcomes, strict=True))
+    binary = design.outcome == "binary"
+    levels = ["0", "1"] if binary else labels(p.categories, "a")
+    return Sample(
+        needs,
+        rows.cluster,
+        Factor(rows.group, groups) if groups and rows.group is not None else None,
+        [Factor(np.asarray(columns[v.name], dtype=np.intp), levels, binary) for v in needs.labels],
+        values=[np.asarray(columns[v.name], dtype=np.float64) for v in needs.numbers],
+    )
+
+
+def _runner(analysis: Analysis, options: Options, **more: int) -> Runner:
+    test = command(analysis.test).test
+    assert test is not None
+    return Runner(test, Options(options.declared.values(), options.values | more))
+
+
+def _judged(finding: Finding, truth: float | None, alpha: float) -> Iterator[Event]:
+    if finding.warnings:
+        yield WARNED
+        yield from {Event("warning", note.code) for note in finding.warnings}
+    if finding.p_value < alpha:
+        yield from (REJECTED,) if finding.warnings else (REJECTED, UNWARNED)
+    if truth is not None and finding.conf_level is not None:
+        low = -math.inf if finding.conf_low is None else finding.conf_low
+        high = math.inf if finding.conf_high is None else finding.conf_high
+        yield COVERED if low <= truth <= high else MISSED
+
+
+def _events(
+    analysis: Analysis, runner: Runner, sample: Sample, groups: list[str], alpha: float
+) -> list[Event]:
+    """What one test did with one sample. Whatever goes wrong, the other runs go on."""
+    try:
+        design_checks.require_rows(sample, groups)
+        if analysis.method != NAIVE:
+            return list(_judged(runner.compute(sample), analysis.truth, alpha))
+        p_value = runner.naive_p_value(sample)
+    except UntestableError as error:
+        return [Event("failed", error.code)]
+    except HtcError as error:
+        return [Event("failed", error.code, error.message)]
+    except MemoryError:
+        return [Event("failed", "too_large", "there is too little memory. Use fewer clusters.")]
+    except Exception as error:
+        return [Event("failed", "bug", f"{error!r} is a bug in htc. Please report it.")]
+    if p_value is None:
+        return [Event("failed", "undefined")]
+    return [REJECTED, UNWARNED] if p_value < alpha else []
+
+
+def count(task: Task) -> Counts:
+    """Every analysis sees the same data sets."""
+    design, p = DESIGNS[task.design], task.parameters
+    options = [analysis.options(task.design) for analysis in task.analyses]
+    runners = list(map(_runner, task.analyses, options))
+    reads = [(needs, "group" in own.values) for needs, own in zip(task.needs, options, strict=True)]
+    groups = {True: labels(p.groups, "A"), False: []}
+    counts: Counts = Counter()
+    for run in task.runs:
+        rows = design.draw(p, task.seed, run)
+        samples = {read: _sample(rows, design, p, read[0], groups[read[1]]) for read in set(reads)}
+        for index, analysis in enumerate(task.analyses):
+            runner, read = runners[index], reads[index]
+            if "resamples" in analysis.given:  # its seed is apart from every data stream
+                runner = _runner(analysis, options[index], seed=(1 << 96) + (run << 64) + task.seed)
+            for event in _events(analysis, runner, samples[read], groups[read[1]], task.alpha):
+                counts[p.effect, index, event] += 1
+    return counts
