@@ -22,7 +22,8 @@ def test_each_design_is_seeded_and_can_be_studied(design):
     assert not data.equals(simulated(f"{design} --n-clusters 12 --seed 2"))
     htc(f"simulate {design} --n-clusters 12 -o data.parquet")
     pd.testing.assert_frame_equal(pd.read_parquet("data.parquet"), data, check_dtype=False)
-    rows = results(f"study {design} --n-clusters 40 --effect 1.5 --reps 4")
+    common = "--share 0.3" if design in ("rare", "spend") else ""
+    rows = results(f"study {design} --n-clusters 80 --effect 1.5 --reps 4 {common}")
     assert "naive" in {row["method"] for row in rows}
     assert rows[0]["rate"] >= 0.5 and rows[0]["n_failed"] == 0
 
@@ -65,9 +66,9 @@ def test_simulate_feeds_a_pipe():
     )
 
 
-def test_the_trial_design_has_ten_analyses_and_counts_failures():
+def test_the_trial_design_has_johnsons_analyses_and_counts_failures():
     rows = results("study trial --sizes 1,9,9 --sizes 4,9,9 --reps 20")
-    assert len(rows) == 11
+    assert len(rows) == 12
     failed = next(row for row in rows if row["method"] == "inverse-variance")
     assert (failed["n_failed"], failed["rate"]) == (20, None)
     assert "no_cluster_variance" in failed["warnings"][0]["message"]
