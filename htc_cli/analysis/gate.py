@@ -1,5 +1,7 @@
 """Adjusting the p-values of a run, and deciding which are significant."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from htc_cli.engine.adjust import adjust
@@ -16,9 +18,19 @@ def _smallest_possible(result: Result) -> float:
     return min(1.0, tails / (int(result.details["resamples"]) + 1))
 
 
-def judge(results: list[Result], alpha: float, method: str) -> Results:
-    """Adjust over every test that was computed."""
-    computed = [result for result in results if result.p_value is not None]
+def judge(
+    results: list[Result], alpha: float, method: str, strict: Sequence[Result] = ()
+) -> Results:
+    """Adjust over the tests that were computed. A warning on one of `strict` fails the run.
+
+    Tests of equivalence are left as they are: a gate that needs all to pass holds its level.
+    """
+    computed = []
+    for result in results:
+        if result.p_value is not None and result.details.get("equivalent"):
+            result.p_adjusted, result.significant = result.p_value, result.p_value < alpha
+        elif result.p_value is not None:
+            computed.append(result)
     adjusted = adjust(np.array([result.p_value for result in computed]), method)
     at_best = adjust(np.array([_smallest_possible(result) for result in computed]), method)
     for result, p, best in zip(computed, adjusted, at_best, strict=True):
@@ -30,4 +42,4 @@ def judge(results: list[Result], alpha: float, method: str) -> Results:
                 f"below {alpha:g}. Use --resamples {enough:.0f} or more."
             )
             result.warnings.append(Note("too_few_resamples", message))
-    return Results(results, alpha, method)
+    return Results(results, alpha, method, strict=any(result.warnings for result in strict))

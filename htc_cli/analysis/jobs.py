@@ -4,14 +4,17 @@ from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
-from htc_cli.collect import wide
+from htc_cli.collect import joining, wide
 from htc_cli.collect.passes import Sources, Want, collect
 from htc_cli.collect.scan import Scan
 from htc_cli.collect.subsets import Subsets
-from htc_cli.data.source import ReadOptions
+from htc_cli.data.source import ReadOptions, Source
 from htc_cli.data.values.variables import Variable
+from htc_cli.errors import InputError, Note, usage
 from htc_cli.request.binding import Options
-from htc_cli.request.plan import Lookup, Needs, Selection, choose_outcomes, make_plan
+from htc_cli.request.options import flag
+from htc_cli.request.plan import Lookup, Needs, Selection, choose_outcomes, make_plan, translated
+from htc_cli.request.suitable import Suitable
 
 T = TypeVar("T")
 # Told the stage of the work and the share of it that is done.
@@ -40,7 +43,7 @@ class Reads(NamedTuple):
     """What a command reads for each outcome."""
 
     needs: Callable[..., Needs]  # of the outcome and the lookup, with options as keywords
-    takes: str = "numbers"  # the kind of column that --all picks
+    takes: str | Callable[..., str] = "numbers"  # the kind of column that --all picks
     looks_at_outcomes: bool = False  # whether `needs` depends on what the outcome holds
 
 
@@ -48,17 +51,62 @@ class Origin(NamedTuple):
     """The options that say where the rows are."""
 
     data: object = None
+    against: object = None
     scheduler: str | None = None
+    threads: int | None = None
+
+
+def _open_what_applies(
+    sources: Sources, data: object, reading: ReadOptions, expected: Sequence[str]
+) -> tuple[Source, dict[str, InputError]]:
+    """Open one of two files, without the options that mean nothing for its format."""
+    refused: dict[str, InputError] = {}
+    while True:
+        try:
+            return sources.open(data, reading, expected), refused
+        except InputError as error:
+            names = (n for n in reading._fields if n not in refused)
+            name = next(
+                (n for n in names if str(error).startswith(f"{flag(n)} does not apply")), ""
+            )
+            if not name:
+                raise
+            refused[name] = error
+            reading = reading._replace(**{name: reading._field_defaults[name]})
+
+
+def open_files(options: Options, sources: Sources, expected: Sequence[str]) -> list[Lookup]:
+    """The data, and with `--against` the baseline. A reading option must apply to one of them."""
+    origin, reading = options.fill(Origin), options.fill(ReadOptions)
+    if origin.against is None:
+        return [Lookup(sources.open(origin.data, reading, expected))]
+    if all(isinstance(data, str) and data == "-" for data in (origin.data, origin.against)):
+        raise usage("only one of FILE and --against can be -, the pipe. Name a file.")
+    current, first = _open_what_applies(sources, origin.data, reading, expected)
+    baseline, second = _open_what_applies(sources, origin.against, reading, expected)
+    for name in filter(second.get, first):
+        raise first[name]
+    return [Lookup(current), Lookup(baseline)]
+
+
+def reading_notes(lookups: Sequence[Lookup]) -> list[Note]:
+    """The warnings about how the files were read."""
+    current, *others = (lookup.source.notes for lookup in lookups)
+    return current + joining.of_baseline([note for notes in others for note in notes])
 
 
 def _needs(
-    reads: Reads, needs_of: Callable[[Variable, Lookup], Needs], lookup: Lookup, chosen: Selection
+    reads: Reads, options: Options, lookups: Sequence[Lookup], chosen: Selection, suitable: Suitable
 ) -> list[Needs]:
+    needs_of, lookup = options.bind(reads.needs), lookups[0]
     if not chosen.outcomes and not chosen.all:  # only the design is wanted
         return [needs_of(Variable("", ""), lookup)]
-    variables = choose_outcomes(lookup, chosen, reads.takes)
+    variables = choose_outcomes(lookups, chosen, suitable)
+    if not variables:
+        problem = f"no column of {lookup.source.name} is left that suits this command."
+        raise usage(" ".join(filter(None, [problem, suitable.summary, "Name an OUTCOME."])))
     if chosen.table:
-        return [wide.table_needs(variables, reads.takes)]
+        return [wide.table_needs(variables, suitable.takes)]
     if reads.looks_at_outcomes:
         lookup.judge(variables)
     return [needs_of(variable, lookup) for variable in variables]
@@ -67,15 +115,25 @@ def _needs(
 def subsets_job(reads: Reads, options: Options, sources: Sources, **chosen: object) -> Job[Subsets]:
     """The job that gives each test its sample. `chosen` overrides parts of the selection."""
     selection, origin = options.fill(Selection, **chosen), options.fill(Origin)
-    source = sources.open(origin.data, options.fill(ReadOptions), selection.expected_names)
-    lookup = Lookup(source)
-    plan = make_plan(lookup, selection, _needs(reads, options.bind(reads.needs), lookup, selection))
+    of_one_file = selection
+    if origin.against is not None:
+        roles = tuple(role for role in selection.roles if role[0] != "--group")
+        of_one_file = selection._replace(group=None, roles=roles)
+    lookups = open_files(options, sources, of_one_file.expected_names)
+    takes = reads.takes if isinstance(reads.takes, str) else options.bind(reads.takes)()
+    suitable = Suitable(lookups, takes, selection)
+    needs = _needs(reads, options, lookups, of_one_file, suitable)
+    plan = make_plan(lookups[0], of_one_file, needs)
+    plans = [plan, *(translated(plan, lookups[0], other) for other in lookups[1:])]
     streams = all(needs.detail != "rows" for needs in plan.outcomes)
     scheduler = origin.scheduler if streams or "scheduler" in options.asked else None
-    return Job(
-        [Want(source, plan, scheduler)],
-        lambda scans, progress: Subsets(scans[0], source.notes, pairwise=selection.pairwise),
-    )
+
+    def finish(scans: Sequence[Scan], progress: Progress) -> Subsets:
+        notes = reading_notes(lookups) + suitable.warnings
+        return Subsets(scans, selection, notes, suitable.remarks)
+
+    pairs = zip(lookups, plans, strict=True)
+    return Job([Want(own.source, plan, scheduler, origin.threads) for own, plan in pairs], finish)
 
 
 class Reader:
@@ -83,9 +141,12 @@ class Reader:
 
     def __init__(self, options: Options, progress: Progress) -> None:
         self.options, self.progress = options, progress
+        self.remarks: list[Note] = []
 
     def subsets(self, reads: Reads, **chosen: object) -> Subsets:
         """Open the data and collect what is needed."""
         with Sources() as sources:
             job = subsets_job(reads, self.options, sources, **chosen)
-            return run_jobs([job], self.progress)[0]
+            (found,) = run_jobs([job], self.progress)
+        self.remarks += found.remarks
+        return found

@@ -1,18 +1,20 @@
 """From a finished scan to the sample of each test: outcomes by `--by` values by pairs of groups."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.arrays import Floats, Ints, compact
+from htc_cli.arrays import Ints
+from htc_cli.collect import joining
+from htc_cli.collect.joining import Clusters, Labels, Splits
 from htc_cli.collect.sample import Sample
-from htc_cli.collect.scan import Scan, Tally, too_many_levels
+from htc_cli.collect.scan import Scan, too_many_levels
 from htc_cli.data.values.factors import Factor, categories_of, factor_of
-from htc_cli.data.values.variables import Variable
-from htc_cli.errors import HtcError, InputError, Note, counted, quoted, suggestion
-from htc_cli.request.plan import Needs
+from htc_cli.data.values.labels import clean_typed
+from htc_cli.errors import HtcError, InputError, Note, quoted, suggestion
+from htc_cli.request.plan import FILE, FILES, Needs, Selection
 
 MAX_PAIRWISE_GROUPS = 100
 
@@ -27,135 +29,157 @@ class Subset(NamedTuple):
     notes: list[Note]
 
 
-def _split(keys: Ints, count: int) -> list[Ints]:
-    """The positions with each key from 0 up, in order. Negative keys are left out."""
-    if count == 1:
-        return [np.flatnonzero(keys == 0)]
-    order = np.argsort(keys, kind="stable")
-    return np.split(order, np.searchsorted(keys[order], np.arange(count)))[1:]
+def _unknown_level(option: str, column: str, level: str, seen: Sequence[str]) -> InputError:
+    advice = "Add --keep-na-label." if level == "NA" else suggestion(level, seen)
+    message = f"{option}: {quoted(column)} has no group {quoted(level)}. {advice}"
+    return InputError("unknown_level", message)
+
+
+def _keys(scan: Scan) -> list[Labels]:
+    """The clusters, group and `--by` labels of each cell."""
+    codes = scan.cells.columns()[not scan.plan.clusters :]
+    return [Labels(scan.readers.coder(v), c) for v, c in zip(scan.plan.keys, codes, strict=True)]
+
+
+def _notes(scan: Scan) -> list[Note]:
+    variables = (*scan.plan.where, *scan.plan.keys)
+    return scan.footer.notes() + [note for v in variables for note in scan.readers.notes(v)]
 
 
 class Subsets:
-    """Codes the cells of a scan in an order that depends on the labels, not on the rows."""
+    """Codes the cells of a scan in an order that depends on the labels, not on the rows.
 
-    def __init__(self, scan: Scan, notes: list[Note], *, pairwise: bool) -> None:
-        self.scan, self.plan, self.readers = scan, scan.plan, scan.readers
-        self.pairwise = pairwise
-        self.notes = notes + scan.footer.notes()
-        plan, columns = self.plan, scan.cells.columns()
-        for variable in (*plan.where, *plan.keys):
-            self.notes += self.readers.notes(variable)
-        for variable in plan.keys:
-            self.notes += self.readers.coder(variable).notes()
+    With two scans, the files are the groups. `notes` are warnings for every test, and `remarks`
+    are said once and are not warnings.
+    """
 
-        nothing = np.zeros(scan.cells.count, dtype=np.intp)
-        self.by = (
-            factor_of(self.readers.coder(plan.by), columns.pop())
-            if plan.by
-            else Factor(nothing, [])
-        )
-        self.group = self._groups(plan.group, columns.pop()) if plan.group else Factor(nothing, [])
-        self.cluster = columns[0] - 1
-        if plan.clusters:
-            self.cluster = nothing
-            for variable, codes in zip(plan.clusters, columns, strict=True):
-                ranks = self.readers.coder(variable).ranks()
-                known = (self.cluster >= 0) & (ranks[codes] >= 0)
-                _, nested = compact((self.cluster * len(ranks) + ranks[codes])[known])
-                self.cluster = np.full(len(known), -1)
-                self.cluster[known] = nested
-        if 4 * scan.cell_rows[self.cluster < 0].sum() > scan.n_rows:
+    def __init__(
+        self,
+        scans: Sequence[Scan],
+        selection: Selection,
+        notes: Sequence[Note] = (),
+        remarks: Sequence[Note] = (),
+    ) -> None:
+        self.cluster_labels: Callable[[int], dict[str, str]]
+        self.scans, self.plan, self.pairwise = scans, scans[0].plan, selection.pairwise
+        self.notes = [*notes, *_notes(scans[0])]
+        self.remarks = list(remarks)
+        self.cell_rows = np.concatenate([scan.cell_rows for scan in scans])
+        file = np.repeat(np.arange(len(scans)), [scan.cells.count for scan in scans])
+        keys = [joining.joined(parts) for parts in zip(*map(_keys, scans), strict=True)]
+        if len(scans) > 1:
+            self.plan = self.plan._replace(group=FILE, levels=selection.levels or FILES)
+            self.notes += joining.of_baseline(_notes(scans[1]))
+        for key in keys:
+            self.notes += key.coder.notes()
+
+        n_clusters, n_splits = len(self.plan.clusters), len(self.plan.splits)
+        self.by = Splits(keys[len(keys) - n_splits :], len(file))
+        self.group = Factor(file, [])
+        if len(scans) > 1:
+            self.group = self._files(file)
+        elif self.plan.group:
+            self.group = self._groups(keys[n_clusters])
+        self.control = None if selection.control is None else self._put_last(selection.control)
+        if self.pairwise and self.control is None and len(self.group.levels) > MAX_PAIRWISE_GROUPS:
+            raise too_many_levels(self.plan.group or FILE, "--pairwise", MAX_PAIRWISE_GROUPS)
+        self._find_clusters(keys[:n_clusters], file if selection.unmatched else None)
+        self.notes += self.by.notes(self.cell_rows)
+
+    def _find_clusters(self, keys: Sequence[Labels], apart: Ints | None) -> None:
+        if not keys:
+            rows = np.concatenate([scan.cells.columns()[0] for scan in self.scans])
+            self.cluster = np.where(self.cell_rows > 0, np.arange(len(rows)), -1)
+            self.cluster_labels = lambda cluster: {"": f"row {rows[cluster]}"}
+            return
+        clusters = Clusters(keys, apart)
+        self.cluster, self.cluster_labels = clusters.codes, clusters.labels
+        self.remarks += clusters.remarks()
+        if 4 * self.cell_rows[self.cluster < 0].sum() > self.cell_rows.sum():
             message = (
                 "over a quarter of the rows have no cluster label, and were dropped. If a blank "
                 "or merged cell means the same as the one above, fill it in."
             )
             self.notes.append(Note("missing_clusters", message))
-        self.cells_by = _split(self.by.codes, max(1, len(self.by.levels)))
-        if plan.by and (lost := int(scan.cell_rows[self.by.codes < 0].sum())):
-            message = (
-                f"{counted(lost, 'row')} with no value of {quoted(plan.by.name)} are in no test. "
-                "Give them a label to have them tested."
-            )
-            self.notes.append(Note("missing_by", message))
 
-    def _groups(self, variable: Variable, codes: Ints) -> Factor:
-        group = factor_of(self.readers.coder(variable), codes, self.plan.levels)
-        if self.pairwise and len(group.levels) > MAX_PAIRWISE_GROUPS:
-            raise too_many_levels(variable, "--pairwise", MAX_PAIRWISE_GROUPS)
-        if self.plan.levels:
-            coder = self.scan.groups_seen.coder(variable)
-            self.notes += coder.notes(na_is_label="NA" in self.plan.levels, gaps_are_labels=False)
+    def _files(self, file: Ints) -> Factor:
+        levels = list(self.plan.levels)
+        for level in levels:
+            if level not in FILES:
+                raise _unknown_level("--levels", FILE.name, level, FILES)
+        return Factor(file if levels[0] == FILES[0] else 1 - file, levels)
+
+    def _groups(self, key: Labels) -> Factor:
+        plan = self.plan
+        if plan.group and plan.levels:
+            coder = self.scans[0].groups_seen.coder(plan.group)
+            self.notes += coder.notes(na_is_label="NA" in plan.levels, gaps_are_labels=False)
             seen = coder.labels[1:].to_pylist()
-            for level in self.plan.levels:
-                if seen and level not in seen and not self.plan.where:
-                    advice = "Add --keep-na-label." if level == "NA" else suggestion(level, seen)
-                    message = f"--levels: {quoted(variable.name)} has no group {quoted(level)}. "
-                    raise InputError("unknown_level", message + advice)
-        return group
+            for level in plan.levels:
+                if seen and level not in seen and not plan.where:
+                    raise _unknown_level("--levels", plan.group.name, level, seen)
+        return factor_of(*key, plan.levels)
+
+    def _put_last(self, typed: str) -> int | None:
+        """Make this group the last, and give its place."""
+        (level,) = clean_typed([typed], self.scans[0].readers.conventions)
+        codes, levels = self.group.codes, self.group.levels
+        if not levels:
+            return None
+        if level not in levels:
+            raise _unknown_level("--control", (self.plan.group or FILE).name, level, levels)
+        old, last = levels.index(level), len(levels) - 1
+        levels = [*levels[:old], *levels[old + 1 :], level]
+        self.group = Factor(np.where(codes == old, last, codes - (codes > old)), levels)
+        if self.plan.levels:
+            self.plan = self.plan._replace(levels=tuple(levels))
+        return last
 
     def __iter__(self) -> Iterator[Subset]:
-        for tally in self.scan.tallies:
-            yield from self._of_outcome(tally)
-            tally.rows, tally.moments = [], None
+        for index, needs in enumerate(self.plan.outcomes):
+            yield from self._of_outcome(needs, joining.entries_of(self.scans, index))
 
     def __len__(self) -> int:
-        return len(self.scan.tallies) * sum(len(self._pairs(cells)) for cells in self.cells_by)
+        return len(self.plan.outcomes) * sum(len(self._pairs(cells)) for cells in self.by.cells)
 
     def _pairs(self, cells: Ints) -> list[list[int] | None]:
         if not self.pairwise:
             return [None]
         named = np.arange(len(self.plan.levels))  # a named group with no rows gets its error
         present = named if len(named) else np.unique(self.group.codes[cells])
-        return [list(pair) for pair in combinations(present[present >= 0], 2)] or [None]
+        present = present[present >= 0]
+        if self.control is not None:
+            return [[k, self.control] for k in present if k != self.control] or [None]
+        return [list(pair) for pair in combinations(present, 2)] or [None]
 
-    def _of_outcome(self, tally: Tally) -> Iterator[Subset]:
-        needs, notes = tally.needs, list(self.notes)
-        for variable in needs.numbers + needs.labels:
-            notes += self.readers.notes(variable)
-        cell, *label_codes = tally.entries.columns()
-        if not needs.labels:
-            cell = np.arange(len(self.cluster))
-        labels = []
-        for variable, codes in zip(needs.labels, label_codes, strict=True):
-            factor, more = categories_of(self.readers.coder(variable), codes)
+    def _asked(self, pair: list[int] | None, groups: Sequence[str] = ()) -> list[str]:
+        """The groups that must have rows. Without the control, the others would stand in for it."""
+        levels = self.group.levels
+        if pair or self.plan.levels:
+            return [levels[k] for k in pair] if pair else list(self.plan.levels)
+        return [] if self.control is None or levels[-1] in groups else [*groups, levels[-1]]
+
+    def _of_outcome(self, needs: Needs, found: joining.Entries) -> Iterator[Subset]:
+        cell, values, moments = found.cell, found.values, found.moments
+        notes, labels = self.notes + found.notes, []
+        usable = (self.cluster[cell] >= 0) & (self.group.codes[cell] >= 0)
+        while found.labels:  # their codes can be as many as the rows
+            factor, more = categories_of(*found.labels.pop(0))
+            usable &= factor.codes >= 0
             labels.append(factor)
             notes += more
-
-        values: list[Floats] = [np.empty(0)] * len(needs.numbers)
-        moments = tally.moments and tally.moments.padded(len(cell))
-        usable = (self.cluster[cell] >= 0) & (self.group.codes[cell] >= 0)
-        for factor in labels:
-            usable &= factor.codes >= 0
         if moments:
             usable &= moments.counts > 0
-        else:
-            entry = np.concatenate([part for part, _ in tally.rows] or [cell[:0]])
-            if tally.rows:
-                values = [
-                    np.concatenate(parts) for parts in zip(*(x for _, x in tally.rows), strict=True)
-                ]
-            tally.rows = []
-            cell, usable, labels = cell[entry], usable[entry], [f.take(entry) for f in labels]
-            if self.plan.clusters:  # the gaps of a --table row are its own affair
-                for x in values:
-                    usable &= ~np.isnan(x)
-        if needs.numbers and not tally.error:
-            sums = (
-                moments.counts * (moments.anchor[0] + moments.offset[0]) if moments else values[0]
-            )
-            notes += self.scan.footer.notes_on(needs.name, sums, self.scan.n_rows)
+        elif self.plan.clusters:  # the gaps of a --table row are its own affair
+            for x in values:
+                usable &= ~np.isnan(x)
 
-        chosen = _split(np.where(usable, self.by.codes[cell], -1), len(self.cells_by))
-        for index, (cells, entries) in enumerate(zip(self.cells_by, chosen, strict=True)):
-            by = (
-                {self.plan.by.name: self.by.levels[index]}
-                if self.plan.by and self.by.levels
-                else None
-            )
+        chosen = joining.split(np.where(usable, self.by.codes[cell], -1), len(self.by.cells))
+        for index, (cells, entries) in enumerate(zip(self.by.cells, chosen, strict=True)):
+            by = self.by.labels(index)
             for pair in self._pairs(cells):
-                asked = [self.group.levels[k] for k in pair] if pair else list(self.plan.levels)
-                if tally.error:
-                    yield Subset(needs, by, asked, tally.error, notes)
+                if found.error:
+                    yield Subset(needs, by, self._asked(pair), found.error, notes)
                     continue
                 kept, counted_cells = entries, cells
                 if pair:
@@ -171,7 +195,8 @@ class Subsets:
                     if moments
                     else [x if len(kept) == len(x) else x[kept] for x in values],
                     moments=moments.take(kept) if moments else None,
+                    cluster_labels=self.cluster_labels,
                 )
                 del own
-                sample.n_dropped = int(self.scan.cell_rows[counted_cells].sum()) - sample.n_obs
-                yield Subset(needs, by, asked, sample, notes)
+                sample.n_dropped = int(self.cell_rows[counted_cells].sum()) - sample.n_obs
+                yield Subset(needs, by, self._asked(pair, sample.groups), sample, notes)

@@ -27,11 +27,18 @@ def unfold(rows: Sample) -> Sample:
     names = [variable.name for variable in rows.needs.numbers]
     table = np.column_stack(rows.values)
     gaps = np.isnan(table)
+
+    def labels(row: int) -> dict[str, str]:
+        return rows.cluster_labels(rows.cluster[row])
+
     if not rows.needs.numbers[0].is_count:
         row, column = np.nonzero(~gaps)
         dropped = rows.n_dropped + int(gaps.all(axis=1).sum())
         group = Factor(column, names)
-        return Sample(rows.needs, row, group, values=[table[row, column]], n_dropped=dropped)
+        values = [table[row, column]]
+        return Sample(
+            rows.needs, row, group, values=values, n_dropped=dropped, cluster_labels=labels
+        )
     unknown = np.asarray(gaps.any(axis=1))
     row, column = np.nonzero((table > 0) & ~unknown[:, None])
     none = np.empty((0, len(row)))
@@ -42,4 +49,5 @@ def unfold(rows: Sample) -> Sample:
         [Factor(column, names)],
         moments=Moments(table[row, column].astype(np.int64), none, none, None),
         n_dropped=rows.n_dropped + int(unknown.sum()),
+        cluster_labels=labels,
     )

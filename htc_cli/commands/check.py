@@ -8,18 +8,22 @@ from typing import Any, NamedTuple
 from htc_cli.analysis import gate
 from htc_cli.analysis.jobs import Progress, run_jobs
 from htc_cli.collect.passes import Sources
-from htc_cli.commands import TESTS
+from htc_cli.commands import MODULES, TESTS
 from htc_cli.commands.declaration import PIPELINES, Command, Help, command
+from htc_cli.data.files.addresses import is_remote
 from htc_cli.data.files.settings import read_toml
 from htc_cli.errors import InputError, quoted, suggestion, usage
 from htc_cli.request.binding import Options
 from htc_cli.request.options import Option, flag, parse_options
-from htc_cli.request.shared_options import ADJUST, ALPHA
+from htc_cli.request.shared_options import ADJUST, AGAINST, ALPHA, STRICT, THREADS
 from htc_cli.results import Results
 
 VERSION = 1
 TOP_KEYS = ("version", "data", "alpha", "adjust", "test")
 TEST_KEYS = ("command", "outcomes", "name")
+# At the top of a file these reach only the commands that had them when version 1 was fixed.
+REACH = {"ratio": ("var",), "mu": ("ttest", "var", "wilcox", "means", "mixed")}
+COMMANDS = [name for name in MODULES if name in TESTS or name == "compare"]
 
 
 class Entry(NamedTuple):
@@ -32,17 +36,19 @@ class Entry(NamedTuple):
 
 
 class CheckFile(NamedTuple):
-    """A parsed and checked file."""
+    """A parsed file. `shared` holds its defaults, and `tables` its tests."""
 
     path: str
     data: str | None
     gate: dict[str, Any]
-    entries: list[Entry]
+    shared: dict[str, Any]
+    tables: list[dict[str, Any]]
 
     @property
     def inputs(self) -> Sequence[str | None]:
         """The files that a run reads, which no output may overwrite."""
-        return self.path, self.data
+        baselines = (table.get("against") or None for table in (self.shared, *self.tables))
+        return self.path, self.data, *baselines
 
 
 @contextmanager
@@ -65,16 +71,17 @@ def _defaults(test: Command, shared: Mapping[str, Any]) -> dict[str, Any]:
     keys = _keys(test)
     found: dict[str, Any] = {}
     for key in shared.keys() & keys.keys():
-        with suppress(InputError):
-            found |= parse_options(test.options, {keys[key]: shared[key]})
+        if test.name in REACH.get(key, COMMANDS):
+            with suppress(InputError):
+                found |= parse_options(test.options, {keys[key]: shared[key]})
     return found
 
 
 def _check_default(key: str, value: Any) -> None:
     """A top-level key must be an option, with a value that some command accepts."""
-    owners = [test for test in map(command, TESTS) if key in _keys(test)]
+    owners = [test for test in map(command, COMMANDS) if key in _keys(test)]
     if not owners:
-        known = [*TOP_KEYS, *(key for name in TESTS for key in _keys(command(name)))]
+        known = [*TOP_KEYS, *(key for name in COMMANDS for key in _keys(command(name)))]
         raise usage(f"unknown key {quoted(key)}. {suggestion(key, known)}")
     if not any(_defaults(test, {key: value}) for test in owners):
         parse_options(owners[0].options, {_keys(owners[0])[key]: value})
@@ -82,9 +89,9 @@ def _check_default(key: str, value: Any) -> None:
 
 def _entry(place: str, table: dict[str, Any], shared: Mapping[str, Any]) -> Entry:
     name, typed = table.get("name"), str(table.get("command", ""))
-    if typed.lower() not in TESTS:
+    if typed.lower() not in COMMANDS:
         problem = f"{quoted(typed)} is not a test" if typed else "command is missing"
-        raise usage(f"{problem}. {suggestion(typed, TESTS)}")
+        raise usage(f"{problem}. {suggestion(typed, COMMANDS)}")
     test = command(typed.lower())
     keys = _keys(test)
     for key in table:
@@ -102,7 +109,7 @@ def _entry(place: str, table: dict[str, Any], shared: Mapping[str, Any]) -> Entr
         raise usage("name must be text in quotes.")
     # `group = false` switches a default off.
     given = {
-        keys[key]: None if value is False and key in shared else value
+        keys[key]: None if value is False and (key in shared or key == "against") else value
         for key, value in table.items()
         if key in keys
     }
@@ -110,12 +117,27 @@ def _entry(place: str, table: dict[str, Any], shared: Mapping[str, Any]) -> Entr
     return Entry(place, name, test, options)
 
 
+def _located(table: dict[str, Any], key: str, path: str) -> None:
+    """Make a file that the check file names relative to it."""
+    name = table.get(key)
+    if name is None or (name is False and key == "against"):
+        return
+    if not isinstance(name, str):
+        raise usage(f"{key} must be a path in quotes.")
+    if name and name != "-" and not is_remote(name):
+        table[key] = os.path.join(os.path.dirname(path), os.path.expanduser(name))
+
+
+def _place(path: str, number: int, table: Mapping[str, Any]) -> str:
+    return f"{path}, test {number}" + (f" ({table['name']})" if "name" in table else "")
+
+
 def _load(given: Any) -> CheckFile:
-    """Read a check file. Any slip in it is an error before anything runs."""
+    """Read a check file."""
     path = os.fspath(given)
     document = read_toml(path)
     shared = {key: value for key, value in document.items() if key not in TOP_KEYS}
-    tables, data = document.get("test"), document.get("data")
+    tables = document.get("test")
     with _at(path):
         version = document.get("version", VERSION)
         if version != VERSION or version is True:
@@ -124,41 +146,68 @@ def _load(given: Any) -> CheckFile:
             _check_default(key, shared[key])
         if not (isinstance(tables, list) and tables and all(isinstance(t, dict) for t in tables)):
             raise usage("there are no tests. Start each one with a line [[test]].")
-        if not isinstance(data, str | None):
-            raise usage("data must be a path in quotes.")
+        _located(document, "data", path)
+        _located(shared, "against", path)
         settings = parse_options((ALPHA, ADJUST), {k: document.get(k) for k in ("alpha", "adjust")})
-    entries = []
     for number, table in enumerate(tables, 1):
-        place = f"{path}, test {number}" + (f" ({table['name']})" if "name" in table else "")
-        with _at(place):
-            entries.append(_entry(place, table, shared))
-    if data and data != "-":
-        data = os.path.join(os.path.dirname(path), os.path.expanduser(data))
-    return CheckFile(path, data, settings, entries)
+        with _at(_place(path, number, table)):
+            _located(table, "against", path)
+    return CheckFile(path, document.get("data"), settings, shared, tables)
+
+
+def _entries(file: CheckFile, overrides: Mapping[str, Any]) -> list[Entry]:
+    """The tests, checked. Any slip in one is an error before anything runs."""
+    entries = []
+    for number, table in enumerate(file.tables, 1):
+        with _at(place := _place(file.path, number, table)):
+            entries.append(_entry(place, table, file.shared | dict(overrides)))
+    if "against" in overrides and not any(
+        entry.options.values.get("against") is overrides["against"] for entry in entries
+    ):
+        raise usage(
+            f"--against does not apply: no test of {file.path} takes it. A test needs to compare "
+            "groups, and to have no group or against of its own."
+        )
+    return entries
 
 
 def _check(
-    *, path: CheckFile, data: object, alpha: float | None, adjust: str | None, progress: Progress
+    *,
+    path: CheckFile,
+    data: object,
+    against: object,
+    alpha: float | None,
+    adjust: str | None,
+    strict: bool,
+    threads: int | None,
+    progress: Progress,
 ) -> Results:
     """Run every test, then adjust and judge them together."""
+    entries = _entries(path, {} if against is None else {"against": against})
     if data is None and not path.data:
         raise usage('the check file names no data. Add data = "FILE" to it, or use --data.')
+    alpha = alpha or path.gate.get("alpha", ALPHA.default)
+    run_wide = {"data": path.data if data is None else data, "alpha": alpha}
     with Sources() as sources:
         jobs = []
-        for entry in path.entries:
+        for entry in entries:
             assert entry.command.job is not None
-            entry.options.values["data"] = path.data if data is None else data
+            entry.options.values |= run_wide | ({"threads": threads} if threads else {})
             with _at(entry.place):
                 job = entry.command.job(entry.options, sources)
             jobs.append(job._replace(finish=_at(entry.place)(job.finish)))
         found = run_jobs(jobs, progress)
-    for entry, results in zip(path.entries, found, strict=True):
+    held_strictly = []
+    for entry, results in zip(entries, found, strict=True):
         for result in results:
             result.name = entry.name
+        if strict or entry.options.values.get("strict"):
+            held_strictly += results
     return gate.judge(
         [result for results in found for result in results],
-        alpha or path.gate.get("alpha", ALPHA.default),
+        alpha,
         adjust or path.gate.get("adjust", ADJUST.default),
+        held_strictly,
     )
 
 
@@ -174,10 +223,13 @@ CHECK = Command(
     (Option("path", "path", "The check file.", "PLAN", convert=_load, required=True),),
     (
         Option("data", "data", "Test this file, not the one that the check file names."),
+        AGAINST._replace(help="The baseline, in place of against at the top of the check file."),
         *(
             option._replace(help=f"Overrides the check file's {option.name}.", default=None)
             for option in (ALPHA, ADJUST)
         ),
+        STRICT,
+        THREADS._replace(panel="Options"),
     ),
     _check,
     "checks",

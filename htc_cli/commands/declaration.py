@@ -1,5 +1,6 @@
 """How a command is declared. The command line, check files and Python all work from this."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib import import_module
@@ -11,11 +12,12 @@ from htc_cli.analysis.running import Test, job_of
 from htc_cli.collect.passes import Sources
 from htc_cli.commands import MODULES
 from htc_cli.engine.finding import Finding
-from htc_cli.errors import Note, usage
+from htc_cli.errors import InputError, Note, usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Options, Rule, checked, excludes, only_with
 from htc_cli.request.options import Option, flag
-from htc_cli.results import Result, Results
+from htc_cli.request.plan import FILE
+from htc_cli.results import Result, Results, Rows
 
 # The panels of `htc --help`: the question that each command answers.
 TYPICAL = "Do the typical values differ?"
@@ -44,6 +46,29 @@ class Lines(NamedTuple):
     notes: Sequence[Note] = ()
 
 
+def _with_files_as_groups(
+    check: Callable[..., Options], given: Mapping[str, Any], defaults: Mapping[str, Any]
+) -> Options:
+    """With `--against`, a test and its rules see a group, and need know no more.
+
+    Of two defaults, a group outranks a baseline.
+    """
+    against, group = (given.get(name, defaults.get(name)) for name in ("against", "group"))
+    asked = given.get("against") is not None
+    if asked and given.get("group") is not None:
+        raise usage("--group does not apply with --against, which makes the files the groups.")
+    if against is None or (group is not None and not asked):
+        return check(given, defaults={k: v for k, v in defaults.items() if k != "against"})
+    spare = {k: v for k, v in defaults.items() if k not in ("levels", "control", "pairwise")}
+    own = {name: value for name, value in given.items() if name != "group"}
+    (own if asked else spare)["group"] = FILE.name
+    try:
+        return check(own, defaults=spare)
+    except InputError as error:
+        message = re.sub(r"^--group\b|(?<=with )--group\b", "--against", error.message)
+        raise InputError(error.code, message) from None
+
+
 class Command(NamedTuple):
     """A command. Its function takes arguments and options as keywords, and `progress` or `read`.
 
@@ -70,7 +95,11 @@ class Command(NamedTuple):
         self, given: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
     ) -> Options:
         """Parse and cross-check what was given. A default that cannot apply is left out."""
-        options = checked((*self.arguments, *self.options), given, self.rules, defaults)
+        check = partial(checked, (*self.arguments, *self.options), rules=self.rules)
+        if self.test and shared.AGAINST in self.options:
+            options = _with_files_as_groups(check, given, defaults or {})
+        else:
+            options = check(given, defaults=defaults)
         present, example = options.values.keys(), f"For example: {self.help.example}"
         if self.test and not (options.values.get("outcomes") or "all" in present):
             raise usage(f"name an OUTCOME, the column to work on. {example}")
@@ -83,8 +112,11 @@ class Command(NamedTuple):
 
     def run(self, options: Options, progress: Progress = unwatched) -> Any:
         """Do the work."""
-        extras = {"progress": progress, "read": Reader(options, progress)}
-        return options.bind(self.function, **extras, job=self.job and partial(self.job, options))()
+        read, job = Reader(options, progress), self.job and partial(self.job, options)
+        found = options.bind(self.function, progress=progress, read=read, job=job)()
+        if isinstance(found, Rows):
+            found.notes = list(dict.fromkeys([*found.notes, *read.remarks]))
+        return found
 
 
 def command(name: str) -> Command:
@@ -94,12 +126,17 @@ def command(name: str) -> Command:
 
 
 def run_gate(
-    *, job: Callable[[Sources], Job[list[Result]]], alpha: float, adjust: str, progress: Progress
+    *,
+    job: Callable[[Sources], Job[list[Result]]],
+    alpha: float,
+    adjust: str,
+    strict: bool,
+    progress: Progress,
 ) -> Results:
     """The function of every command with a job: run it, then adjust and judge its tests."""
     with Sources() as sources:
         (results,) = run_jobs([job(sources)], progress)
-    return gate.judge(results, alpha, adjust)
+    return gate.judge(results, alpha, adjust, results if strict else ())
 
 
 def declare_test(
@@ -113,14 +150,17 @@ def declare_test(
 ) -> Command:
     """A test with its own options and rules, and those that every test has."""
     grouped = any(option.name == "group" for option in own)
+    of_groups = (shared.CONTROL, shared.AGAINST, shared.UNMATCHED, shared.LEVELS) * grouped
     options = (
-        *(shared.CLUSTER, *own, *[shared.NAIVE] * bool(naive), *[shared.LEVELS] * grouped),
-        *(shared.WHERE, shared.ALL, shared.EXCLUDE, shared.BY, *[shared.PAIRWISE] * grouped),
-        *(shared.SCHEDULER, shared.ALPHA, shared.ADJUST, shared.FAIL_ON, *shared.READ_OPTIONS),
+        *(shared.CLUSTER, *own, *[shared.NAIVE] * bool(naive), *of_groups, shared.WHERE),
+        *(shared.ALL, shared.EXCLUDE, shared.BY, *[shared.PAIRWISE] * grouped),
+        *(shared.SCHEDULER, shared.THREADS),
+        *(shared.ALPHA, shared.ADJUST, shared.FAIL_ON, shared.STRICT, *shared.READ_OPTIONS),
     )
     common = (
         excludes("table", "cluster", "scheduler", "all"),
-        only_with("group", "levels", "pairwise"),
+        only_with("group", "levels", "pairwise", "control", "against"),
+        only_with("against", "unmatched"),
     )
     test, arguments = Test(name, reads, run, naive), (shared.DATA, shared.OUTCOMES)
     return Command(

@@ -14,12 +14,9 @@ from htc_cli.data.values.variables import Variable
 from htc_cli.errors import InputError, listed, quoted, usage
 
 ROW_NAMES = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
-SUITS: dict[str, Callable[[Profile], bool]] = {
-    "numbers": lambda column: column.kind == "number",
-    "binary": lambda column: column.n_levels == 2 or column.kind == "binary",
-    "categories": lambda column: 2 <= column.n_levels <= (10 if column.kind == "number" else 50),
-    "anything": lambda column: column.kind in ("number", "binary") or 0 < column.n_levels <= 50,
-}
+# With `--against`, the files are the groups.
+FILE = Variable("file", "file")
+FILES = ("current", "baseline")
 
 
 class Selection(NamedTuple):
@@ -30,7 +27,9 @@ class Selection(NamedTuple):
     group: str | None = None
     levels: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
-    by: str | None = None
+    by: tuple[str, ...] = ()
+    control: str | None = None
+    unmatched: bool = False
     pairwise: bool = False
     all: bool = False
     exclude: tuple[str, ...] = ()
@@ -59,15 +58,10 @@ class Plan(NamedTuple):
 
     clusters: tuple[Variable, ...]
     group: Variable | None
-    by: Variable | None
+    splits: tuple[Variable, ...]  # the labels of `--by`
     where: tuple[Variable, ...]
     levels: tuple[str, ...]
     outcomes: tuple[Needs, ...]
-
-    @property
-    def splits(self) -> tuple[Variable, ...]:
-        """The labels of `--by`."""
-        return (self.by,) if self.by else ()
 
     @property
     def keys(self) -> list[Variable]:
@@ -88,6 +82,7 @@ class Lookup:
 
     def __init__(self, source: Source) -> None:
         self.source = source
+        self.parsed: dict[str, conditions.Condition] = {}  # the comparisons, as they were typed
         self._variables: dict[str, Variable] = {}
         self._profiles: dict[str, Profile] = {}
 
@@ -98,7 +93,7 @@ class Lookup:
 
     def comparison(self, typed: str) -> Variable:
         """A comparison such as `math>=65`."""
-        condition = conditions.parse(typed, self.source)
+        condition = self.parsed[typed.strip()] = conditions.parse(typed, self.source)
         return Variable(typed.strip(), condition.column, condition)
 
     def variable(self, typed: str) -> Variable:
@@ -139,9 +134,38 @@ class Lookup:
         return found
 
 
-def choose_outcomes(lookup: Lookup, selection: Selection, takes: str) -> list[Variable]:
-    """Expand names, comparisons, globs and `--all`, less `--exclude`."""
-    source = lookup.source
+def named_in_either(lookups: Sequence[Lookup], typed: str) -> list[str]:
+    """The names that a name, a comparison or a glob stands for, in any file that has them."""
+    found, errors = [], []
+    for lookup in lookups:
+        try:
+            if typed in lookup.source.names:
+                found.append(typed)
+            elif lookup.is_glob(typed):
+                found += lookup.matching(typed)
+            else:
+                found.append(lookup.variable(typed).name)
+        except InputError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    return found
+
+
+def excluded_names(lookups: Sequence[Lookup], exclude: Sequence[str]) -> set[str]:
+    """The outcomes that `--exclude` stands for."""
+    return {name for typed in exclude for name in named_in_either(lookups, typed)}
+
+
+def choose_outcomes(
+    lookups: Sequence[Lookup], selection: Selection, suitable: Callable[[list[str]], list[str]]
+) -> list[Variable]:
+    """Expand names, comparisons, globs and `--all`, less `--exclude`.
+
+    `suitable` picks, from the columns that have no role, those that `--all` stands for. The
+    outcomes are those of the first lookup.
+    """
+    lookup, source = lookups[0], lookups[0].source
     taken = {lookup.variable(name).name: role for role, name in selection.roles}
     found: list[Variable] = []
     for text in selection.outcomes:
@@ -156,21 +180,13 @@ def choose_outcomes(lookup: Lookup, selection: Selection, takes: str) -> list[Va
         found.append(lookup.variable(text))
         if role := taken.get(found[-1].name):
             raise usage(f"{quoted(text)} is both an outcome and {role}. Name another column.")
+    excluded = excluded_names(lookups, selection.exclude)
     if selection.all:
         used = {lookup.variable(name).column for _, name in selection.roles}
-        used |= {lookup.comparison(text).column for text in selection.where}
+        used |= excluded | {variable.name for variable in found}
         free = [name for name in source.names if name not in used and not ROW_NAMES.fullmatch(name)]
-        judged = profiles(source, free, levels=takes in ("binary", "categories"))
-        found += [Variable(name, name) for name in judged if SUITS[takes](judged[name])]
-    excluded: set[str] = set()
-    for text in selection.exclude:
-        if lookup.is_glob(text) or text in source.names:
-            excluded.update([text] if text in source.names else lookup.matching(text))
-        else:
-            excluded.add(lookup.variable(text).name)
+        found += [Variable(name, name) for name in suitable(free)]
     found = [variable for variable in dict.fromkeys(found) if variable.name not in excluded]
-    if not found:
-        raise usage(f"no column of {source.name} is left that suits this command. Name an OUTCOME.")
     for variable in found:
         source.resolve(variable.column)  # a name that the header holds twice is an error
     return found
@@ -180,9 +196,9 @@ def make_plan(lookup: Lookup, selection: Selection, outcomes: Sequence[Needs]) -
     """Resolve the clusters, groups and filters."""
     clusters = tuple(dict.fromkeys(map(lookup.column, selection.cluster)))
     group = None if selection.group is None else lookup.variable(selection.group)
-    by = None if selection.by is None else lookup.variable(selection.by)
-    if group and (group == by or (group,) == clusters):
-        other = "--by" if group == by else "--cluster"
+    by = tuple(dict.fromkeys(map(lookup.variable, selection.by)))
+    if group and (group in by or (group,) == clusters):
+        other = "--by" if group in by else "--cluster"
         raise usage(f"{quoted(group.name)} is both --group and {other}. Name another column.")
     where = [lookup.comparison(text) for text in selection.where]
     # Text conditions go first, so that they can keep a row with a bad number from being read.
@@ -191,3 +207,28 @@ def make_plan(lookup: Lookup, selection: Selection, outcomes: Sequence[Needs]) -
     if len(set(levels)) < len(levels) or "" in levels:
         raise usage("--levels has an empty or repeated label. Name each group once: --levels A,B")
     return Plan(clusters, group, by, tuple(where), levels, tuple(outcomes))
+
+
+def translated(plan: Plan, lookup: Lookup, other: Lookup) -> Plan:
+    """The same plan for another file, in that file's spellings and conventions."""
+
+    def one(variable: Variable) -> Variable:
+        column, condition = other.source.resolve(variable.column), variable.condition
+        if condition and lookup.parsed.get(variable.name) == condition:
+            condition = other.comparison(variable.name).condition
+        return variable._replace(
+            column=column,
+            condition=condition and condition._replace(column=column),
+            minus=variable.minus and one(variable.minus),
+        )
+
+    def each(variables: Sequence[Variable]) -> tuple[Variable, ...]:
+        return tuple(map(one, variables))
+
+    outcomes = (n._replace(numbers=each(n.numbers), labels=each(n.labels)) for n in plan.outcomes)
+    return plan._replace(
+        clusters=each(plan.clusters),
+        splits=each(plan.splits),
+        where=each(plan.where),
+        outcomes=tuple(outcomes),
+    )

@@ -35,6 +35,21 @@ CLUSTER = Option(
 )
 GROUP = Option("group", "column", "The column with the groups to compare.", short="-g")
 GROUPS = GROUP._replace(required=True)
+CONTROL = Option(
+    "control",
+    "text",
+    "The group that the others are measured against. With --pairwise, only its pairs are tested.",
+    "LEVEL",
+)
+AGAINST = Option(
+    "against",
+    "data",
+    "Compare with this file instead of by --group. The groups are current and baseline.",
+    replaces=("group",),
+)
+UNMATCHED = Option(
+    "unmatched", "flag", "With --against: the same label in both files is not the same cluster."
+)
 PAIRED = Option("paired", "column", "Test OUTCOME minus this column, row by row.")
 MU = Option("mu", "number", "The value under the null hypothesis.", default=0.0)
 ALTERNATIVE = Option(
@@ -88,7 +103,13 @@ EXCLUDE = Option(
     repeat=True,
     panel=BATCH,
 )
-BY = Option("by", "column", "One result for each value of this column.", panel=BATCH)
+BY = Option(
+    "by",
+    "column",
+    "One result for each value of this column. Repeat it for each combination.",
+    repeat=True,
+    panel=BATCH,
+)
 PAIRWISE = Option("pairwise", "flag", "One test for each pair of groups.", panel=BATCH)
 SCHEDULER = Option(
     "scheduler",
@@ -96,6 +117,9 @@ SCHEDULER = Option(
     "Summarise Parquet on the Dask cluster at this address, or on a new local one with local.",
     "ADDRESS",
     panel=BATCH,
+)
+THREADS = Option(
+    "threads", "integer", "Use at most this many cores.", valid=from_to(1, 4096), panel=BATCH
 )
 
 ALPHA = Option(
@@ -117,6 +141,7 @@ FAIL_ON = Option(
     choices=("significant", "nonsignificant", "never"),
     panel=GATE,
 )
+STRICT = Option("strict", "flag", "Exit with 3 if there is any warning.", panel=GATE)
 
 
 def _delimiter(value: Any) -> str:
