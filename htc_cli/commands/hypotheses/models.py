@@ -6,8 +6,10 @@ from typing import NamedTuple
 from htc_cli.analysis.jobs import Reads
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import TRIALS, Help, declare_test
-from htc_cli.commands.hypotheses import terms
+from htc_cli.commands.hypotheses import regress, terms
 from htc_cli.commands.hypotheses.common import Claim, by_group
+from htc_cli.commands.hypotheses.regress_data import Regression
+from htc_cli.commands.hypotheses.rerun import Rerun, Scope
 from htc_cli.commands.hypotheses.terms import (
     COVARIATE,
     Contrasts,
@@ -16,9 +18,11 @@ from htc_cli.commands.hypotheses.terms import (
     model_needs,
     require_between,
 )
+from htc_cli.data.source import ReadOptions
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.gaussian import cluster_means, mixed
 from htc_cli.engine.gaussian.contrasts import ordinary_p_value
+from htc_cli.errors import UntestableError, quoted
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Given
 from htc_cli.request.options import Option
@@ -32,56 +36,95 @@ DF_NAMES = {
 }
 
 
+MOST_VARIANCE_RATIO = 1.25**2
+
+
 class Asked(NamedTuple):
-    """The options that both commands have."""
+    """The options that these commands share with `regress`."""
 
-    contrast: Contrasts = ()
+    term: str | None = None
+    covariate: tuple[str, ...] = ()
     factor: tuple[str, ...] = ()
-    nobound: bool = False
+    contrast: Contrasts = ()
+    mu: float | None = None
+    alternative: str = "two-sided"
+    conf_level: float = 0.95
+
+    @property
+    def claim(self) -> Claim:
+        """The options that state the hypothesis."""
+        return Claim(self.mu, self.alternative, self.conf_level)
+
+    @property
+    def stated(self) -> dict[str, object]:
+        """The options that are not at their defaults."""
+        defaults = Asked(mu=0.0)._asdict()
+        return {name: value for name, value in self._asdict().items() if value != defaults[name]}
 
 
-def _finish(finding: Finding, sample: Sample, asked: Asked) -> Finding:
+def _regress_instead(sample: Sample, asked: Asked, rerun: Rerun) -> str:
+    """The same test by `regress`, if it can be made."""
+    try:
+        regress.analyse(sample, asked.claim, Regression(contrast=asked.contrast))
+    except UntestableError as error:
+        return f"htc regress assumes less, but cannot help here: {error.message}"
+    return f"For a test that does not assume this, use: {rerun.line('regress', **asked.stated)}"
+
+
+def _finish(finding: Finding, sample: Sample, asked: Asked, rerun: Rerun, nobound: bool) -> Finding:
     if sample.groups:
         by_group(finding, sample)
     elif finding.per_level is not None:
         finding.estimates = {"mean": float(finding.per_level[0])}
     covariates = Covariates.of(sample)
-    finding.details["nobound"] = asked.nobound
+    finding.details["nobound"] = nobound
     terms.warn_of_many_labels(finding, covariates, asked.factor)
+    if (finding.details["variance_ratio"] or 0) > MOST_VARIANCE_RATIO:
+        finding.warn(
+            "unequal_variances",
+            "the model assumes that all clusters vary alike, but those that weigh most in this "
+            "test vary more, so the p-value may be too small. "
+            + _regress_instead(sample, asked, rerun),
+        )
     return terms.describe_terms(finding, covariates, sample.needs.term, asked.contrast)
 
 
-def _means(sample: Sample, *, claim: Claim, asked: Asked, weights: str) -> Finding:
+def _means(
+    sample: Sample, *, asked: Asked, scope: Scope, reading: ReadOptions, weights: str, nobound: bool
+) -> Finding:
     require_between(sample)
     terms.require_compared(sample, asked.contrast)
-    model = build_model(sample)
-    matrix, words = terms.tested(sample, model, asked.contrast, claim.mu)
-    finding = cluster_means.analyse(
-        model, matrix, claim.hypothesis(), weights, nobound=asked.nobound
-    )
-    title = f"Analysis of cluster means ({finding.method} weights)"
-    return _finish(finding.named(finding.method, title, words), sample, asked)
+    model, hypothesis = build_model(sample), asked.claim.hypothesis()
+    matrix, words = terms.tested(sample, model, asked.contrast, asked.mu)
+    finding = cluster_means.analyse(model, matrix, hypothesis, weights, nobound=nobound)
+    finding.named(finding.method, f"Analysis of cluster means ({finding.method} weights)", words)
+    return _finish(finding, sample, asked, Rerun(scope, reading), nobound)
 
 
-def _mixed(sample: Sample, *, claim: Claim, asked: Asked, ddf: str) -> Finding:
+def _mixed(
+    sample: Sample, *, asked: Asked, scope: Scope, reading: ReadOptions, ddf: str, nobound: bool
+) -> Finding:
     terms.require_compared(sample, asked.contrast)
-    model = build_model(sample)
-    matrix, words = terms.tested(sample, model, asked.contrast, claim.mu)
-    finding = mixed.analyse(model, matrix, claim.hypothesis(), ddf, nobound=asked.nobound)
+    model, rerun = build_model(sample), Rerun(scope, reading)
+    matrix, words = terms.tested(sample, model, asked.contrast, asked.mu)
+    finding = mixed.analyse(model, matrix, asked.claim.hypothesis(), ddf, nobound=nobound)
     if model.varies_within(matrix):
+        subject = quoted(term) if (term := sample.needs.term) else "the group"
+        plain = "" if asked.stated else f", which htc {terms.plain_test(sample)} allows for"
         finding.warn(
             "within_design",
-            "the model assumes the same effect in every cluster, and rejects far too often "
-            "if it varies. With a term that varies inside clusters, prefer htc regress.",
+            f"{subject} varies inside clusters, and the model assumes that its effect is the same "
+            f"in all of them. It rejects far too often if the effect varies{plain}. "
+            + _regress_instead(sample, asked, rerun),
         )
-    title = f"Random-intercept model ({DF_NAMES[ddf]})"
-    return _finish(finding.named(ddf, title, words), sample, asked)
+    finding.named(ddf, f"Random-intercept model ({DF_NAMES[ddf]})", words)
+    return _finish(finding, sample, asked, rerun, nobound)
 
 
-def _naive(sample: Sample, *, claim: Claim, asked: Asked) -> float:
+def _naive(sample: Sample, *, asked: Asked) -> float:
     model = build_model(sample)
-    matrix = terms.tested(sample, model, asked.contrast, claim.mu).matrix
-    return ordinary_p_value(model, matrix, claim.hypothesis())
+    matrix = terms.tested(sample, model, asked.contrast, asked.mu).matrix
+    return ordinary_p_value(model, matrix, asked.claim.hypothesis())
 
 
 def _clashes(*, given: Given, weights: str = "reml") -> Iterator[Clash]:

@@ -22,7 +22,9 @@ from htc_cli.commands.hypotheses.regress_data import (
     regress_needs,
     success_of,
 )
+from htc_cli.commands.hypotheses.rerun import Rerun, Scope
 from htc_cli.commands.hypotheses.terms import Covariates, Tested
+from htc_cli.data.source import ReadOptions
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.robust import regression
 from htc_cli.engine.robust.means import Totals, WeightedMeans
@@ -94,19 +96,23 @@ def _tested(sample: Sample, design: Design, asked: Regression, shift: float | No
     return Tested(matrix, f"{ratio} {of}")
 
 
-def _separation(
-    sample: Sample, design: Design, asked: Regression, columns: list[int]
-) -> UntestableError:
+def _as_numbers(sample: Sample, asked: Regression) -> str:
+    """The outcome, as a command that takes only numbers must be given it."""
     name, success = sample.needs.name, success_of(sample, asked)
+    if success is None or (sample.labels[0].is_truth and success == sample.labels[0].levels[1]):
+        return name
+    return name if sample.needs.labels[0].condition else f"{name}=={success}"
+
+
+def _separation(sample: Sample, design: Design, asked: Regression, columns: list[int]) -> UntestableError:
+    name = sample.needs.name
     if culprits := list(dict.fromkeys(design.names[j] for j in columns if j >= design.n_groups)):
         found = f"{listed(culprits)} predicts {quoted(name)} perfectly in some rows"
         remedy = "Leave that out or merge its rare levels, or compare"
     else:
         groups = listed([sample.groups[k] for k in columns])
         found, remedy = f"{quoted(name)} is always the same in the group {groups}", "Compare"
-    outcome = ""
-    if success is not None and not sample.labels[0].is_truth:
-        outcome = f" on {shlex.quote(f'{name}=={success}')}"
+    outcome = "" if (typed := _as_numbers(sample, asked)) == name else f" on {shlex.quote(typed)}"
     spare = [f"--{option}" for option in ("exposure", "success") if getattr(asked, option)]
     without = f", without {' and '.join(spare)}" if spare else ""
     return UntestableError(
@@ -146,7 +152,7 @@ def analyse(
     return finding.named(asked.family, title, words), design
 
 
-def _warn(finding: Finding, sample: Sample, design: Design, asked: Regression) -> None:
+def _warn(finding: Finding, sample: Sample, design: Design, asked: Regression, rerun: Rerun) -> None:
     """Of a cluster with much of the weight, and of groups with too few events."""
     entries, present = design.entries, sample.layout.present
     place, weights = entries.cluster * design.n_groups + entries.group, design.weights
@@ -162,19 +168,17 @@ def _warn(finding: Finding, sample: Sample, design: Design, asked: Regression) -
     magnitude = float(entries.magnitudes[0] * weights.sum() / exposed.sum())
     means = WeightedMeans(Totals(totals, denominators, present, entries.origin, magnitude))
     if why := thin.why_sparse(means, sample):
-        name, success = sample.needs.name, success_of(sample, asked)
-        test = "ttest" if design.n_groups == 2 else "oneway"
-        outcome = name if success is None else f"{name}=={success}"
         per = asked.exposure or asked.per
-        how = f"--per {shlex.quote(per)}" if per else "--small-sample"
+        how = {"per": per, "small_sample": not per}
+        line = rerun.line(terms.plain_test(sample), _as_numbers(sample, asked), **how)
         finding.warn(
             "sparse_data",
-            f"{why}, so the p-value may be too small. For a test that holds here, with no "
-            f"covariates, use: htc {test} {shlex.quote(outcome)} {how}",
+            f"{why}, so the p-value may be too small. For a test of the groups that holds here, "
+            f"with no covariates, use: {line}",
         )
 
 
-def _regress(sample: Sample, *, claim: Claim, asked: Regression) -> Finding:
+def _regress(sample: Sample, *, claim: Claim, asked: Regression, scope: Scope, reading: ReadOptions) -> Finding:
     finding, design = analyse(sample, claim, asked, table=True)
     if sample.groups:
         by_group(finding, sample)
@@ -191,7 +195,7 @@ def _regress(sample: Sample, *, claim: Claim, asked: Regression) -> Finding:
     }
     finding.details.update({key: value for key, value in more.items() if value is not None})
     terms.warn_of_many_labels(finding, covariates, asked.factor)
-    _warn(finding, sample, design, asked)
+    _warn(finding, sample, design, asked, Rerun(scope, reading))
     return finding
 
 
@@ -199,6 +203,10 @@ def _naive(sample: Sample, *, claim: Claim, asked: Regression) -> float:
     with suppress(UntestableError):
         return analyse(sample.unclustered(), claim, asked._replace(per="row"))[0].p_value
     return math.nan
+
+
+def _takes(*, family: str, success: str | None) -> str:
+    return "binary" if family == "binomial" or success else "numbers"
 
 
 def _clashes(*, given: Given, family: str, mu: float | None) -> Iterator[Clash]:
@@ -253,7 +261,7 @@ REGRESS = declare_test(
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,
     ),
-    Reads(regress_needs),
+    Reads(regress_needs, _takes),
     _regress,
     _naive,
     (

@@ -138,13 +138,18 @@ def build_model(sample: Sample) -> Model:
     return Model(moments, cluster, group, [column[order] for column in codes], names)
 
 
+def plain_test(sample: Sample) -> str:
+    """The command that compares these groups' means with no model."""
+    return "ttest" if len(sample.groups) <= 2 else "oneway"
+
+
 def require_between(sample: Sample) -> None:
     """An analysis of cluster means needs each cluster in one group."""
     if not sample.layout.between:
         raise UntestableError(
             "within_design",
             "some clusters hold several groups, and an analysis of cluster means needs one group "
-            "in each cluster. Use htc regress, which takes the same covariates.",
+            f"in each cluster. Use htc regress, or with no covariates htc {plain_test(sample)}.",
         )
 
 

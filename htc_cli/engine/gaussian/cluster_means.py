@@ -4,9 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from htc_cli.arrays import EPS, Floats
+from htc_cli.arrays import EPS, Floats, ratio
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.gaussian import reml
+from htc_cli.engine.gaussian.columns import COLLINEAR, independent
 from htc_cli.engine.gaussian.contrasts import Fit, f_test
 from htc_cli.engine.gaussian.model import Model
 from htc_cli.engine.inference import require_variation, too_few_clusters
@@ -60,6 +61,27 @@ def _understatement(
     return float(np.trace(np.linalg.solve(claimed, true))) / len(contrast)
 
 
+def variance_ratio(model: Model, weights: Floats, contrast: Floats) -> float | None:
+    """The CR2 variance of a contrast of the cluster means, over what their residuals imply.
+
+    It is near 1 if the weights suit every cluster. A term that varies inside clusters has none.
+    """
+    if model.varies_within(contrast):
+        return None
+    z = model.means * np.sqrt(weights / weights.mean())[:, None]
+    # A covariate that varies inside clusters may add nothing to the other columns' means.
+    order = np.argsort(model.varying, kind="stable")
+    kept = order[independent(z[:, order].T @ z[:, order], COLLINEAR * model.n_clusters)]
+    basis, triangle = np.linalg.qr(z[:, kept])
+    squares = (z[:, -1] - basis @ (z[:, -1] @ basis)) ** 2
+    df, left = model.n_clusters - len(kept), 1 - np.sum(basis**2, axis=1)
+    if df < 1 or squares.mean() <= model.rounding:
+        return None
+    tested = basis @ np.linalg.qr(np.linalg.solve(triangle.T, contrast[:, kept].T))[0]
+    robust = np.sum(tested**2, axis=1) @ ratio(squares, left * (left >= COLLINEAR))
+    return float(robust / len(contrast) / (squares.sum() / df))
+
+
 def analyse(
     model: Model, contrast: Floats, hypothesis: Hypothesis, weighting: str, *, nobound: bool = False
 ) -> Finding:
@@ -80,6 +102,7 @@ def analyse(
     fit, mean_square = least_squares(model, weights)
     finding = f_test(model, fit, contrast, hypothesis, components)
     finding.method = used
+    finding.details["variance_ratio"] = variance_ratio(model, weights, contrast)
     if used != weighting:
         finding.warn(
             "equal_weights",

@@ -44,7 +44,9 @@ class Columns:
             raise constant_covariate(self.names[k + j])
         self.scales[k : k + len(sd)] = sd
 
-    def require_independent(self, products: Floats, floor: float | Floats, where: str = "") -> None:
+    def require_independent(
+        self, products: Floats, floor: float | Floats, where: str = "", instead: str = ""
+    ) -> None:
         """Name the first column of X that the ones before it explain."""
         kept = independent(products[: self.p, : self.p], floor)
         for j in sorted(set(range(self.p)) - set(kept)):
@@ -54,7 +56,8 @@ class Columns:
             relation = f"collinear with {listed(others)}" if others else "constant"
             raise UntestableError(
                 "collinear",
-                f"the covariate {listed([self.names[j]])} is {relation}{where}. Leave it out.",
+                f"the covariate {listed([self.names[j]])} is {relation}{where}. "
+                f"Leave it out{instead or '.'}",
             )
 
     def group_contrast(self, weights: Floats | None = None) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from htc_cli.arrays import Floats
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.gaussian import reml
+from htc_cli.engine.gaussian.cluster_means import variance_ratio
 from htc_cli.engine.gaussian.contrasts import Fit, f_test
 from htc_cli.engine.gaussian.model import Model
 from htc_cli.errors import UntestableError
@@ -53,7 +54,7 @@ def _kenward_roger(
         raise UntestableError(
             "too_few_clusters",
             "the Kenward-Roger approximation breaks down with so few clusters. "
-            "Use --ddf between-within, or: htc means",
+            "Use --ddf between-within.",
         )
     return phi + 2 * phi @ correction @ phi, df, scale
 
@@ -76,4 +77,7 @@ def analyse(
         covariance, scale = phi, 1.0
         df = within_df if model.varies_within(contrast) else model.between_df
     fit = Fit(phi @ s[:-1, -1], components.residual * covariance, df, scale)
-    return f_test(model, fit, contrast, hypothesis, components)
+    finding = f_test(model, fit, contrast, hypothesis, components)
+    weights = model.sizes / (1 + model.sizes * gamma)
+    finding.details["variance_ratio"] = variance_ratio(model, weights, contrast)
+    return finding

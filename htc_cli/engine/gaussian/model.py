@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from htc_cli.arrays import EPS, Floats, Ints, compact, sum_by
+from htc_cli.arrays import EPS, Bools, Floats, Ints, compact, sum_by
 from htc_cli.engine.gaussian.columns import COLLINEAR, Columns
 from htc_cli.engine.moments import Moments
 
@@ -89,7 +89,9 @@ class Model(Columns):
     def require_independent_means(self) -> None:
         """An analysis of cluster means cannot use what X varies by inside clusters."""
         between = self.cross_products(np.ones(len(self.distinct_sizes)), 0.0)
-        self.require_independent(between, COLLINEAR * self.n_rows, " in the cluster means")
+        self.require_independent(
+            between, COLLINEAR * self.n_rows, " in the cluster means", ", or use: htc mixed"
+        )
 
     @cached_property
     def _within_directions(self) -> tuple[Floats, Floats]:
@@ -102,10 +104,14 @@ class Model(Columns):
         """r, the rank of X after subtracting cluster means."""
         return len(self._within_directions[0])
 
+    @property
+    def varying(self) -> Bools:
+        """The columns of X that vary inside clusters."""
+        return np.asarray(self.within.diagonal()[:-1] > COLLINEAR * self.n_rows)
+
     def varies_within(self, contrast: Floats) -> bool:
         """Whether any column that the contrast involves varies inside clusters."""
-        involved = np.any(contrast != 0, axis=0)
-        return bool(np.any(self.within.diagonal()[:-1][involved] > COLLINEAR * self.n_rows))
+        return bool(contrast[:, self.varying].any())
 
     @property
     def within_squares(self) -> float:

@@ -68,11 +68,12 @@ def fit(model: Model, *, nobound: bool = False) -> Components:
         raise too_few_clusters(model.n_clusters, model.n_clusters - model.between_df + 1)
     if not model.has_within_variation:
         require_variation(model.means[:, -1].var(), model.rounding)
+        instead = "regress" if model.within_rank else "means"
         raise UntestableError(
             "no_within_variation",
             "the outcome does not vary inside clusters, or a covariate explains it there to six "
             "digits, so the two variance components cannot be told apart. Subtract such a "
-            "covariate from the outcome, or use: htc means",
+            f"covariate from the outcome, or use: htc {instead}",
         )
     # Far out, S_XX is singular to rounding. The estimate cannot exceed this bound by much.
     total = model.sizes @ model.means[:, -1] ** 2 + model.within[-1, -1]

@@ -1,14 +1,16 @@
 """Covariates, contrasts and warnings of `means`, `mixed` and `regress`."""
 
+import shlex
+
 import numpy as np
 import pytest
 from scipy import stats
-from support import TRIAL, assert_same, frame, refused, result, saved, warning_codes
+from support import PUPILS, REFERENCE, TRIAL, assert_same, frame, refused, result, results, saved, warning_codes
 
 import htc_cli
 
 DOSES = f"{TRIAL} y -c clinic -g dose --covariate age"
-COMMANDS = ["means", "mixed"]
+COMMANDS = ["means", "mixed", "regress"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -73,3 +75,82 @@ def test_the_sas_rule_drops_a_cluster_variance_of_zero():
     expected = stats.ttest_ind(*(data["y"][data["arm"] == arm] for arm in (0, 1)))
     assert (found["df_denominator"], found["p_value"]) == pytest.approx((38, expected.pvalue))
     assert result(line)["df_denominator"] == pytest.approx(6)
+
+
+def suggested(record, code):
+    """The command at the end of a warning, without its `htc`."""
+    (message,) = (note["message"] for note in record["warnings"] if note["code"] == code)
+    return message.partition("use: htc ")[2]
+
+
+def fault(name):
+    return shlex.quote(str(REFERENCE / "faults" / f"{name}.csv"))
+
+
+@pytest.mark.parametrize(
+    ("command", "own", "shared", "code"),
+    [
+        ("means", "--weights size", f"{fault('five_treated')} y -c site -g arm", "unequal_variances"),
+        (
+            "mixed",
+            "--ddf between-within",
+            f"{fault('five_treated')} y -c site -g arm --contrast -1,1 --mu -0.5 --na ' x'",
+            "unequal_variances",
+        ),
+        (
+            "mixed",
+            "--nobound",
+            f"{fault('before_after')} y -c area -g arm --factor post --term on --alternative less",
+            "within_design",
+        ),
+        (
+            "mixed",
+            "",
+            f"{PUPILS} 'score>60' -c school -g club --levels sport,art --where 'mood in 1,2'",
+            "within_design",
+        ),
+    ],
+    ids=range(4),
+)
+def test_a_doubtful_model_names_the_same_test_by_regress(command, own, shared, code):
+    line = suggested(result(f"{command} {shared} {own}"), code)
+    assert_same(result(line), result(f"regress {shared}"))
+
+
+def test_a_batch_names_one_command_for_all_its_tests():
+    batch = f"{PUPILS} score retest -c school -g club --pairwise --by shift"
+    (line,) = {suggested(record, "within_design") for record in results(f"mixed {batch}")}
+    assert results(line) == results(f"regress {batch}")
+
+
+@pytest.mark.parametrize("command", ["means", "mixed"])
+def test_the_variance_ratio_of_equal_clusters_is_welch_over_pooled(command):
+    data = paired_trial(15)
+    data["arm"] = data["site"] < 5
+    data["y"] *= np.where(data["arm"], 3, 1)
+    data["time"] = np.tile(np.arange(5), 30)
+    arms = np.split(data["y"].reshape(-1, 5).mean(axis=1), [5])
+    pooled, welch = (stats.ttest_ind(*arms, equal_var=equal).statistic for equal in (True, False))
+    found = result(f"{command} {saved(data)} y -c site -g arm" + " --covariate time" * (command == "mixed"))
+    assert found["details"]["variance_ratio"] == pytest.approx((pooled / welch) ** 2)
+    assert warning_codes(found) == {"unequal_variances"}
+
+
+def test_regress_is_not_offered_where_it_cannot_run():
+    data = paired_trial(5)
+    data["dose"] = (data["site"] == 0) * np.arange(50)
+    (note,) = result(f"mixed {saved(data)} y -c site --term dose")["warnings"]
+    assert note["code"] == "within_design" and "cannot help here" in note["message"]
+
+
+@pytest.mark.parametrize(
+    ("outcome", "more"),
+    [("n", ""), ("n", "--per row"), ("n", "--family poisson --exposure days"), ("got", "--family poisson")],
+)
+def test_sparse_groups_in_regress_name_a_test_that_runs(outcome, more):
+    row = np.arange(800)
+    n = np.where(row < 640, row % 12 == 0, row == 799) * 1
+    data = {"site": row // 2, "arm": row < 640, "n": n, "days": 1 + row % 2}
+    data["got"] = np.where(n, "sale", "none")
+    found = result(f"regress {saved(data)} {outcome} -c site -g arm {more}")
+    assert result(suggested(found, "sparse_data"))["method"] == "small-sample"
