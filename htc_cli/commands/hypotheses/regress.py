@@ -104,7 +104,9 @@ def _as_numbers(sample: Sample, asked: Regression) -> str:
     return name if sample.needs.labels[0].condition else f"{name}=={success}"
 
 
-def _separation(sample: Sample, design: Design, asked: Regression, columns: list[int]) -> UntestableError:
+def _separation(
+    sample: Sample, design: Design, asked: Regression, columns: list[int]
+) -> UntestableError:
     name = sample.needs.name
     if culprits := list(dict.fromkeys(design.names[j] for j in columns if j >= design.n_groups)):
         found = f"{listed(culprits)} predicts {quoted(name)} perfectly in some rows"
@@ -152,7 +154,9 @@ def analyse(
     return finding.named(asked.family, title, words), design
 
 
-def _warn(finding: Finding, sample: Sample, design: Design, asked: Regression, rerun: Rerun) -> None:
+def _warn(
+    finding: Finding, sample: Sample, design: Design, asked: Regression, rerun: Rerun
+) -> None:
     """Of a cluster with much of the weight, and of groups with too few events."""
     entries, present = design.entries, sample.layout.present
     place, weights = entries.cluster * design.n_groups + entries.group, design.weights
@@ -178,7 +182,9 @@ def _warn(finding: Finding, sample: Sample, design: Design, asked: Regression, r
         )
 
 
-def _regress(sample: Sample, *, claim: Claim, asked: Regression, scope: Scope, reading: ReadOptions) -> Finding:
+def _regress(
+    sample: Sample, *, claim: Claim, asked: Regression, scope: Scope, reading: ReadOptions
+) -> Finding:
     finding, design = analyse(sample, claim, asked, table=True)
     if sample.groups:
         by_group(finding, sample)

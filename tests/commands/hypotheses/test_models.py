@@ -5,7 +5,18 @@ import shlex
 import numpy as np
 import pytest
 from scipy import stats
-from support import PUPILS, REFERENCE, TRIAL, assert_same, frame, refused, result, results, saved, warning_codes
+from support import (
+    PUPILS,
+    REFERENCE,
+    TRIAL,
+    assert_same,
+    frame,
+    refused,
+    result,
+    results,
+    saved,
+    warning_codes,
+)
 
 import htc_cli
 
@@ -90,7 +101,12 @@ def fault(name):
 @pytest.mark.parametrize(
     ("command", "own", "shared", "code"),
     [
-        ("means", "--weights size", f"{fault('five_treated')} y -c site -g arm", "unequal_variances"),
+        (
+            "means",
+            "--weights size",
+            f"{fault('five_treated')} y -c site -g arm",
+            "unequal_variances",
+        ),
         (
             "mixed",
             "--ddf between-within",
@@ -131,7 +147,9 @@ def test_the_variance_ratio_of_equal_clusters_is_welch_over_pooled(command):
     data["time"] = np.tile(np.arange(5), 30)
     arms = np.split(data["y"].reshape(-1, 5).mean(axis=1), [5])
     pooled, welch = (stats.ttest_ind(*arms, equal_var=equal).statistic for equal in (True, False))
-    found = result(f"{command} {saved(data)} y -c site -g arm" + " --covariate time" * (command == "mixed"))
+    found = result(
+        f"{command} {saved(data)} y -c site -g arm" + " --covariate time" * (command == "mixed")
+    )
     assert found["details"]["variance_ratio"] == pytest.approx((pooled / welch) ** 2)
     assert warning_codes(found) == {"unequal_variances"}
 
@@ -145,7 +163,12 @@ def test_regress_is_not_offered_where_it_cannot_run():
 
 @pytest.mark.parametrize(
     ("outcome", "more"),
-    [("n", ""), ("n", "--per row"), ("n", "--family poisson --exposure days"), ("got", "--family poisson")],
+    [
+        ("n", ""),
+        ("n", "--per row"),
+        ("n", "--family poisson --exposure days"),
+        ("got", "--family poisson"),
+    ],
 )
 def test_sparse_groups_in_regress_name_a_test_that_runs(outcome, more):
     row = np.arange(800)
