@@ -50,13 +50,14 @@ def _kenward_roger(
     a1 = sum(w[a, b] * np.trace(moved[a]) * np.trace(moved[b]) for a, b in PAIRS)
     a2 = sum(w[a, b] * np.trace(moved[a] @ moved[b]) for a, b in PAIRS)
     df, scale = _df_and_scale(a1, a2, len(contrast))
-    if not (df > 0 and scale > 0):
+    adjusted = phi + 2 * phi @ correction @ phi
+    if not (df > 0 and scale > 0 and np.linalg.eigvalsh(contrast @ adjusted @ contrast.T)[0] > 0):
         raise UntestableError(
             "too_few_clusters",
             "the Kenward-Roger approximation breaks down with so few clusters. "
             "Use --ddf between-within.",
         )
-    return phi + 2 * phi @ correction @ phi, df, scale
+    return adjusted, df, scale
 
 
 def analyse(
@@ -78,6 +79,12 @@ def analyse(
         df = within_df if model.varies_within(contrast) else model.between_df
     fit = Fit(phi @ s[:-1, -1], components.residual * covariance, df, scale)
     finding = f_test(model, fit, contrast, hypothesis, components)
+    if df < 1:
+        finding.warn(
+            "few_df",
+            f"the Kenward-Roger approximation leaves only {df:.2g} degrees of freedom, so this "
+            "test can hardly find any difference. Use --ddf between-within.",
+        )
     weights = model.sizes / (1 + model.sizes * gamma)
     finding.details["variance_ratio"] = variance_ratio(model, weights, contrast)
     return finding

@@ -11,6 +11,7 @@ from support import (
     TRIAL,
     assert_same,
     frame,
+    htc,
     refused,
     result,
     results,
@@ -177,3 +178,21 @@ def test_sparse_groups_in_regress_name_a_test_that_runs(outcome, more):
     data["got"] = np.where(n, "sale", "none")
     found = result(f"regress {saved(data)} {outcome} -c site -g arm {more}")
     assert result(suggested(found, "sparse_data"))["method"] == "small-sample"
+
+
+def test_a_sliver_of_a_degree_of_freedom_gives_an_answer_with_no_bounds():
+    htc("simulate trial --clusters-per-arm 2,4 --mean-size 8 --icc 0.001 --seed 127 -o tiny.csv")
+    line = "mixed tiny.csv x -c cluster -g group --nobound"
+    found = result(line)
+    assert found["df_denominator"] < 0.01 and found["p_value"] > 0.9
+    assert found["conf_low"] is found["conf_high"] is None
+    assert "few_df" in warning_codes(found)
+    assert result(f"{line} --ddf between-within")["df_denominator"] == 4
+
+
+@pytest.mark.parametrize("arms", ["2,2", "2,4", "2,2,2"])
+def test_no_analysis_crashes_on_tiny_trials(arms):
+    design = f"--clusters-per-arm {arms} --mean-size 4 --icc 0.001"
+    rows = results(f"study trial {design} --reps 25 --test means --test mixed --test regress")
+    assert len(rows) >= 12
+    assert all(0 <= row["n_failed"] < 25 for row in rows)
