@@ -2,25 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from htc_cli.analysis import running
 from htc_cli.analysis.jobs import Reader
-from htc_cli.arrays import Floats
 from htc_cli.commands.declaration import TRIALS, Command, Help
-from htc_cli.commands.hypotheses.models import COVARIATE
-from htc_cli.commands.planning import trial_designs
-from htc_cli.commands.planning.trial_designs import Pilot, Sizing
+from htc_cli.commands.planning import curves, pilots, trial_designs
+from htc_cli.commands.planning.curves import Answer
+from htc_cli.commands.planning.pilots import Described, Design
+from htc_cli.commands.planning.scenarios import SOLVERS, Effect, Scenario
+from htc_cli.commands.planning.trial_designs import Sizing
 from htc_cli.engine.gaussian import planning
-from htc_cli.engine.gaussian.cluster_means import least_squares
+from htc_cli.engine.gaussian.cluster_means import SIZE_POWERS
 from htc_cli.engine.gaussian.planning import Trial
-from htc_cli.errors import UntestableError, usage
+from htc_cli.errors import Note, UntestableError, listed, quoted, usage
 from htc_cli.records import Record, exit_code
-from htc_cli.report.chart import Chart, Series
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Given, excludes, only_with
 from htc_cli.request.options import OPEN_UNIT, POSITIVE, Option
@@ -29,32 +29,55 @@ from htc_cli.results import Rows
 HELP = Help(
     TRIALS,
     "The chance of finding an effect, or the clusters needed to find it.",
-    "For the analysis of htc means. A pilot FILE and OUTCOME give the sizes, the sd and the "
-    "intraclass correlation, and limits that show how uncertain the power is.",
+    "For the two-sided analysis of htc means. A pilot FILE and OUTCOME, with or without arms, "
+    "give the sizes, the sd and the intraclass correlation, and limits that show how uncertain "
+    "the power is. Lists in --effect, --icc and --weights give a row for each combination.",
     "htc power --mean-size 30 --icc 0.05 --sd 10 --effect 4 --solve clusters",
 )
 OPTIONS = (
-    Option("effect", "number", "Differences between two arms to find.", listed=True),
+    Option(
+        "effect",
+        "number",
+        "The difference between two arms to find, or the value of --contrast, or the slope on "
+        "--term.",
+        listed=True,
+    ),
     Option(
         "means",
         "number",
         "For more arms: each arm's mean, which --solve effect scales.",
         listed=True,
     ),
-    Option("sd", "number", "The outcome's total sd. Default: the pilot's, or 1.", valid=POSITIVE),
+    Option(
+        "proportions",
+        "number",
+        "For a yes-or-no outcome: each arm's share, such as 0.3,0.2. They set the sd. --solve "
+        "effect keeps the first and moves the rest.",
+        valid=OPEN_UNIT,
+        listed=True,
+    ),
+    Option(
+        "sd",
+        "number",
+        "The outcome's total sd. Without it or a pilot it is 1, so the effect is in standard "
+        "deviations.",
+        valid=POSITIVE,
+    ),
     trial_designs.ICC,
     Option(
         "solve",
         "choice",
-        "Find the fewest clusters or the smallest effect.",
-        choices=("clusters", "effect"),
+        "Find the fewest clusters, the smallest mean cluster size, or the smallest effect.",
+        choices=tuple(SOLVERS),
     ),
+    Option("target", "number", "With --solve: the power to reach.", default=0.8, valid=OPEN_UNIT),
     Option(
-        "target",
-        "number",
-        "With --solve: the power to reach.",
-        default=0.8,
-        valid=OPEN_UNIT,
+        "weights",
+        "choice",
+        "The analysis's weights. reml takes the ICC as known; the others' power is exact.",
+        default=("reml",),
+        choices=("reml", *SIZE_POWERS),
+        listed=True,
     ),
     Option(
         "variance_df",
@@ -64,14 +87,18 @@ OPTIONS = (
     ),
     shared.CONF_LEVEL._replace(help="The level of those limits."),
     shared.ALPHA._replace(panel="Options"),
-    *trial_designs.DESIGN_OPTIONS,
-    COVARIATE._replace(panel=trial_designs.PILOT),
-    *trial_designs.FILE_OPTIONS,
+    *pilots.OPTIONS,
 )
 FIELDS = (
     *("test", "effect", "means", "icc", "sd", "power", "power_low", "power_high", "conf_level"),
     *("variance_df", "target", "n_clusters", "clusters_per_arm", "design_effect"),
-    *("warnings", "error"),
+    *("mean_size", "proportions", "effect_unit", "solve", "weights", "type1_error"),
+    *("groups", "term", "contrast", "warnings", "error"),
+)
+NO_CLUSTERING = Note(
+    "zero_icc",
+    "the pilot's intraclass correlation is estimated at 0, so this plan ignores clustering and may "
+    "be too hopeful. Try a few values, such as --icc 0.01,0.05.",
 )
 
 
@@ -81,169 +108,160 @@ class Question(NamedTuple):
     target: float
     conf_level: float
     alpha: float
+    weights: tuple[str, ...]
     effect: tuple[float, ...] = ()
     means: tuple[float, ...] = ()
+    proportions: tuple[float, ...] = ()
     sd: float | None = None
     icc: tuple[float, ...] = ()
     solve: str | None = None
     variance_df: float | None = None
 
+    @property
+    def arms(self) -> tuple[float, ...]:
+        """Each arm's mean or proportion, if given."""
+        return self.means or self.proportions
 
-class Setting(NamedTuple):
-    """Everything that power depends on, beside the effect."""
-
-    trial: Trial
-    icc: float
-    sd: float
-    variance_df: float | None
-    asked: Question
-
-    def powers(self, means: Floats) -> list[float]:
-        """The power, then its limits if the variance was estimated."""
-        factors = [1.0]
-        if self.variance_df:
-            factors += planning.variance_factors(self.variance_df, self.asked.conf_level)
-        omega = self.trial.noncentrality(self.icc, means / self.sd)
-        df = self.trial.n_arms - 1
-        return [planning.power(omega * f, df, self.trial.df, self.asked.alpha) for f in factors]
-
-    def scale_for(self, means: Floats, target: float) -> float:
-        """What these means must be multiplied by to give the target power."""
-        trial, alpha = self.trial, self.asked.alpha
-        omega = planning.needed_noncentrality(target, trial.n_arms - 1, trial.df, alpha)
-        return self.sd * math.sqrt(omega / trial.noncentrality(self.icc, means))
+    def check(self) -> None:
+        """Refuse what no design could answer."""
+        if self.solve != "effect" and not (self.effect or self.arms):
+            raise usage(
+                "add --effect, the difference to find, or --proportions, or --solve effect."
+            )
+        if len(self.means) == 1:
+            raise usage("--means needs a mean for each arm, such as 0,2,3. Or use --effect.")
+        if len(self.proportions) == 1:
+            raise usage("--proportions needs a share for each arm, such as 0.3,0.2.")
+        if self.solve and self.target <= self.alpha:
+            raise usage("--target must be above --alpha, which is the power with no effect at all.")
 
 
-def _clashes(*, given: Given, solve: str | None) -> Iterator[Clash]:
-    if solve == "effect":
-        yield Clash("effect", "with --solve effect")
-    if solve == "clusters":
-        yield from (Clash(name, "with --solve clusters") for name in ("sizes", "clusters_per_arm"))
-    if "outcome" not in given:
-        yield Clash("covariate", "without a data file and its OUTCOME")
+def _clashes(*, given: Given, solve: str | None, weights: tuple[str, ...]) -> Iterator[Clash]:
+    found = {"effect": "effect", "clusters": "clusters_per_arm", "size": "mean_size"}
+    if solve:
+        names = [found[solve], *["sizes"] * (solve != "effect")]
+        yield from (Clash(name, f"with --solve {solve}") for name in names)
+    if solve == "clusters" and "term" in given and set(weights) != {"reml"}:
+        yield Clash("weights", "with --term and --solve clusters: exact power needs each cluster")
     if ("outcome" not in given or "sd" in given) and "variance_df" not in given:
         yield Clash("conf_level", "without --variance-df")
 
 
-def _equal_arms(
-    pilot: Pilot | None, sizing: Sizing, n_arms: int, icc: float, per_arm: int
-) -> Trial:
-    """A trial with this many clusters in each arm, like the pilot's or as described."""
-    if pilot is None:
-        return Trial.of(trial_designs.described_arms(sizing, [per_arm], n_arms))
-    return pilot.trial.resized(per_arm, icc)
+def _supposed(
+    design: Design, trial: Trial, asked: Question, effect: float | None, sd: float | None
+) -> Effect:
+    """The effect as typed, or for `--solve effect`, its direction."""
+    rows, pilot = design.theta_of_means(trial), design.pilot
+    what = f"labels in {quoted(pilot.term)}" if pilot and pilot.term else "arms"
+    order = f" ({listed(pilot.levels)})" if pilot and pilot.levels else ""
+    if not asked.arms and len(rows) == 1:
+        return Effect(np.array([1.0 if effect is None else effect]), np.eye(1), sd)
+    if rows.shape[1] == 1:
+        raise usage("--term has a slope here, and no arms. Give the slope with --effect.")
+    if len(asked.arms) != rows.shape[1]:
+        give = (
+            "share of each with --proportions" if asked.proportions else "mean of each with --means"
+        )
+        instead = ", or test one --contrast" * (not asked.arms and what == "arms")
+        raise usage(f"the design has {rows.shape[1]} {what}{order}. Give the {give}{instead}.")
+    supposed = Effect(np.array(asked.arms), rows, sd)
+    nil = np.abs(supposed.theta) <= 1e-12 * np.abs(rows) @ np.abs(supposed.values)
+    if asked.solve == "effect" and (nil.all() or (not sd and np.ptp(supposed.values) == 0)):
+        flag = "--means" if sd else "--proportions"
+        raise usage(f"--solve effect scales the effect in {flag}, and these values have none.")
+    return supposed
 
 
-def _arm_means(asked: Question, effect: float | None, n_arms: int) -> Floats:
-    means = asked.means or (1.0 if effect is None else effect, 0.0)
-    if len(means) != n_arms:
-        raise usage(f"the design has {n_arms} arms. Give the mean of each with --means.")
-    return np.array(means)
+def _variance(design: Design, asked: Question, icc: float) -> tuple[float | None, float | None]:
+    """The sd, unless proportions set it, and the df behind it, if it was estimated."""
+    pilot = design.pilot
+    if asked.proportions:
+        return None, None
+    if asked.sd is None and pilot and pilot.model:
+        return pilot.sd(icc), asked.variance_df or pilot.trial.df
+    return asked.sd or 1.0, asked.variance_df
 
 
-def _solved(
-    pilot: Pilot | None, asked: Question, sizing: Sizing, icc: float, effect: float | None
-) -> tuple[Setting, Floats]:
-    """The setting and the arms' means of one row, after solving for what is asked."""
-    sd, variance_df = asked.sd, asked.variance_df
-    if sd is None and pilot and pilot.model:
-        # The pilot's own correlation gives its sd, whatever --icc supposes for the new trial.
-        own = pilot.icc() if pilot.model.has_within_variation else icc
-        sd = math.sqrt(least_squares(pilot.model, pilot.trial.precisions(own))[1])
-        variance_df = variance_df or pilot.trial.df
-    solve, target = asked.solve, asked.target
-    if solve == "clusters":
-        trial = _equal_arms(pilot, sizing, len(asked.means), icc, 2)
-    elif pilot:
-        trial = pilot.trial
+def _answer(design: Design, asked: Question, row: Record) -> Answer:
+    """Solve one row, and fill it in."""
+    icc, (sd, variance_df) = row["icc"], _variance(design, asked, row["icc"])
+    if asked.solve == "clusters":
+        trial = design.with_clusters(2).trial(icc)
+    elif asked.solve == "size":
+        trial = design.with_size(design.sizing.least_mean_size).checked(icc)
     else:
-        arms = trial_designs.typed_arms(sizing, len(asked.means))
-        trial = trial_designs.checked(Trial.of(arms))
-    setting = Setting(trial, icc, sd or 1.0, variance_df, asked)
-    means = _arm_means(asked, effect, trial.n_arms)
-    if solve == "effect":
-        return setting, means * setting.scale_for(means, target)
-    if solve == "clusters":
-
-        def sized(per_arm: int) -> Setting:
-            return setting._replace(
-                trial=_equal_arms(pilot, sizing, len(asked.means), icc, per_arm)
-            )
-
-        least = 2 + trial.n_covariates // trial.n_arms
-        setting = sized(planning.fewest_per_arm(lambda m: sized(m).powers(means)[0], target, least))
-    return setting, means
-
-
-def _record(setting: Setting, means: Floats) -> Record:
-    trial, powers = setting.trial, setting.powers(means)
-    return dict(zip(("power", "power_low", "power_high"), powers, strict=False)) | {
-        "effect": float(means[0] - means[1]) if trial.n_arms == 2 else None,
-        "means": means if setting.asked.means else None,
-        "sd": setting.sd,
-        "conf_level": setting.asked.conf_level if setting.variance_df else None,
-        "variance_df": setting.variance_df,
-        "n_clusters": len(trial.sizes),
+        trial = design.checked(icc)
+    effect = _supposed(design, trial, asked, row["effect"], sd)
+    scenario = Scenario(design, trial, icc, row["weights"], asked.alpha, effect)
+    if asked.solve:
+        scenario = SOLVERS[asked.solve](scenario, asked.target)
+    factors = planning.variance_factors(variance_df, asked.conf_level) if variance_df else []
+    answer = Answer(scenario, list(map(math.sqrt, factors)))
+    trial, effect = scenario.trial, scenario.effect
+    (powers,) = answer.powers([effect])
+    row |= dict(zip(("power", "power_low", "power_high"), powers, strict=False)) | {
+        "effect": effect.theta[0] if len(effect.rows) == 1 else None,
+        "means": effect.values if asked.means else None,
+        "proportions": effect.values if asked.proportions else None,
+        "sd": effect.total_sd,
+        "conf_level": asked.conf_level if variance_df else None,
+        "variance_df": variance_df,
+        "n_clusters": trial.n_clusters,
         "clusters_per_arm": trial.clusters_per_arm,
-        "design_effect": trial.design_effect(setting.icc),
+        "mean_size": scenario.design.mean_size(trial),
+        "design_effect": trial.design_effect(icc),
     }
+    if scenario.weighting != "reml":
+        row["type1_error"] = false_alarms = scenario.rate()(0 * effect.theta)
+        if false_alarms >= 2 * asked.alpha:
+            message = (
+                f"{scenario.weighting} weights reject over twice as many true nulls as --alpha "
+                "allows, and that counts towards their power. Use --weights reml."
+            )
+            row["warnings"].append(Note("liberal_method", message))
+    return answer
 
 
-def _curves(rows: list[tuple[Setting, Floats]]) -> Chart:
-    """Power against the effect, for each distinct design and intraclass correlation."""
-    curves = {f"ICC {s.icc:.3g}, {len(s.trial.sizes)} clusters": (s, means) for s, means in rows}
-    shapes = {
-        label: (s, means / np.ptp(means) if np.ptp(means) else np.eye(len(means))[0])
-        for label, (s, means) in curves.items()
-    }
-    reach = [float(np.ptp(means)) or setting.sd for setting, means in rows]
-    for setting, shape in shapes.values():
-        with suppress(UntestableError):
-            reach.append(setting.scale_for(shape, max(0.99, (1 + setting.asked.alpha) / 2)))
-    effects = np.linspace(0, max(reach), 61)
-    series = []
-    for label, (setting, shape) in shapes.items():
-        powers = np.array([setting.powers(effect * shape) for effect in effects]).T
-        series.append(Series(label, effects, *powers))
-    x_label = "effect" if len(rows[0][1]) == 2 else "largest less smallest mean"
-    return Chart("lines", "Power", x_label, "power", series)
-
-
-def _power(
-    *, read: Reader, data: object, outcome: str | None, asked: Question, sizing: Sizing
-) -> Rows:
-    """One row for each intraclass correlation and effect."""
-    solve, means = asked.solve, asked.means or (0, 1)
-    if solve != "effect" and not (asked.effect or asked.means):
-        raise usage("add --effect, the difference to find, or --solve effect.")
-    if len(means) < 2 or (solve == "effect" and min(means) == max(means)):
-        raise usage("--means needs a mean for each arm, such as 0,2,3. For two arms, use --effect.")
-    if solve and asked.target <= asked.alpha:
-        raise usage("--target must be above --alpha, which is the power with no effect at all.")
-    pilot = None if data is None else trial_designs.from_file(read, outcome)
+def _power(*, read: Reader, described: Described, asked: Question, sizing: Sizing) -> Rows:
+    """One row for each intraclass correlation, effect and weighting."""
+    asked.check()
+    design = Design.of(read, described, sizing, len(asked.arms))
+    pilot = design.pilot
     iccs = asked.icc or ([pilot.icc()] if pilot and pilot.model else None)
     if iccs is None:
         raise usage("add --icc, the intraclass correlation, or give a pilot FILE and its OUTCOME.")
-    records, rows, errors = [], [], []
-    for icc in iccs:
-        for effect in asked.effect or [None]:
-            record: Record = dict.fromkeys(FIELDS)
-            record |= {"test": "power", "icc": icc, "effect": effect, "means": asked.means or None}
-            record["target"] = asked.target if solve else None
-            record["warnings"] = list(pilot.notes) if pilot else []
-            try:
-                with running.guarded_arithmetic():
-                    row = _solved(pilot, asked, sizing, icc, effect)
-                    record |= _record(*row)
-                rows.append(row)
-            except UntestableError as error:
-                record["error"] = error.note
-                errors.append(error.exit_code)
-            records.append(record)
+    if asked.solve == "size" and pilot and pilot.term_varies_within:
+        raise usage(
+            f"--solve size does not apply to {quoted(pilot.term)}, which varies inside clusters: "
+            "its cluster means would change with their size. Use --solve clusters."
+        )
+    in_units = asked.sd or (pilot and pilot.model)
+    unit = "proportion" if asked.proportions else "outcome" if in_units else "sd"
+    records, answers, errors = [], [], []
+    for icc, effect, weighting in product(iccs, asked.effect or [None], asked.weights):
+        row: Record = dict.fromkeys(FIELDS) | design.record()
+        row |= {"test": "power", "icc": icc, "weights": weighting, "solve": asked.solve}
+        row |= {"effect": effect, "effect_unit": unit, "means": asked.means or None}
+        row["proportions"] = asked.proportions or None
+        row["target"] = asked.target if asked.solve else None
+        row["warnings"] += [NO_CLUSTERING] * (icc == 0 and not asked.icc)
+        try:
+            with running.guarded_arithmetic():
+                answers.append(_answer(design, asked, row))
+        except UntestableError as error:
+            row["error"] = error.note
+            errors.append(error.exit_code)
+        records.append(row)
     report = Rows("power", records, asked.alpha, exit_code=exit_code(errors))
-    report.curves = partial(_curves, rows) if rows else None
+    report.curves = partial(curves.chart, answers, asked.solve, unit) if answers else None
     return report
 
 
-RULES = (excludes("means", "effect"), only_with("solve", "target"), _clashes, *trial_designs.RULES)
-POWER = Command("power", HELP, trial_designs.ARGUMENTS, OPTIONS, _power, "curves", RULES)
+RULES = (
+    excludes("means", "effect"),
+    excludes("proportions", "effect", "means", "sd", "variance_df", "conf_level"),
+    only_with("solve", "target"),
+    _clashes,
+    *pilots.RULES,
+)
+POWER = Command("power", HELP, pilots.ARGUMENTS, OPTIONS, _power, "curves", RULES)

@@ -5,7 +5,8 @@ from itertools import product
 from htc_cli.analysis import running
 from htc_cli.analysis.jobs import Progress, Reader
 from htc_cli.commands.declaration import TRIALS, Command, Help
-from htc_cli.commands.planning import trial_designs
+from htc_cli.commands.planning import pilots, trial_designs
+from htc_cli.commands.planning.pilots import Described, Design
 from htc_cli.commands.planning.trial_designs import Sizing
 from htc_cli.engine.gaussian import planning
 from htc_cli.engine.gaussian.cluster_means import SIZE_POWERS
@@ -18,7 +19,8 @@ HELP = Help(
     TRIALS,
     "How often would htc means find a difference that is not there?",
     "Gives the exact false-positive rate of each weighting for a design. A weighting holds its "
-    "level if that rate is between half and twice --alpha.",
+    "level if that rate is between half and twice --alpha. The hypothesis is that the arms are "
+    "equal, or that of --contrast or --term, as in htc means.",
     "htc type1 --sizes 12,30,8,95 --sizes 20,14,61,9 --icc 0.01,0.1",
 )
 OPTIONS = (
@@ -34,16 +36,14 @@ OPTIONS = (
         listed=True,
     ),
     shared.ALPHA._replace(panel="Options"),
-    *trial_designs.DESIGN_OPTIONS,
-    *trial_designs.FILE_OPTIONS,
+    *pilots.OPTIONS,
 )
 
 
 def _type1(
     *,
     read: Reader,
-    data: object,
-    outcome: str | None,
+    described: Described,
     sizing: Sizing,
     icc: tuple[float, ...],
     weights: tuple[str, ...],
@@ -51,16 +51,13 @@ def _type1(
     progress: Progress,
 ) -> Rows:
     """One row for each intraclass correlation and weighting."""
-    if data is None:
-        arms = trial_designs.typed_arms(sizing)
-        pilot = trial_designs.Pilot(trial_designs.checked(planning.Trial.of(arms)))
-    else:
-        pilot = trial_designs.from_file(read, outcome)
-    trial, records = pilot.trial, []
-    cases = list(product(icc or ([pilot.icc()] if pilot.model else USUAL_ICCS), weights))
+    design, records = Design.of(read, described, sizing), []
+    pilot = design.pilot
+    cases = list(product(icc or ([pilot.icc()] if pilot and pilot.model else USUAL_ICCS), weights))
     for done, (rho, weighting) in enumerate(cases):
         progress("Computing", done / len(cases))
         with running.guarded_arithmetic():
+            trial = design.checked(rho)
             rate = planning.type1_error(trial, rho, weighting, alpha)
         records.append(
             {
@@ -69,15 +66,13 @@ def _type1(
                 "icc": rho,
                 "type1_error": rate,
                 "holds_level": alpha / 2 < rate < 2 * alpha,
-                "n_clusters": len(trial.sizes),
+                "n_clusters": trial.n_clusters,
                 "clusters_per_arm": trial.clusters_per_arm,
-                "warnings": list(pilot.notes),
+                **design.record(),
                 "error": None,
             }
         )
     return Rows("type1", records, alpha)
 
 
-TYPE1 = Command(
-    "type1", HELP, trial_designs.ARGUMENTS, OPTIONS, _type1, "rows", trial_designs.RULES
-)
+TYPE1 = Command("type1", HELP, pilots.ARGUMENTS, OPTIONS, _type1, "rows", pilots.RULES)

@@ -9,10 +9,12 @@ import numpy as np
 from htc_cli.arrays import Floats
 from htc_cli.engine import laws
 from htc_cli.engine.gaussian.cluster_means import SIZE_POWERS
-from htc_cli.errors import InputError, UntestableError
+from htc_cli.engine.gaussian.f_ratio import FRatio
+from htc_cli.errors import InputError
 
-MAX_TYPE1_CLUSTERS = 3000
+MAX_EXACT_CLUSTERS = 3000
 MAX_PER_ARM = 100_000
+MAX_NONCENTRALITY = 1e9  # SciPy's series fails beyond it, long after power has reached 1
 
 
 def spread_sizes(count: int, mean: float, size_ratio: float) -> Floats:
@@ -27,23 +29,34 @@ def spread_sizes(count: int, mean: float, size_ratio: float) -> Floats:
 
 
 class Trial(NamedTuple):
-    """Cluster sizes, and the cluster means of X: an indicator for each arm, then covariates."""
+    """Cluster sizes, the cluster means of X, and C in the hypothesis Cβ = 0.
+
+    X holds an indicator for each arm, then covariates. θ is the true value of Cβ.
+    """
 
     sizes: Floats
     x: Floats
     n_arms: int
+    contrast: Floats
     balanced_covariates: int = 0  # not in x: each costs a degree of freedom and nothing else
+    copies: float = 1.0  # how many clusters each of these stands for
 
     @classmethod
     def of(cls, arms: Sequence[Floats]) -> Self:
-        """A trial without covariates, from each arm's cluster sizes."""
-        x = np.repeat(np.eye(len(arms)), [len(arm) for arm in arms], axis=0)
-        return cls(np.concatenate(arms), x, len(arms))
+        """A comparison of arms without covariates, from each arm's cluster sizes."""
+        each = np.eye(len(arms))
+        x = np.repeat(each, [len(arm) for arm in arms], axis=0)
+        return cls(np.concatenate(arms), x, len(arms), -np.diff(each, axis=0))
+
+    @property
+    def n_clusters(self) -> int:
+        """M."""
+        return round(len(self.sizes) * self.copies)
 
     @property
     def df(self) -> int:
         """M − p."""
-        return len(self.sizes) - self.n_arms - self.n_covariates
+        return self.n_clusters - self.n_arms - self.n_covariates
 
     @property
     def n_covariates(self) -> int:
@@ -53,19 +66,20 @@ class Trial(NamedTuple):
     @property
     def clusters_per_arm(self) -> list[int]:
         """The number of clusters in each arm."""
+        if self.copies != 1:
+            return [self.n_clusters // self.n_arms] * self.n_arms
         return [round(count) for count in self.x[:, : self.n_arms].sum(axis=0)]
 
-    def resized(self, per_arm: int, icc: float) -> "Trial":
-        """A trial with equal arms, whose clusters have this trial's mix of sizes.
+    def size_mix(self, count: int, icc: float) -> Floats:
+        """The sizes of this many clusters that are like these.
 
         Each new cluster has the mean size of one equal slice of the present ones, as measured by
         precision, so the mean precision stays the same whatever the number of clusters.
         """
         upto = np.append(0, np.cumsum(np.sort(self.precisions(icc))))
-        edges = np.linspace(0, len(self.sizes), per_arm + 1)
+        edges = np.linspace(0, len(self.sizes), count + 1)
         precisions = np.diff(np.interp(edges, np.arange(len(upto)), upto)) / np.diff(edges)
-        sizes = precisions * (1 - icc) / (1 - icc * precisions)
-        return Trial.of([sizes] * self.n_arms)._replace(balanced_covariates=self.n_covariates)
+        return np.asarray(precisions * (1 - icc) / (1 - icc * precisions))
 
     def precisions(self, icc: float) -> Floats:
         """One over the variance of each cluster's mean, when a row has variance 1."""
@@ -75,106 +89,114 @@ class Trial(NamedTuple):
         """How many rows it takes to tell as much as one independent row."""
         return float(self.sizes.sum() / self.precisions(icc).sum())
 
-    def noncentrality(self, icc: float, means: Floats) -> float:
-        """ω for these arm means, in units of the total sd."""
-        k = self.n_arms
-        inverse = np.linalg.inv(self.x.T @ (self.x * self.precisions(icc)[:, None]))
-        contrast, gaps = np.diff(np.eye(k), axis=0), np.diff(means)
-        return float(gaps @ np.linalg.solve(contrast @ inverse[:k, :k] @ contrast.T, gaps))
+    def noncentrality(self, icc: float, theta: Floats) -> float:
+        """ω, for θ in units of the total sd."""
+        information = self.copies * self.x.T @ (self.x * self.precisions(icc)[:, None])
+        covariance = self.contrast @ np.linalg.solve(information, self.contrast.T)
+        return float(theta @ np.linalg.solve(covariance, theta))
 
-
-def chance_positive(weights: Floats) -> float:
-    """P(Σ λ_j χ²₁ > 0), by Imhof's integral taken over log u.
-
-    The integrand is smooth and dies away at both ends, so the trapezoid rule converges
-    geometrically. The step is halved until two answers agree.
-    """
-    weights = weights / np.abs(weights).max()
-    weights = weights[np.abs(weights) > 1e-14]
-
-    def total(points: Floats) -> float:
-        found = 0.0
-        for part in np.array_split(points, 1 + len(points) * len(weights) // 2_000_000):
-            scaled = np.exp(part)[:, None] * weights
-            damping = np.exp(-np.log1p(scaled**2).sum(axis=1) / 4)
-            found += float(np.sin(np.arctan(scaled).sum(axis=1) / 2) @ damping)
-        return found
-
-    low, high, step = -30.0, 50.0, 0.5
-    area = step * total(np.arange(low, high, step))
-    for _ in range(12):
-        previous, area = area, (area + step * total(np.arange(low + step / 2, high, step))) / 2
-        step /= 2
-        if abs(area - previous) < 1e-9:
-            break
-    return min(1.0, max(0.0, 0.5 + area / math.pi))
-
-
-def type1_error(trial: Trial, icc: float, weighting: str, alpha: float) -> float:
-    """The exact chance that weighted least squares on the cluster means rejects a true null."""
-    m, k = len(trial.sizes), trial.n_arms
-    if m > MAX_TYPE1_CLUSTERS:
-        raise InputError(
-            "too_large",
-            f"type1 works on at most {MAX_TYPE1_CLUSTERS:,} clusters and this design has {m:,}. "
-            "With so many, use htc ttest or htc oneway, which need no such check.",
-        )
-    weights = trial.sizes ** SIZE_POWERS[weighting]
-    x = trial.x * np.sqrt(weights)[:, None]
-    fitted, _ = np.linalg.qr(x)
-    tested, _ = np.linalg.qr(x @ np.linalg.inv(x.T @ x)[:, :k] @ np.diff(np.eye(k)))
-    critical = laws.f_critical(alpha, k - 1, trial.df)
-    form = tested @ tested.T / (k - 1) - critical * (np.eye(m) - fitted @ fitted.T) / trial.df
-    sd = np.sqrt(weights / trial.precisions(icc))
-    return chance_positive(np.linalg.eigvalsh(form * np.outer(sd, sd)))
+    def follows_f(self, icc: float, weighting: str) -> bool:
+        """Whether these weights are in proportion to the precisions, so that the F law holds."""
+        if weighting not in SIZE_POWERS:
+            return True
+        variances = self.sizes ** SIZE_POWERS[weighting] / self.precisions(icc)
+        return bool(np.ptp(variances) <= 1e-9 * variances.max())
 
 
 def power(noncentrality: float, df: int, df_denominator: int, alpha: float) -> float:
     """The tail of the noncentral F beyond the critical value."""
-    from scipy.stats import ncf
+    from scipy.special import ncfdtr
 
     if noncentrality < 1e-12:
         return alpha
     critical = laws.f_critical(alpha, df, df_denominator)
-    # SciPy's series fails for an enormous noncentrality, long after power has reached 1.
-    return float(ncf.sf(critical, df, df_denominator, min(noncentrality, 1e9)))
+    return 1 - float(ncfdtr(df, df_denominator, min(noncentrality, MAX_NONCENTRALITY), critical))
 
 
-def variance_factors(df: float, conf_level: float) -> tuple[float, float]:
+def rejection_rate(
+    trial: Trial, icc: float, weighting: str, alpha: float
+) -> Callable[[Floats], float]:
+    """The chance that weighted least squares on the cluster means rejects, as a function of θ.
+
+    θ is in units of the total sd. `reml` weights are taken at the true intraclass correlation.
+    """
+    a = len(trial.contrast)
+    if trial.follows_f(icc, weighting):
+        return lambda theta: power(trial.noncentrality(icc, theta), a, trial.df, alpha)
+    assert trial.copies == 1
+    _require_small(trial)
+    weights = trial.sizes ** SIZE_POWERS[weighting]
+    fitted, upper = np.linalg.qr(trial.x * np.sqrt(weights)[:, None])
+    turn, loadings = np.linalg.qr(np.linalg.solve(upper.T, trial.contrast.T), mode="complete")
+    critical = laws.f_critical(alpha, a, trial.df)
+    ratio = FRatio(fitted @ turn, a, weights / trial.precisions(icc), critical)
+    return lambda theta: ratio.rejects(np.linalg.solve(loadings[:a].T, theta))
+
+
+def _require_small(trial: Trial) -> None:
+    if trial.n_clusters > MAX_EXACT_CLUSTERS:
+        raise InputError(
+            "too_large",
+            f"exact rates are for at most {MAX_EXACT_CLUSTERS:,} clusters and this design has "
+            f"{trial.n_clusters:,}. With so many, use htc ttest or htc oneway, which need no such "
+            "check, and htc power without --weights.",
+        )
+
+
+def type1_error(trial: Trial, icc: float, weighting: str, alpha: float) -> float:
+    """The exact chance of rejecting a true null."""
+    _require_small(trial)
+    return rejection_rate(trial, icc, weighting, alpha)(np.zeros(len(trial.contrast)))
+
+
+def variance_factors(df: float, conf_level: float) -> list[float]:
     """What multiplies ω at the two limits, if σ² was estimated on df (Taylor and Muller 1995)."""
     outside = (1 - conf_level) / 2
-    return laws.chi_square_quantile(outside, df) / df, laws.chi_square_quantile(
-        1 - outside, df
-    ) / df
+    return [laws.chi_square_quantile(p, df) / df for p in (outside, 1 - outside)]
 
 
-def needed_noncentrality(target: float, df: int, df_denominator: int, alpha: float) -> float:
-    """The ω at which power reaches the target."""
+def smallest_scale(
+    power_with: Callable[[float], float], target: float, start: float, most: float
+) -> float | None:
+    """Where a power that starts below the target reaches it, or None if not by `most`."""
     from scipy.optimize import brentq
 
-    def shortfall(log_omega: float) -> float:
-        return power(math.exp(log_omega), df, df_denominator, alpha) - target
-
-    if shortfall(20) < 0:
-        raise UntestableError(
-            "target_unreachable",
-            f"no effect gives power {target:g} with so few clusters at this --alpha. Add clusters.",
-        )
-    return math.exp(brentq(shortfall, -30, 20, xtol=1e-12))
+    low, high = 0.0, min(start, most)
+    while power_with(high) < target:
+        if high == most:
+            return None
+        low, high = high, min(2 * high, most)
+    return float(brentq(lambda x: power_with(x) - target, low, high, xtol=1e-11 * high))
 
 
-def fewest_per_arm(power_with: Callable[[int], float], target: float, least: int = 2) -> int:
-    """The smallest number of clusters in each arm that reaches the target power."""
+def smallest_count(
+    power_with: Callable[[int], float], target: float, least: int, most: int
+) -> int | None:
+    """The first whole number at which power reaches the target, or None if not by `most`.
+
+    The normal score of power is nearly linear in the root of the count, so after doubling, two or
+    three interpolations mostly end the search. Halving ends the others.
+    """
+    found: dict[int, float] = {}
+
+    def reaches(count: int) -> bool:
+        found[count] = power_with(count)
+        return found[count] >= target
+
+    def score(chance: float) -> float:
+        return laws.normal_quantile(min(max(chance, 1e-15), 1 - 1e-15))
+
     low, high = least - 1, least
-    while (reached := power_with(high)) < target:
-        if high == MAX_PER_ARM:
-            raise UntestableError(
-                "target_unreachable",
-                f"power {target:g} cannot be reached: {MAX_PER_ARM:,} clusters per arm give only "
-                f"{reached:.3f}. The effect is too small for this --sd.",
-            )
-        low, high = high, min(2 * high, MAX_PER_ARM)
+    while not reaches(high):
+        if high >= most:
+            return None
+        low, high = high, min(2 * high, most)
+    guesses = 4
     while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if power_with(middle) >= target else (middle, high)
+        middle, rise = (low + high) // 2, score(found[high]) - score(found[low])
+        if guesses and rise > 0:
+            share = (score(target) - score(found[low])) / rise
+            root = (1 - share) * math.sqrt(low) + share * math.sqrt(high)
+            middle, guesses = min(max(math.ceil(root**2), low + 1), high - 1), guesses - 1
+        low, high = (low, middle) if reaches(middle) else (middle, high)
     return high

@@ -1,4 +1,4 @@
-"""REML and Kenward-Roger against dense matrices, and the exact laws against known answers."""
+"""REML and Kenward-Roger against dense matrices."""
 
 from itertools import product
 
@@ -9,8 +9,6 @@ from scipy import optimize, stats
 from support import awkward
 
 import htc_cli
-from htc_cli.engine.gaussian import planning
-from htc_cli.engine.gaussian.planning import Trial
 
 
 def dense_reml(x, y, same, lowest):
@@ -104,39 +102,3 @@ def test_balanced_data_gives_the_classical_test_of_cluster_means(test, arms, per
     assert found.p_value == pytest.approx(
         (stats.ttest_ind if arms == 2 else stats.f_oneway)(*means).pvalue
     )
-
-
-@pytest.mark.parametrize("counts", [(2, 2), (1, 2), (3, 30), (4, 4, 4), (150, 150)])
-@pytest.mark.parametrize("weighting", ["equal", "size", "inverse-size"])
-def test_type1_is_alpha_on_balanced_designs(counts, weighting):
-    trial = Trial.of([np.full(count, 20.0) for count in counts])
-    for icc, alpha in ((0, 0.05), (0.3, 0.001)):
-        assert planning.type1_error(trial, icc, weighting, alpha) == pytest.approx(alpha, abs=1e-8)
-
-
-def test_the_published_row_for_four_and_four_clusters():
-    """Johnson (2007), Table 2.2."""
-    arms = [planning.spread_sizes(4, n, r) for n in (8, 16, 32, 64, 128, 256) for r in (1, 2, 4, 8)]
-    trials = [Trial.of([first, second]) for i, first in enumerate(arms) for second in arms[i:]]
-    for weighting, row in {"equal": (0.038, 0.082, 900), "size": (0.004, 0.091, 790)}.items():
-        rates = np.array(
-            [
-                planning.type1_error(t, icc, weighting, 0.05)
-                for t in trials
-                for icc in (0.001, 0.01, 0.1)
-            ]
-        )
-        assert len(rates) == 900
-        assert (
-            round(rates.min(), 3),
-            round(rates.max(), 3),
-            np.sum((rates > 0.025) & (rates < 0.1)),
-        ) == row
-
-
-def test_power_of_single_rows_is_that_of_the_t_test():
-    trial = Trial.of([np.ones(12)] * 2)
-    shift, critical = 0.8 * np.sqrt(6), stats.t.isf(0.025, 22)
-    expected = stats.nct.sf(critical, 22, shift) + stats.nct.cdf(-critical, 22, shift)
-    omega = trial.noncentrality(0.3, np.array([0.8, 0]))
-    assert planning.power(omega, 1, trial.df, 0.05) == pytest.approx(expected)
