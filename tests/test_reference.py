@@ -1,6 +1,7 @@
 """Every reference case, through the command line."""
 
 import json
+import re
 
 import pytest
 from support import REFERENCE, ROOT, htc
@@ -11,15 +12,14 @@ PUBLIC = ROOT.parent / "shared" / "reference" / "public"
 def cases(folder):
     if not folder.is_dir():
         return [pytest.param(None, None, marks=pytest.mark.skip(reason="no public data"))]
-    listed = json.loads((folder / "cases.json").read_text())
-    return [pytest.param(folder, case, id=" ".join(case["args"])[:90]) for case in listed]
+    return [
+        pytest.param(folder, case, id=f"{path.stem}: {' '.join(case['args'])}"[:100])
+        for path in sorted(folder.glob("*.json"))
+        for case in json.loads(path.read_text())
+    ]
 
 
-@pytest.mark.parametrize(("folder", "case"), cases(REFERENCE) + cases(PUBLIC))
-def test_case(folder, case, monkeypatch):
-    monkeypatch.chdir(folder)
-    done = htc([*case["args"], "--format", "json"])
-    record = json.loads(done.out)["results"][0]
+def assert_fields(case, record):
     for field, expected in case["expect"].items():
         actual = record
         for key in field.split("."):
@@ -33,4 +33,21 @@ def test_case(folder, case, monkeypatch):
         assert actual == pytest.approx(
             expected, rel=rel, abs=case.get("atol", {}).get(field, floor)
         )
-    assert done.code == int(record.get("p_value", 1) < 0.05)
+
+
+@pytest.mark.parametrize(
+    ("folder", "case"), cases(REFERENCE) + cases(REFERENCE / "faults") + cases(PUBLIC)
+)
+def test_case(folder, case, monkeypatch):
+    """`says` must match standard error, and `or_says` may stand in for the expected values."""
+    monkeypatch.chdir(folder)
+    done = htc([*case["args"], "--format", "json"])
+    assert re.search(case.get("says", ""), done.err), done.err
+    if "expect" not in case or ("or_says" in case and re.search(case["or_says"], done.err)):
+        return
+    assert done.out, done.err
+    wanted = case.get("pick", {}).items()
+    record = next(row for row in json.loads(done.out)["results"] if wanted <= row.items())
+    assert_fields(case, record)
+    p_value = record.get("p_value")
+    assert case.get("exit", int(p_value is not None and p_value < 0.05)) in (None, done.code)

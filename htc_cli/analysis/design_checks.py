@@ -9,6 +9,7 @@ from htc_cli.errors import InputError, UntestableError, counted, listed, quoted
 
 ENOUGH_CLUSTERS = 30
 ENOUGH_PER_GROUP = 10
+ENOUGH_PER_DF = 10
 UNDECIDED = "Treat a p-value near --alpha as undecided."
 
 
@@ -72,29 +73,23 @@ def require_two_groups(sample: Sample, what: str, instead: str) -> None:
         )
 
 
-def is_small(sample: Sample, enough: int = ENOUGH_CLUSTERS) -> bool:
-    """Whether there are too few clusters to trust a large-sample test."""
-    fewest = sample.layout.clusters_per_group.min()
-    return bool(sample.n_clusters < enough or fewest < ENOUGH_PER_GROUP)
-
-
-def warn_if_small(
-    finding: Finding, sample: Sample, remedy: str = "", enough: int = ENOUGH_CLUSTERS
-) -> None:
-    """Large-sample tests reject too often with few clusters."""
-    if not is_small(sample, enough):
-        return
-    found = sample.layout.clusters_per_group
-    if sample.n_clusters < enough:
-        problem = f"{sample.n_clusters} clusters is few for this large-sample test"
-    else:
+def why_few(sample: Sample, df: float = 1, enough: int = ENOUGH_CLUSTERS) -> str | None:
+    """How the clusters are too few to trust a large-sample test, if they are."""
+    m, found = sample.n_clusters, sample.layout.clusters_per_group
+    if m < enough:
+        return f"{m} clusters is few for this large-sample test"
+    if found.min() < ENOUGH_PER_GROUP:
         group = quoted(sample.groups[found.argmin()])
-        problem = (
+        return (
             f"the group {group} is in only {found.min():.0f} clusters, which is few for this test"
         )
-    if not remedy and sample.groups and sample.layout.between:
-        remedy = "The groups are whole clusters, so try: htc means"
-    remedy = remedy or UNDECIDED
+    if m < ENOUGH_PER_DF * df:
+        return f"{m} clusters is few for a large-sample test on {df:g} df"
+    return None
+
+
+def warn_of_few(finding: Finding, problem: str, remedy: str = UNDECIDED) -> None:
+    """Large-sample tests reject too often with few clusters."""
     finding.warn("few_clusters", f"{problem}, so the p-value may be too small. {remedy}")
 
 
@@ -107,10 +102,3 @@ def warn_if_incomplete(finding: Finding, sample: Sample) -> None:
             "over a quarter of the clusters lack a group. If that is tied to the "
             "outcome, no weighting repairs it: check why the groups are absent.",
         )
-
-
-def large_sample(finding: Finding, sample: Sample, remedy: str = "") -> Finding:
-    """Add the warnings that every large-sample test shares."""
-    warn_if_small(finding, sample, remedy)
-    warn_if_incomplete(finding, sample)
-    return finding

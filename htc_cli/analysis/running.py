@@ -80,6 +80,8 @@ class Runner:
         self, test: Test, options: Options, tick: Callable[[float], None] = lambda share: None
     ) -> None:
         self.name, self.refuse, self.handling = test.name, options.refuse, options.fill(Handling)
+        if "equivalent" in options.values and "fail_on" not in options.values:
+            self.handling = self.handling._replace(fail_on="nonsignificant")
         self._run = options.bind(test.run, tick=tick)
         self._naive = test.naive and options.bind(test.naive)
 
@@ -87,7 +89,9 @@ class Runner:
         """The test on one sample."""
         with guarded_arithmetic():
             finding = self._run(sample)
-            if not (math.isfinite(finding.statistic) and 0 <= finding.p_value <= 1):
+            # Resampling can rank a statistic that is infinite, as for fully separated groups.
+            usable = math.isfinite(finding.statistic) or "resamples" in finding.details
+            if not (usable and 0 <= finding.p_value <= 1):
                 raise FloatingPointError
         if finding.alternative is None and self.handling.alternative != "two-sided":
             self.refuse("alternative", f"here: the {finding.statistic_name} test has no direction")
@@ -99,7 +103,8 @@ class Runner:
         """The classical test's p-value, or None where it is undefined."""
         assert self._naive is not None
         p_value = math.nan
-        with np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
+        undefined = (ArithmeticError, np.linalg.LinAlgError, UntestableError)
+        with np.errstate(all="ignore"), suppress(*undefined):
             p_value = self._naive(sample)
         return p_value if 0 <= p_value <= 1 else None
 

@@ -63,15 +63,16 @@ class Sample:
             return self.cells_of(self.values[0])
         return Cells.from_moments(self.moments, self.cluster, self.group, self._shape())
 
+    def by_cell(self, values: Floats) -> Floats:
+        """The sums of a value for each entry, by cluster and group."""
+        m, k = self._shape()
+        return sum_by(self.cluster * k + self.group, values, m * k).reshape(m, k)
+
     def sums(self, variable: int) -> Floats:
         """The plain sums of one of the numeric variables, by cluster and group."""
-        shape, moments = self._shape(), self.moments
-        if moments is None:
-            values = self.values[variable]
-        else:
-            values = moments.counts * (moments.anchor[variable] + moments.offset[variable])
-        place = self.cluster * shape[1] + self.group
-        return sum_by(place, values, shape[0] * shape[1]).reshape(shape)
+        if (moments := self.moments) is None:
+            return self.by_cell(self.values[variable])
+        return self.by_cell(moments.counts * (moments.anchor[variable] + moments.offset[variable]))
 
     def cells_of(self, values: Floats) -> Cells:
         """The summaries of a value for each row."""

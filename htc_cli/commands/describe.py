@@ -1,5 +1,6 @@
 """`describe`: what the clustering looks like, and which test suits it."""
 
+import math
 import os
 import shlex
 
@@ -15,6 +16,7 @@ from htc_cli.data.source import ReadOptions
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.cells import Cells
 from htc_cli.engine.intraclass import anova_correlation
+from htc_cli.engine.robust.weighting import weighting_matters
 from htc_cli.errors import HtcError
 from htc_cli.records import Record, exit_code
 from htc_cli.request import shared_options as shared
@@ -27,6 +29,7 @@ FIELDS = (
     *("test", "outcome", "by", "kind", "success", "groups", "n_obs", "n_dropped", "n_clusters"),
     *("size_min", "size_median", "size_mean", "size_max", "size_cv", "design", "share_incomplete"),
     *("icc", "design_effect", "row_mean", "cluster_mean", "suggestion", "warnings", "error"),
+    *("design_effect_observed", "per_row_advice"),
 )
 CARRIED_OVER = ("cluster", "group", "levels", "where", "by")
 
@@ -37,32 +40,36 @@ def _needs(outcome: Variable, lookup: Lookup) -> Needs:
     return Needs(outcome.name, (outcome,), detail="spread")
 
 
-def _averages(cells: Cells) -> Record:
-    """The two means, and how alike the rows of a cluster are."""
-    counts, sizes = cells.layout.counts, cells.layout.sizes
+def _averages(cells: Cells) -> tuple[Record, bool]:
+    """The two means and how alike a cluster's rows are, and whether the weighting matters."""
+    layout = cells.layout
+    counts, sizes, m = layout.counts, layout.sizes, layout.n_clusters
     means = (counts * cells.means).sum(axis=1) / sizes
-    within = float(np.sum(cells.squares + counts * (cells.means - means[:, None]) ** 2))
-    varies = within > 0 or np.ptp(means) > 4 * EPS * cells.magnitude
-    icc = anova_correlation(sizes, means, within) if varies else None
-    typical_size = float(sizes @ sizes / sizes.sum())
-    return {
-        "icc": icc,
-        "design_effect": None if icc is None else 1 + (typical_size - 1) * max(icc, 0),
+    facts = {
         "row_mean": cells.origin + float(sizes @ means / sizes.sum()),
         "cluster_mean": cells.origin + float(means.mean()),
     }
+    residuals = cells.means - (counts * cells.means).sum(axis=0) / counts.sum(axis=0)
+    sums = (counts * residuals).sum(axis=1)
+    squares = float(np.sum(cells.squares + counts * residuals**2))
+    if m < 2 or (sd := math.sqrt(squares / sizes.sum())) <= 4 * EPS * cells.magnitude:
+        return facts, False
+    facts["design_effect_observed"] = m / (m - 1) * float(sums @ sums) / squares
+    within = float(np.sum(cells.squares + counts * (residuals - (sums / sizes)[:, None]) ** 2))
+    icc = anova_correlation(sizes, sums / sizes, within, layout.n_groups if layout.between else 1)
+    if icc is not None:
+        typical_size = float(sizes @ sizes / sizes.sum())
+        facts |= {"icc": icc, "design_effect": 1 + (typical_size - 1) * max(icc, 0)}
+    return facts, layout.clusters_per_group.min() > 1 and weighting_matters(cells, sd)
 
 
-def _suitable_test(sample: Sample, kind: str) -> list[str]:
-    small, k = design_checks.is_small(sample), len(sample.groups)
+def _suitable_test(sample: Sample, kind: str) -> tuple[str, list[str]]:
+    """The command, and the flag that it needs if the clusters are few."""
+    df = max(1, len(sample.groups) - 1)
+    test = "prop" if kind == "binary" else "oneway" if df > 1 else "ttest"
     if kind == "categories":
-        return ["chisq"]
-    can_be_numbers = not sample.labels or sample.labels[0].is_truth
-    if small and k > 1 and sample.layout.between and can_be_numbers:
-        return ["means"]
-    if kind == "binary":
-        return ["prop"]
-    return ["wilcox", "--resamples", "10000"] if small else ["oneway" if k > 2 else "ttest"]
+        test, df = "chisq", df * (len(sample.labels[0].present().levels) - 1)
+    return test, ["--small-sample"] * bool(design_checks.why_few(sample, df))
 
 
 def _flags(selection: Selection, reading: ReadOptions) -> list[str]:
@@ -96,25 +103,34 @@ def _facts(subset: Subset, file: str, flags: list[str]) -> Record:
     if sample.groups:
         facts["design"] = "between" if layout.between else "within"
         facts["share_incomplete"] = layout.share_incomplete
+    averages: Record = {}
+    matters = False
     if not sample.labels:
         cells = sample.cells
-        facts |= _averages(cells)
+        averages, matters = _averages(cells)
         # Only 0/1 values have the largest variance that their mean allows.
         shares = (cells.origin + cells.means) * layout.present
         binary = np.allclose(cells.squares, layout.counts * shares * (1 - shares), 1e-9, 0)
         facts["kind"] = "binary" if binary else "number"
     elif len(sample.labels[0].levels) == 2:
         success = sample.labels[0].success(sample.needs.name)
-        facts |= _averages(Cells.from_successes(sample.successes(success), layout.counts))
+        averages, matters = _averages(
+            Cells.from_successes(sample.successes(success), layout.counts)
+        )
         facts |= {"kind": "binary", "success": success}
     else:
         facts["kind"] = "categories"
-    if sample.n_clusters > 1 and len(sample.groups) != 1:
-        test = _suitable_test(sample, facts["kind"])
-        facts["suggestion"] = shlex.join(
-            ["htc", test[0], file, sample.needs.name, *flags, *test[1:]]
-        )
-    return facts
+    if len(sample.groups) != 1 and layout.clusters_per_group.min() > 1:
+        test, more = _suitable_test(sample, facts["kind"])
+        words = ["htc", test, file, sample.needs.name, *flags]
+        facts["suggestion"] = shlex.join(words + more)
+        if matters:
+            facts["per_row_advice"] = (
+                "Large clusters differ from small ones, so the answer depends on the question. "
+                f"For a typical cluster: {facts['suggestion']}\n"
+                f"For a typical row: {shlex.join([*words, '--per', 'row'])}"
+            )
+    return facts | averages
 
 
 def _describe(*, read: Reader, data: object, selection: Selection, reading: ReadOptions) -> Rows:

@@ -99,7 +99,12 @@ def compare_with_empirical(
     finding.warn(
         "interval_width",
         "this variance is worked out at the null value, which suits the test but distorts the "
-        f"interval. --variance emp gives the interval {low:.7g} to {high:.7g}.",
+        "interval. "
+        + (
+            f"--variance emp gives the interval {low:.7g} to {high:.7g}."
+            if std_error
+            else "The clusters' means are all the same, so do not rely on it."
+        ),
     )
 
 

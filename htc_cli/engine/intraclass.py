@@ -5,12 +5,17 @@ import numpy as np
 from htc_cli.arrays import Floats, Ints, sum_by
 
 
-def anova_correlation(sizes: Ints | Floats, means: Floats, within_squares: float) -> float | None:
-    """a/(a + MSW) with a = (MSB − MSW)/n₀, or None where the data cannot give it."""
+def anova_correlation(
+    sizes: Ints | Floats, means: Floats, within_squares: float, arms: int = 1
+) -> float | None:
+    """a/(a + MSW) with a = (MSB − MSW)/n₀, or None where the data cannot give it.
+
+    `arms` counts the means that were fitted between clusters, each of which costs a df.
+    """
     m, n = len(sizes), float(sizes.sum())
-    if m < 2 or n == m:
+    if m <= arms or n == m:
         return None
-    between = float(sizes @ (means - sizes @ means / n) ** 2) / (m - 1)
+    between = float(sizes @ (means - sizes @ means / n) ** 2) / (m - arms)
     within = within_squares / (n - m)
     typical_size = (n - float(sizes @ (sizes / n))) / (m - 1)
     component = (between - within) / typical_size

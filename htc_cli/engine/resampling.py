@@ -45,7 +45,7 @@ def resample(
     finding: Finding, draws: Draws, observed: float, redraw: Redraw, values_per_draw: int
 ) -> Finding:
     """Replace the p-value by (b+1)/(B+1). A test with no direction uses the upper tail."""
-    slack = 1e-9 * abs(observed) + 1e-12
+    slack = 1e-9 * abs(observed) + 1e-12 if np.isfinite(observed) else 0.0
     below = above = 1
     for batch in draws.run(redraw, values_per_draw):
         below += int(np.sum(batch <= observed + slack))

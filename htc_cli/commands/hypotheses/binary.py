@@ -1,33 +1,45 @@
-"""`prop` and `mcnemar`."""
+"""`prop`."""
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from htc_cli.analysis import design_checks as checks
+from htc_cli.analysis.choosing import Inference, choose
 from htc_cli.analysis.jobs import Reads
 from htc_cli.arrays import Ints
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import (
-    SHARES,
-    Help,
-    declare_test,
+from htc_cli.commands.declaration import SHARES, Help, declare_test
+from htc_cli.commands.hypotheses.common import SEVERAL, Claim, by_group, comparing
+from htc_cli.commands.hypotheses.small_sample import (
+    FORMS,
+    MU_OR_RATIO,
+    PER_ROW,
+    RATIO,
+    SmallMeans,
+    form_rule,
+    margin_options,
+    question_of,
 )
-from htc_cli.commands.hypotheses.common import Claim, by_group, two_groups
-from htc_cli.data.values.labels import in_order
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine import classical
 from htc_cli.engine.cells import Cells
-from htc_cli.engine.finding import Finding, Hypothesis
+from htc_cli.engine.finding import Finding
 from htc_cli.engine.reweighted import means, proportions
-from htc_cli.errors import InputError, listed, quoted, suggestion
+from htc_cli.engine.robust import contrasts
+from htc_cli.engine.robust.contrasts import Question
+from htc_cli.engine.robust.means import Totals, WeightedMeans
+from htc_cli.engine.robust.proportion import binomial_test
+from htc_cli.errors import InputError, quoted, suggestion, usage
 from htc_cli.request import shared_options as shared
-from htc_cli.request.binding import excludes
+from htc_cli.request.binding import Clash, Refuse, excludes, only_with
 from htc_cli.request.options import OPEN_UNIT, Option
 from htc_cli.request.plan import Lookup, Needs
 
 
-def _needs(outcome: Variable, lookup: Lookup, *, paired: str | None = None) -> Needs:
-    other = () if paired is None else (lookup.variable(paired),)
-    return Needs(outcome.name, labels=(outcome, *other))
+def _needs(outcome: Variable, lookup: Lookup) -> Needs:
+    return Needs(outcome.name, labels=(outcome,))
 
 
 def _successes(sample: Sample, success: str | None, table: bool) -> tuple[Ints, str]:
@@ -43,87 +55,94 @@ def _successes(sample: Sample, success: str | None, table: bool) -> tuple[Ints, 
     return sample.successes(success), success
 
 
-def _prop(
-    sample: Sample, *, claim: Claim, p: float, success: str | None, table: bool, variance: str
-) -> Finding:
-    successes, success = _successes(sample, success, table)
-    checks.require_clusters(sample)
+def _question(sample: Sample, claim: Claim, how: Inference, p: float) -> Question:
     if not sample.groups:
-        shares = successes[:, 0] / sample.layout.sizes
-        finding = proportions.one_proportion(shares, claim.hypothesis(p), variance)
-        finding.named(variance, "Cluster-weighted test of a proportion", "proportion")
-        finding.estimates = {success: float(shares.mean())}
+        return question_of(how, claim.hypothesis(p), (0, 1))
+    limits = (0, math.inf) if how.ratio else (-1, 1)
+    return question_of(how, claim.hypothesis(float(how.ratio)), limits)
+
+
+def _named(finding: Finding, sample: Sample, how: Inference, success: str, method: str) -> Finding:
+    weighted = "Row" if how.per else "Group" if sample.groups else "Cluster"
+    what = "proportions of all rows" if how.per else "proportions"
+    if not sample.groups:
+        assert finding.estimate is not None
+        finding.estimates = {success: finding.estimate}
+        subject, quantity = "a proportion", "proportion of all rows" if how.per else "proportion"
     else:
-        cells = Cells.from_successes(successes, sample.layout.counts)
-        if len(sample.groups) == 2:
-            finding = means.two_sample(cells, claim.hypothesis(), (-1, 1))
-            quantity = f"difference in proportions {two_groups(sample)}"
-        else:
-            finding, quantity = means.several_samples(cells), "proportions"
-        by_group(finding, sample).named("jackknife", "Group-weighted test of proportions", quantity)
+        subject, quantity = f"{'the ratio of ' * how.ratio}proportions", what
+        if len(by_group(finding, sample).estimates) == 2:
+            quantity = comparing(finding, sample, what, ratio=how.ratio)
+    if how.per:
+        finding.details = {"per": how.per, "estimand": quantity} | finding.details
     finding.details["success"] = success
-    remedy = ""
-    if sample.groups and sample.layout.between and not sample.labels[0].is_truth:
-        remedy = (
-            f"The groups are whole clusters, so try htc means on '{sample.needs.name}=={success}'."
-        )
-    return checks.large_sample(finding, sample, checks.UNDECIDED if table else remedy)
+    return finding.named(method, f"{weighted}-weighted test of {subject}", quantity)
+
+
+def _prop(
+    sample: Sample,
+    *,
+    claim: Claim,
+    how: Inference,
+    p: float,
+    success: str | None,
+    table: bool,
+    variance: str,
+    refuse: Refuse,
+) -> Finding:
+    successes, label = _successes(sample, success, table)
+    if (k := len(sample.groups)) > 2:
+        for name in ("ratio", "margin", "mu"):
+            refuse(name, SEVERAL)
+        how = how._replace(ratio=False, margin=None)
+    checks.require_clusters(sample)
+    cells = Cells.from_successes(successes, sample.layout.counts)
+    small = SmallMeans(sample, how, lambda: Totals.of(cells, by_rows=bool(how.per)))
+    question = _question(sample, claim, how, p)
+
+    def published() -> Finding:
+        if k == 0:
+            finding = proportions.one_proportion(cells.means[:, 0], question.hypothesis, variance)
+        elif k == 2:
+            finding = means.two_sample(cells, question.hypothesis, question.limits)
+        else:
+            finding = means.several_samples(cells)
+        return _named(finding, sample, how, label, "jackknife" if k else variance)
+
+    def small_form() -> Finding:
+        if k == 0:
+            finding = small.warned(binomial_test(small.means, sample.n_obs, question), events=True)
+        else:
+            finding = small.t_test(question) if k == 2 else small.f_test()
+        return _named(finding, sample, how, label, "")
+
+    return choose(sample, how, published, small_form, small.sparse)
 
 
 def _naive_prop(
-    sample: Sample, *, claim: Claim, p: float, success: str | None, table: bool
+    sample: Sample, *, claim: Claim, how: Inference, p: float, success: str | None, table: bool
 ) -> float:
     successes = _successes(sample, success, table)[0].sum(axis=0)
     rows = sample.layout.counts.sum(axis=0)
+    if len(rows) <= 2 and (how.ratio or how.margin or claim.mu):
+        alone = WeightedMeans(Totals.of_single_rows(successes, rows))
+        question = _question(sample, claim, how, p)
+        if sample.groups:
+            return contrasts.t_test(alone, question).p_value
+        return binomial_test(alone, sample.n_obs, question).p_value
     if not sample.groups:
         return classical.binomial(int(successes[0]), int(rows[0]), claim.hypothesis(p))
     direction = claim.alternative if len(rows) == 2 else "two-sided"
     return classical.contingency(np.column_stack([successes, rows - successes]), direction)
 
 
-def _pair_counts(sample: Sample) -> tuple[Ints, list[str]]:
-    """Each cluster's two-by-two table, and the label that is a success in each column."""
-    names = [variable.name for variable in sample.needs.labels]
-    first, second = sample.labels
-    if (first.is_truth and second.is_truth) or max(len(first.levels), len(second.levels)) > 2:
-        successes = [first.success(names[0]), second.success(names[1])]
-    else:
-        common = list(dict.fromkeys(first.levels + second.levels))
-        if len(common) > 2:
-            raise InputError(
-                "not_binary",
-                f"{listed(names)} must use the same two labels, and they have {listed(common)}. "
-                "Use a comparison for each, such as 'COLUMN==LABEL'.",
-            )
-        if len(first.levels) < len(common):
-            common = [common[i] for i in in_order(common)]
-        successes = [first._replace(levels=common).success(names[0])] * 2
-    hits = (first.indicator(successes[0]), second.indicator(successes[1]))
-    return sample.counts(*hits)[:, 0], successes
-
-
-def _mcnemar(sample: Sample, *, variance: str) -> Finding:
-    counts, successes = _pair_counts(sample)
-    checks.require_clusters(sample)
-    sizes = counts.sum(axis=(1, 2))
-    finding = proportions.paired_proportions(counts[:, 1, 0] - counts[:, 0, 1], sizes, variance)
-    by_rows = variance in proportions.BY_ROWS
-    title = (
-        f"Clustered McNemar test ({variance.title()})"
-        if by_rows
-        else "Cluster-weighted McNemar test"
-    )
-    names = [variable.name for variable in sample.needs.labels]
-    for name, hits in zip(names, (counts[:, 1], counts[:, :, 1]), strict=True):
-        shares = hits.sum(axis=1) / sizes
-        finding.estimates[name] = float(np.average(shares, weights=sizes if by_rows else None))
-    finding.details.update(paired=names[1], success=" / ".join(dict.fromkeys(successes)))
-    return checks.large_sample(finding.named(variance, title, "paired proportions"), sample)
-
-
-def _naive_mcnemar(sample: Sample) -> float:
-    table = _pair_counts(sample)[0].sum(axis=0)
-    return classical.binomial(int(table[1, 0]), int(table[1, 0] + table[0, 1]), Hypothesis(0.5))
+def _prop_clashes(*, group: str | None, ratio: bool, mu: float | None) -> Iterator[Clash]:
+    if group is None:
+        yield Clash("mu", "without --group. For one proportion, use --p")
+    elif mu is not None and ratio and mu <= 0:
+        raise usage("with --ratio, --mu is a ratio of proportions and must be above 0.")
+    elif mu is not None and not ratio and abs(mu) >= 1:
+        yield Clash("mu", f"as {mu:g}: a difference of proportions lies between -1 and 1")
 
 
 PROP = declare_test(
@@ -132,7 +151,8 @@ PROP = declare_test(
         SHARES,
         "One proportion, or proportions by group.",
         "The outcome has two values, or is a comparison such as 'math>=65'. Success is 1, true or "
-        "yes; of any other two labels it is the last. It needs about 30 clusters.",
+        "yes; of any other two labels it is the last. Below about 30 clusters, add "
+        "--small-sample.",
         "htc prop sample_data/schools.csv 'math>=65' -c school --p 0.6",
     ),
     (
@@ -151,6 +171,11 @@ PROP = declare_test(
             "LEVEL",
             accepts="str | int | bool",
         ),
+        MU_OR_RATIO._replace(help="With --group: the null difference, 0, or the null ratio, 1."),
+        PER_ROW,
+        RATIO,
+        *margin_options("0.02 for two points, or 10% of the proportion"),
+        *FORMS,
         Option(
             "variance",
             "choice",
@@ -168,31 +193,11 @@ PROP = declare_test(
     Reads(_needs, "binary"),
     _prop,
     _naive_prop,
-    [excludes("group", "p", "variance"), excludes("table", "success")],
-)
-
-MCNEMAR = declare_test(
-    "mcnemar",
-    Help(
-        SHARES,
-        "Paired proportions, such as before and after.",
-        "Both columns have two values, or are comparisons. It needs about 30 clusters.",
-        "htc mcnemar sample_data/schools.csv passed -c school --paired passed_before",
-    ),
-    (
-        shared.PAIRED._replace(
-            help="The column to compare OUTCOME with, row by row.", required=True
-        ),
-        Option(
-            "variance",
-            "choice",
-            "obuchowski and yang weight by rows, not by clusters.",
-            default="MoM",
-            choices=("MoM", "emp", "obuchowski", "yang"),
-        ),
-        shared.NO_DIRECTION,
-    ),
-    Reads(_needs, "binary"),
-    _mcnemar,
-    _naive_mcnemar,
+    [
+        excludes("group", "p", "variance"),
+        excludes("table", "success"),
+        only_with("group", "ratio"),
+        form_rule("ratio"),
+        _prop_clashes,
+    ],
 )

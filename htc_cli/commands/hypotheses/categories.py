@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from htc_cli.analysis import design_checks as checks
+from htc_cli.analysis.choosing import Inference, attempt, choose, p_words
 from htc_cli.analysis.jobs import Reads
-from htc_cli.arrays import Floats
+from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import (
-    SHARES,
-    Help,
-    declare_test,
-)
+from htc_cli.commands.declaration import SHARES, Help, declare_test
+from htc_cli.commands.hypotheses.small_sample import FORMS, PER_ROW, SmallMeans, form_rule
 from htc_cli.data.values.conditions import split_list
 from htc_cli.data.values.factors import Factor
 from htc_cli.engine import classical
 from htc_cli.engine.cells import Layout
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.reweighted import tables
+from htc_cli.engine.robust import omnibus
+from htc_cli.engine.robust.means import FEW_CLUSTERS, Totals
 from htc_cli.errors import InputError, UntestableError, listed, quoted, usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Refuse, excludes, only_with
@@ -29,6 +29,7 @@ from htc_cli.request.options import Option, is_list
 from htc_cli.request.plan import Needs
 
 MAX_TABLE_CELLS = 2500
+CLEAR = 0.001  # a p-value of homogeneity that is worth a warning when independence finds nothing
 Shares = list[float] | dict[str, float]
 
 
@@ -87,17 +88,89 @@ def _varied(sample: Sample) -> Factor:
     return factor
 
 
-def _fit(sample: Sample, p: Shares | None, table: bool, variance: str) -> Finding:
+def _weighted(finding: Finding, how: Inference, by: str) -> str:
+    """How the title starts. With `--per row`, the `details` say so too."""
+    if how.per:
+        finding.details.update(per=how.per, estimand="shares of all rows")
+    test = "test" if finding.statistic_name == "F" else "chi-square test"
+    return f"{'Row' if how.per else by}-weighted {test}"
+
+
+def _fit(sample: Sample, how: Inference, p: Shares | None, table: bool, variance: str) -> Finding:
     factor, null = _null_shares(sample, p, table)
-    finding = tables.goodness_of_fit(sample.counts(factor)[:, 0], null, variance)
-    for key in ("observed", "expected"):
-        finding.details[key] = dict(zip(factor.levels, finding.details[key], strict=True))
-    finding.estimates = finding.details["observed"]
-    title = "Cluster-weighted chi-square test of fit"
-    return checks.large_sample(finding.named("fit", title, "shares and the null shares"), sample)
+    counts = sample.counts(factor)
+    small = SmallMeans(sample, how, lambda: Totals.of_counts(counts, by_rows=bool(how.per)))
+
+    def named(finding: Finding) -> Finding:
+        for key in ("observed", "expected"):
+            finding.details[key] = dict(zip(factor.levels, finding.details[key], strict=True))
+        finding.estimates = finding.details["observed"]
+        title = f"{_weighted(finding, how, 'Cluster')} of fit"
+        return finding.named("fit", title, "shares and the null shares")
+
+    def sparse() -> str | None:
+        if not (scarce := omnibus.scarce_categories(counts[:, 0], null)).any():
+            return None
+        label = quoted(factor.levels[scarce.argmax()])
+        return f"the category {label} is in under {FEW_CLUSTERS} clusters, and far below its share"
+
+    return choose(
+        sample,
+        how,
+        lambda: named(tables.goodness_of_fit(counts[:, 0], null, variance)),
+        lambda: named(small.warned(omnibus.fit_test(small.means, null))),
+        sparse,
+    )
 
 
-def _association(sample: Sample, method: str | None, variance: str, refuse: Refuse) -> Finding:
+def _named(
+    finding: Finding, how: Inference, method: str, rows: list[str], columns: list[str]
+) -> Finding:
+    for key in finding.details.keys() & {"observed", "expected"}:
+        table = zip(rows, finding.details[key], strict=True)
+        finding.details[key] = {row: dict(zip(columns, line, strict=True)) for row, line in table}
+    start = _weighted(finding, how, "Cluster" if method == "independence" else "Group")
+    return finding.named(method, f"{start} of {method}", "groups' shares")
+
+
+class _Homogeneity:
+    """The test that compares the groups' shares. A variable fixed in clusters is the group."""
+
+    def __init__(self, sample: Sample, how: Inference, factor: Factor, counts: Ints) -> None:
+        self.how, self.columns = how, factor.levels
+        outcome = Layout(counts.sum(axis=1))
+        if outcome.between and not sample.layout.between and outcome.clusters_per_group.min() > 1:
+            counts, self.columns = counts.swapaxes(1, 2), sample.groups
+            sample = sample.regrouped(factor)
+        self.sample, self.counts = sample, counts
+        self.small = SmallMeans(
+            sample, how, lambda: Totals.of_counts(counts, by_rows=bool(how.per)), self.columns
+        )
+
+    def _named(self, finding: Finding) -> Finding:
+        return _named(finding, self.how, "homogeneity", self.sample.groups, self.columns)
+
+    def published(self) -> Finding:
+        """The Wald test."""
+        return self._named(tables.homogeneity(self.counts))
+
+    def small_form(self) -> Finding:
+        """The F test."""
+        finding = self.small.f_test()
+        finding.details["observed"] = np.clip(self.small.means.theta.T, 0, 1)
+        return self._named(finding)
+
+
+def _suits_independence(sample: Sample, counts: Ints) -> bool:
+    """It sees only clusters in which both variables vary, so one stray row could be the test."""
+    mixed = sample.layout.groups_held > 1
+    both = mixed & (Layout(counts.sum(axis=1)).groups_held > 1)
+    return bool(2 * mixed.sum() >= len(mixed) and 10 * both.sum() >= len(both))
+
+
+def _association(
+    sample: Sample, how: Inference, variance: str, alpha: float, refuse: Refuse
+) -> Finding:
     factor = _varied(sample)
     if len(factor.levels) * len(sample.groups) > MAX_TABLE_CELLS:
         raise InputError(
@@ -107,46 +180,53 @@ def _association(sample: Sample, method: str | None, variance: str, refuse: Refu
             "for a measurement use htc oneway.",
         )
     counts = sample.counts(factor)
-    rows, columns = sample.groups, factor.levels
-    fixed_outcome = Layout(counts.sum(axis=1)).between
-    degenerate = sample.layout.between or fixed_outcome
-    method = method or ("homogeneity" if degenerate else "independence")
-    if method == "independence":
-        if degenerate:
-            raise UntestableError(
-                "no_variation",
-                "independence is tested inside clusters, and one of the two variables is constant "
-                "in every cluster. Use --method homogeneity.",
-            )
-        finding = tables.independence(counts, variance)
-    else:
+    other = _Homogeneity(sample, how, factor, counts)
+    fixed = sample.layout.between or Layout(counts.sum(axis=1)).between
+    by_variance = "variance" in how.given and not fixed
+    by_default = not (how.method or how.small or by_variance) and _suits_independence(
+        sample, counts
+    )
+    if not (how.method == "independence" or by_variance or by_default):
         refuse("variance", "to the test of homogeneity, which this design needs")
-        if fixed_outcome and not sample.layout.between:
-            counts, rows, columns = counts.swapaxes(1, 2), columns, rows
-            sample = sample.regrouped(factor)
-            checks.require_clusters(sample)
-        finding = tables.homogeneity(counts)
-    for key in finding.details.keys() & {"observed", "expected"}:
-        table = zip(rows, finding.details[key], strict=True)
-        finding.details[key] = {row: dict(zip(columns, line, strict=True)) for row, line in table}
-    weighted = "Cluster" if method == "independence" else "Group"
-    finding.named(method, f"{weighted}-weighted chi-square test of {method}", "groups' shares")
-    return checks.large_sample(finding, sample, checks.UNDECIDED)
+        how = how._replace(given=set(how.given) - {"variance"})
+        return choose(other.sample, how, other.published, other.small_form, other.small.sparse)
+    if fixed:
+        rest = ", without --variance" if "variance" in how.given else ""
+        raise UntestableError(
+            "no_variation",
+            "independence is tested inside clusters, and one of the two variables is constant in "
+            f"every cluster. Use --method homogeneity{rest}.",
+        )
+
+    def published() -> Finding:
+        finding = tables.independence(counts, variance)
+        return _named(finding, how, "independence", sample.groups, factor.levels)
+
+    finding = choose(sample, how, published, other.small_form)
+    overall = attempt(other.small_form) if by_default and finding.p_value >= alpha else None
+    if overall and overall.p_value < CLEAR:
+        finding.warn(
+            "differs_between_clusters",
+            "independence looks only inside clusters and finds nothing, but the groups' overall "
+            f"shares differ. --method homogeneity --small-sample gives {p_words(overall)}.",
+        )
+    return finding
 
 
 def _chisq(
     sample: Sample,
     *,
+    how: Inference,
     p: Shares | None,
     table: bool,
-    method: str | None,
     variance: str,
+    alpha: float,
     refuse: Refuse,
 ) -> Finding:
     checks.require_clusters(sample)
     if sample.groups:
-        return _association(sample, method, variance, refuse)
-    return _fit(sample, p, table, variance)
+        return _association(sample, how, variance, alpha, refuse)
+    return _fit(sample, how, p, table, variance)
 
 
 def _naive_chisq(sample: Sample, *, p: Shares | None, table: bool) -> float:
@@ -167,7 +247,7 @@ CHISQ = declare_test(
         SHARES,
         "Shares of categories against given shares, or between groups.",
         "Without --group it tests the fit to --p. With --group it tests whether the categories "
-        "and the groups are associated. It needs about 30 clusters.",
+        "and the groups are associated. Below about 30 clusters, add --small-sample.",
         "htc chisq sample_data/schools.csv activity -c school -g gender",
     ),
     (
@@ -184,8 +264,8 @@ CHISQ = declare_test(
         Option(
             "method",
             "choice",
-            "With --group. Default: independence, or homogeneity if either variable is constant "
-            "inside clusters.",
+            "With --group. Default: independence if most clusters hold several groups and the "
+            "outcome varies inside them, else homogeneity.",
             choices=("independence", "homogeneity"),
         ),
         Option(
@@ -195,6 +275,8 @@ CHISQ = declare_test(
             default="MoM",
             choices=("MoM", "sand.null", "sand.est", "emp"),
         ),
+        PER_ROW,
+        *FORMS,
         shared.TABLE._replace(
             help="The file has one row per cluster, and the OUTCOMEs are its counts by category.",
         ),
@@ -203,5 +285,5 @@ CHISQ = declare_test(
     Reads(lambda outcome, lookup: Needs(outcome.name, labels=(outcome,)), "categories"),
     _chisq,
     _naive_chisq,
-    [excludes("group", "p"), only_with("group", "method"), _chisq_clashes],
+    [excludes("group", "p"), only_with("group", "method"), _chisq_clashes, form_rule()],
 )

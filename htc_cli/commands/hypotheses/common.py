@@ -7,6 +7,8 @@ from htc_cli.collect.sample import Sample
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.resampling import Draws
 
+SEVERAL = "to more than two groups. Pick two with --levels A,B, or add --pairwise"
+
 
 class Claim(NamedTuple):
     """The options that state a hypothesis."""
@@ -43,3 +45,14 @@ def by_group(finding: Finding, sample: Sample) -> Finding:
 def two_groups(sample: Sample, sign: str = "-") -> str:
     """`(first - second)`."""
     return f"({sample.groups[0]} {sign} {sample.groups[1]})"
+
+
+def comparing(finding: Finding, sample: Sample, what: str, *, ratio: bool) -> str:
+    """The quantity of a test of two groups. A ratio's `details` get it too, as a change."""
+    if not ratio:
+        return f"difference in {what} {two_groups(sample)}"
+    quantity = f"ratio of {what} {two_groups(sample, '/')}"
+    assert finding.estimate is not None
+    change = 100 * (finding.estimate - 1)
+    finding.details.update(estimand=quantity, change_percent=change, change=f"{change:+,.1f}%")
+    return quantity

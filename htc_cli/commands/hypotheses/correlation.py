@@ -3,24 +3,25 @@
 import numpy as np
 
 from htc_cli.analysis import design_checks as checks
+from htc_cli.analysis.choosing import Inference, choose
 from htc_cli.analysis.jobs import Reads
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import (
-    RELATED,
-    Help,
-    declare_test,
-)
+from htc_cli.commands.declaration import RELATED, Help, declare_test
 from htc_cli.commands.hypotheses.common import Claim
+from htc_cli.commands.hypotheses.small_sample import FORMS, form_rule
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine import classical
 from htc_cli.engine.finding import Finding
+from htc_cli.engine.inference import z_test
 from htc_cli.engine.moments import Moments
 from htc_cli.engine.ranks import correlation as rank_correlation
 from htc_cli.engine.reweighted.correlation import pearson
+from htc_cli.engine.robust.correlation import jackknife_test
 from htc_cli.request import shared_options as shared
 from htc_cli.request.options import Option
 from htc_cli.request.plan import Lookup, Needs
 
+ENOUGH = 100  # clusters; the published test rejects 9% of true nulls with 30, and 7% with 50
 RANK_METHODS = {
     "spearman": (rank_correlation.spearman, "rho", "spearmanr"),
     "kendall": (rank_correlation.kendall, "tau", "kendalltau"),
@@ -38,18 +39,27 @@ def _cluster_moments(sample: Sample) -> Moments:
     return sample.moments.take(np.argsort(sample.cluster))
 
 
-def _cor(sample: Sample, *, claim: Claim, method: str) -> Finding:
+def _cor(sample: Sample, *, claim: Claim, how: Inference, method: str) -> Finding:
     checks.require_clusters(sample)
     if method in RANK_METHODS:
         correlate, symbol, _ = RANK_METHODS[method]
-        finding = correlate(sample.values[0], sample.values[1], sample.cluster, claim.hypothesis())
+        found = correlate(sample.values[0], sample.values[1], sample.cluster)
     else:
-        finding, symbol = pearson(_cluster_moments(sample), claim.hypothesis()), "cor"
-    assert finding.estimate is not None
-    finding.estimates = {symbol: finding.estimate}
-    finding.details["with"] = sample.needs.numbers[1].name
-    finding.named(method, f"Cluster-weighted {method.title()} correlation", "correlation")
-    return checks.large_sample(finding, sample)
+        found, symbol = pearson(_cluster_moments(sample)), "cor"
+
+    def named(finding: Finding) -> Finding:
+        finding.estimates = {symbol: found.estimate}
+        finding.details["with"] = sample.needs.numbers[1].name
+        title = f"Cluster-weighted {method.title()} correlation"
+        return finding.named(method, title, "correlation")
+
+    return choose(
+        sample,
+        how,
+        lambda: named(z_test(found.estimate, found.variance, claim.hypothesis(), (-1, 1))),
+        lambda: named(jackknife_test(found.estimate, found.left_out, claim.hypothesis())),
+        enough=ENOUGH,
+    )
 
 
 def _naive(sample: Sample, *, method: str, alternative: str) -> float:
@@ -65,7 +75,7 @@ COR = declare_test(
         RELATED,
         "The correlation of two columns.",
         "Pearson measures a straight-line relation; Spearman and Kendall use only the order of "
-        "the values. It needs about 30 clusters.",
+        "the values. Below about 100 clusters, add --small-sample.",
         "htc cor sample_data/schools.csv math --with read -c school",
     ),
     (
@@ -77,10 +87,12 @@ COR = declare_test(
             default="pearson",
             choices=("pearson", *RANK_METHODS),
         ),
+        *FORMS,
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,
     ),
     Reads(_needs),
     _cor,
     _naive,
+    [form_rule()],
 )

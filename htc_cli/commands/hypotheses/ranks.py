@@ -1,28 +1,34 @@
 """`wilcox`."""
 
 from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from htc_cli.analysis import design_checks as checks
+from htc_cli.analysis.choosing import Form, Inference, choose, small_sample_advice
 from htc_cli.analysis.jobs import Reads
-from htc_cli.arrays import Floats, Ints
+from htc_cli.arrays import Ints
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import (
-    TYPICAL,
-    Help,
-    declare_test,
+from htc_cli.commands.declaration import TYPICAL, Help, declare_test
+from htc_cli.commands.hypotheses.common import SEVERAL, Claim, Resampling
+from htc_cli.commands.hypotheses.small_sample import (
+    FORMS,
+    SmallMeans,
+    form_rule,
+    margin_options,
+    question_of,
 )
-from htc_cli.commands.hypotheses.common import Resampling
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine import classical
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.inference import no_variation
 from htc_cli.engine.ranks import rosner, signed_rank
 from htc_cli.engine.ranks.rank_sum import rank_sum
-from htc_cli.engine.ranks.weighted import subtract
+from htc_cli.engine.ranks.weighted import Ranking, subtract
 from htc_cli.engine.resampling import Draws
+from htc_cli.engine.robust.means import Totals
 from htc_cli.errors import usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Refuse, excludes, only_with
@@ -44,16 +50,53 @@ class Ranks(NamedTuple):
     refuse: Refuse = lambda name, reason: None
 
 
+class Ranked:
+    """A sample's values less the paired column and `--mu`, sorted at most once."""
+
+    def __init__(self, sample: Sample, mu: float) -> None:
+        self.sample, self.mu = sample, mu
+        self.x = subtract(*sample.values, mu * (sample.group == 0) if mu else 0.0)
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        """The order of the values; with no groups, of their sizes."""
+        return Ranking(self.x if self.sample.groups else np.abs(self.x), self.sample.cluster)
+
+    def totals(self) -> Totals:
+        """The mid-ranks under the group weights; with no groups, signed."""
+        sample, layout = self.sample, self.sample.layout
+        weights = layout.row_weights(sample.cluster, sample.group)
+        scores = weights * self.ranking.scaled(weights)
+        totals = sample.by_cell(scores if sample.groups else scores * np.sign(self.x))
+        return Totals(totals, layout.cell_weights, layout.present, magnitude=len(scores) ** 0.5)
+
+    def named(self, finding: Finding, method: str, way: str = "") -> Finding:
+        """With the test's title, and the quantity under test."""
+        sample, mu = self.sample, self.mu
+        if not sample.groups:
+            finding.null_value, quantity = mu, "location"
+            if len(sample.values) > 1:
+                finding.details["paired"], quantity = sample.needs.numbers[1].name, "location shift"
+        else:
+            (first, second), quantity = sample.groups[:2], "groups' distributions"
+            if mu:
+                finding.details["mu"] = mu
+            if finding.estimate is not None:
+                quantity = f"P({first}{f' - {mu:g}' if mu else ''} > {second})"
+                finding.estimates = {quantity: finding.estimate}
+            elif method == "rgl":
+                quantity, finding.null_value = f"location shift ({first} - {second})", mu
+        finding.details["exact"] = finding.statistic_name in ("W", "T")
+        title = f"Clustered Wilcoxon {'rank-sum' if sample.groups else 'signed-rank'} test"
+        return finding.named(
+            method, f"{title} ({AUTHORS[method]}{way})" if method else title, quantity
+        )
+
+
 def _needs(outcome: Variable, lookup: Lookup, *, paired: str | None, stratum: str | None) -> Needs:
     other = () if paired is None else (lookup.variable(paired),)
     strata = () if stratum is None else (lookup.variable(stratum),)
     return Needs(outcome.name, (outcome, *other), strata, "rows")
-
-
-def _shifted(sample: Sample, mu: float) -> Floats:
-    """The outcome less the paired column and `--mu`, which applies to the first group only."""
-    shift = mu * (sample.group == 0) if mu else 0.0
-    return subtract(*sample.values, shift)
 
 
 def _strata(sample: Sample) -> Ints:
@@ -66,24 +109,18 @@ def _strata(sample: Sample) -> Ints:
     return strata
 
 
-def _signed_rank(sample: Sample, x: Floats, how: Ranks, redraws: Draws | None) -> Finding:
-    method, alternative = how.method or "ds", how.alternative
+def _signed_rank(ranked: Ranked, how: Ranks, method: str, redraws: Draws | None) -> Finding:
+    x, cluster = ranked.x, ranked.sample.cluster
     if method == "ds":
-        finding = signed_rank.datta_satten(x, sample.cluster, alternative, redraws)
-    else:
-        finding = signed_rank.rosner(x, sample.cluster, alternative, exact=how.exact, draws=redraws)
-    finding.null_value, paired = how.mu, len(sample.values) > 1
-    if paired:
-        finding.details["paired"] = sample.needs.numbers[1].name
-    quantity = "location shift" if paired else "location"
-    return finding.named(method, "signed-rank", quantity)
+        return signed_rank.datta_satten(x, cluster, how.alternative, redraws)
+    return signed_rank.rosner(x, cluster, how.alternative, exact=how.exact, draws=redraws)
 
 
-def _rank_sum(sample: Sample, x: Floats, how: Ranks, redraws: Draws | None) -> Finding:
-    layout, alternative, mu = sample.layout, how.alternative, how.mu
-    method = how.method or ("ds" if layout.between else "dd")
+def _rank_sum(ranked: Ranked, how: Ranks, method: str, redraws: Draws | None) -> Finding:
+    sample, x = ranked.sample, ranked.x
+    layout, alternative = sample.layout, how.alternative
     if method != "rgl":
-        finding = rank_sum(x, sample.cluster, sample.group, layout, method, alternative, redraws)
+        finding = rank_sum(ranked.ranking, sample.group, layout, method, alternative, redraws)
     elif layout.between:
         strata = _strata(sample)
         finding = rosner.between(
@@ -99,69 +136,82 @@ def _rank_sum(sample: Sample, x: Floats, how: Ranks, redraws: Draws | None) -> F
             f"{method} does not correct for the size of the groups inside clusters. "
             "--method dd does.",
         )
-    first, second = sample.groups[:2]
-    if mu:
-        finding.details["mu"] = mu
-    quantity = "groups' distributions"
-    if finding.estimate is not None:
-        quantity = f"P({first}{f' - {mu:g}' if mu else ''} > {second})"
-        finding.estimates = {quantity: finding.estimate}
-    elif method == "rgl":
-        quantity, finding.null_value = f"location shift ({first} - {second})", mu
-    return finding.named(method, "rank-sum", quantity)
-
-
-def _warn_of_level(finding: Finding, sample: Sample, *, resampled: bool, exact: bool) -> None:
-    """The rates behind these warnings are in docs/validation.md."""
-    between, k = sample.layout.between, len(sample.groups)
-    if resampled:
-        enough = ENOUGH_FOR_DD if finding.method == "dd" else checks.ENOUGH_CLUSTERS
-        if not between and finding.method != "rgl" and checks.is_small(sample, enough):
-            finding.warn(
-                "approximate_resampling",
-                "with groups inside clusters, resampling is approximate, and with so few clusters "
-                f"it rejects up to 9% of true nulls at the 5% level. {checks.UNDECIDED}",
-            )
-    elif not exact:
-        remedy = "Add --resamples 10000" + (
-            ", or use --method rgl --exact." if k <= 2 and between else "."
-        )
-        enough = ENOUGH_FOR_DD if finding.method == "dd" and k == 2 else checks.ENOUGH_CLUSTERS
-        checks.warn_if_small(finding, sample, remedy, enough)
-        if (left := finding.details.get("clusters_not_zero", enough)) < enough <= sample.n_clusters:
-            message = (
-                f"without the zeros only {left} clusters are left, which is few for this test."
-            )
-            finding.warn("few_clusters", f"{message} {remedy}")
-
-
-def _wilcox(sample: Sample, *, how: Ranks, resampling: Resampling) -> Finding:
-    if how.method == "rgl":
-        checks.require_two_groups(sample, "--method rgl", "the default method")
-    if len(sample.groups) > 2 and how.mu:
-        raise usage("--mu does not apply to more than two groups. Pick two with --levels.")
-    checks.require_clusters(sample)
-    if all(x.min() == x.max() for x in sample.values):
-        raise no_variation()
-    finding = (_rank_sum if sample.groups else _signed_rank)(
-        sample, _shifted(sample, how.mu), how, resampling.draws
-    )
-    exact = finding.statistic_name in ("W", "T")
-    way = ", exact" if exact else ", resampled" if resampling.resamples else ""
-    finding.title = f"Clustered Wilcoxon {finding.title} test ({AUTHORS[finding.method]}{way})"
-    finding.details["exact"] = exact
-    _warn_of_level(finding, sample, resampled=bool(resampling.resamples), exact=exact)
-    checks.warn_if_incomplete(finding, sample)
     return finding
 
 
-def _naive(sample: Sample, *, mu: float, alternative: str) -> float:
-    x = _shifted(sample, mu)
+def _small_form(ranked: Ranked, small: SmallMeans, claim: Claim) -> Finding:
+    k = len(ranked.sample.groups)
+    hypothesis = claim._replace(mu=None).hypothesis(0.5 if k else 0.0)
+    if k > 2:
+        finding = small.f_test()
+    elif k == 2:
+        finding = small.t_test(question_of(small.how, hypothesis, (0, 1)), 0.5)
+    else:
+        finding = small.t_test(question_of(small.how, hypothesis))
+        finding.estimate = finding.std_error = None
+        finding.conf_low = finding.conf_high = finding.conf_level = None
+    return ranked.named(finding, "")
+
+
+def _warn_of_level(finding: Finding, sample: Sample, how: Inference, small: Form) -> None:
+    """The rates behind these warnings are in docs/validation.md."""
+    enough = ENOUGH_FOR_DD if finding.method == "dd" else checks.ENOUGH_CLUSTERS
+    if "resamples" in finding.details:
+        approximate = not sample.layout.between and finding.method != "rgl"
+        if approximate and checks.why_few(sample, enough=enough):
+            finding.warn(
+                "approximate_resampling",
+                "with groups inside clusters, resampling is approximate, and with so few clusters "
+                "it rejects up to 9% of true nulls at the 5% level. "
+                + small_sample_advice(how, small),
+            )
+    elif (left := finding.details.get("clusters_not_zero", enough)) < enough <= sample.n_clusters:
+        problem = f"without the zeros only {left} clusters are left, which is few for this test"
+        checks.warn_of_few(finding, problem, "Add --resamples 10000.")
+
+
+def _wilcox(
+    sample: Sample, *, ranks: Ranks, how: Inference, claim: Claim, resampling: Resampling
+) -> Finding:
+    if ranks.method == "rgl":
+        checks.require_two_groups(sample, "--method rgl", "the default method")
+    if (k := len(sample.groups)) > 2:
+        if ranks.mu:
+            raise usage("--mu does not apply to more than two groups. Pick two with --levels.")
+        ranks.refuse("margin", SEVERAL)
+    checks.require_clusters(sample)
+    if all(x.min() == x.max() for x in sample.values):
+        raise no_variation()
+    ranked = Ranked(sample, ranks.mu)
+    small = SmallMeans(sample, how, ranked.totals)
+    small_form = partial(_small_form, ranked, small, claim)
+    method = ranks.method or ("ds" if sample.layout.between else "dd")
+
+    def published() -> Finding:
+        finding = (_rank_sum if k else _signed_rank)(ranked, ranks, method, resampling.draws)
+        exact = finding.statistic_name in ("W", "T")
+        ranked.named(
+            finding, method, ", exact" if exact else ", resampled" * bool(resampling.draws)
+        )
+        _warn_of_level(finding, sample, how, small_form)
+        return finding
+
+    enough: int | None = ENOUGH_FOR_DD if method == "dd" and k == 2 else checks.ENOUGH_CLUSTERS
+    if resampling.draws or (ranks.exact and sample.layout.between):
+        enough = None
+    return choose(sample, how, published, small_form, small.sparse, enough)
+
+
+def _naive(sample: Sample, *, ranks: Ranks, how: Inference, claim: Claim) -> float:
+    if how.margin and len(sample.groups) == 2:
+        rows = Ranked(sample.unclustered(), ranks.mu)
+        return _small_form(rows, SmallMeans(rows.sample, how, rows.totals), claim).p_value
+    x = Ranked(sample, ranks.mu).x
     parts = [x[sample.group == k] for k in range(max(1, len(sample.groups)))]
     if len(parts) > 2:
         return classical.on_rows("kruskal", *parts)
     name = "mannwhitneyu" if sample.groups else "wilcoxon"
-    return classical.on_rows(name, *parts, alternative=alternative)
+    return classical.on_rows(name, *parts, alternative=ranks.alternative)
 
 
 def _clashes(*, method: str | None, group: str | None) -> Iterator[Clash]:
@@ -177,7 +227,7 @@ WILCOX = declare_test(
         TYPICAL,
         "The same questions by ranks, for skewed data, scores and outliers.",
         "Without --group it is the signed-rank test, and with it the rank-sum test for two or "
-        "more groups. With few clusters, add --resamples or --exact.",
+        "more groups. Below about 30 clusters, add --small-sample.",
         "htc wilcox sample_data/eyes.csv after --paired before -c patient",
     ),
     (
@@ -195,7 +245,10 @@ WILCOX = declare_test(
         Option("exact", "flag", "With rgl: the exact p-value."),
         shared.RESAMPLES,
         shared.SEED,
+        *margin_options("0.05, around the chance of one half that the first group is larger"),
+        *FORMS,
         shared.ALTERNATIVE,
+        shared.CONF_LEVEL._replace(help="For two groups, small-sample: the level of the interval."),
     ),
     Reads(_needs),
     _wilcox,
@@ -203,7 +256,8 @@ WILCOX = declare_test(
     [
         excludes("group", "paired"),
         excludes("exact", "resamples"),
-        only_with("group", "stratum"),
+        only_with("group", "stratum", "margin"),
+        form_rule(units=("",)),
         only_with("resamples", "seed"),
         _clashes,
     ],

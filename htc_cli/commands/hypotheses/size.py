@@ -81,7 +81,9 @@ def _ics(
     if sample.labels:
         finding.details["success"] = _success(sample)
     if not _bootstraps(group, method) and finding.statistic:
-        checks.large_sample(finding, sample, checks.UNDECIDED)
+        if problem := checks.why_few(sample, finding.df or 1):
+            checks.warn_of_few(finding, problem)
+        checks.warn_if_incomplete(finding, sample)
     return finding
 
 

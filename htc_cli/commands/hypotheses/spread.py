@@ -1,69 +1,113 @@
 """`var` and `levene`."""
 
+import math
 from collections.abc import Iterator
 
 from htc_cli.analysis import design_checks as checks
+from htc_cli.analysis.choosing import Inference, choose, small_sample_advice
 from htc_cli.analysis.jobs import Reads
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import (
-    SPREAD,
-    Help,
-    declare_test,
+from htc_cli.commands.declaration import SPREAD, Help, declare_test
+from htc_cli.commands.hypotheses.common import Claim, by_group, comparing
+from htc_cli.commands.hypotheses.small_sample import (
+    FORMS,
+    MU_OR_RATIO,
+    RATIO,
+    SmallMeans,
+    form_rule,
+    margin_options,
+    question_of,
 )
-from htc_cli.commands.hypotheses.common import Claim, by_group, two_groups
+from htc_cli.data.values.variables import Variable
 from htc_cli.engine import classical
 from htc_cli.engine.finding import Finding
-from htc_cli.engine.reweighted import spread
+from htc_cli.engine.inference import UNBOUNDED
+from htc_cli.engine.reweighted import means, spread
+from htc_cli.engine.robust.margins import Margin
+from htc_cli.engine.robust.means import Totals
 from htc_cli.errors import usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash
 from htc_cli.request.options import Option, Range
-from htc_cli.request.plan import Needs
+from htc_cli.request.plan import Lookup, Needs
 
 ENOUGH_FOR_RATIO = 100  # clusters; it rejects 7.2% of true nulls with 30, and 5.6% with 100
 
 
-def _var(sample: Sample, *, claim: Claim, ratio: bool) -> Finding:
+def _needs(outcome: Variable, lookup: Lookup, *, naive: bool, margin: Margin | None) -> Needs:
+    return Needs(outcome.name, (outcome,), detail="rows" if naive and margin else "spread")
+
+
+def _small(sample: Sample, how: Inference) -> SmallMeans:
+    return SmallMeans(sample, how, lambda: Totals.of(spread.squared_deviations(sample.cells)))
+
+
+def _small_var(small: SmallMeans, claim: Claim) -> Finding:
+    ratio = small.how.ratio
+    limits = (0.0, math.inf) if ratio else UNBOUNDED
+    return small.t_test(question_of(small.how, claim.hypothesis(float(ratio)), limits))
+
+
+def _var(sample: Sample, *, claim: Claim, how: Inference) -> Finding:
     checks.require_two_groups(sample, "var", "htc levene")
     checks.require_clusters(sample)
-    stated = claim.hypothesis(float(ratio))
-    finding = by_group(spread.two_variances(sample.cells, stated, as_ratio=ratio), sample)
-    title = "Two-sample group-weighted test of variances"
-    if ratio:
-        finding.named("ratio", title, f"ratio of variances {two_groups(sample, '/')}")
-        if sample.n_clusters < ENOUGH_FOR_RATIO:
+    small, ratio = _small(sample, how), how.ratio
+    how = how._replace(ratio=False)  # this ratio has a published form
+
+    def named(finding: Finding) -> Finding:
+        quantity = comparing(finding, sample, "variances", ratio=ratio)
+        title = "Two-sample group-weighted test of variances"
+        return by_group(finding, sample).named("ratio" if ratio else "difference", title, quantity)
+
+    def small_form() -> Finding:
+        return named(_small_var(small, claim))
+
+    def published() -> Finding:
+        finding = spread.two_variances(sample.cells, claim.hypothesis(float(ratio)), as_ratio=ratio)
+        if ratio and sample.n_clusters < ENOUGH_FOR_RATIO:
             finding.warn(
                 "liberal_method",
                 f"the ratio rejects too often with under {ENOUGH_FOR_RATIO} clusters. "
-                "To test for equal variances, leave out --ratio.",
+                + small_sample_advice(how, small_form),
             )
-    else:
-        finding.named("difference", title, f"difference in variances {two_groups(sample)}")
-    return checks.large_sample(finding, sample, checks.UNDECIDED)
+        return named(finding)
+
+    return choose(sample, how, published, small_form, small.sparse)
 
 
-def _var_clashes(*, ratio: bool, mu: float | None) -> Iterator[Clash]:
+def _var_clashes(*, ratio: bool, mu: float | None, margin: Margin | None) -> Iterator[Clash]:
     if ratio and mu is not None and mu <= 0:
         raise usage("with --ratio, --mu is a ratio of variances and must be above 0.")
-    if not ratio and mu:
+    if not ratio and mu and not margin:
         yield Clash("naive", "with --mu: no classical test has that null. Try --ratio", "mu")
 
 
-def _naive_var(sample: Sample, *, mu: float | None, alternative: str) -> float:
-    return classical.variances(sample.cells, mu or 1.0, alternative)
+def _naive_var(sample: Sample, *, claim: Claim, how: Inference) -> float:
+    if how.margin:
+        return _small_var(_small(sample.unclustered(), how), claim).p_value
+    return classical.variances(sample.cells, claim.mu or 1.0, claim.alternative)
 
 
-def _levene(sample: Sample, *, center: str, trim: float) -> Finding:
+def _levene(sample: Sample, *, how: Inference, center: str, trim: float) -> Finding:
     checks.require_clusters(sample)
-    finding = spread.levene(
+    cells = spread.distances_from_centres(
         sample.values[0], sample.cluster, sample.group, sample.layout, center, trim
     )
-    centre = "trimmed mean" if trim else center.replace("-", " ")
-    title = f"Group-weighted Levene test (centre: {centre})"
-    by_group(finding, sample).named(center, title, "mean distances from the centre")
-    if trim:
-        finding.details["trim"] = trim
-    return checks.large_sample(finding, sample, checks.UNDECIDED)
+    small = SmallMeans(sample, how, lambda: Totals.of(cells))
+
+    def named(finding: Finding) -> Finding:
+        centre = "trimmed mean" if trim else center.replace("-", " ")
+        title = f"Group-weighted Levene test (centre: {centre})"
+        finding.details |= {"center": center} | ({"trim": trim} if trim else {})
+        return by_group(finding, sample).named(center, title, "mean distances from the centre")
+
+    return choose(
+        sample,
+        how,
+        lambda: named(means.several_samples(cells)),
+        lambda: named(small.f_test()),
+        small.sparse,
+    )
 
 
 def _levene_clashes(*, center: str) -> Iterator[Clash]:
@@ -82,22 +126,23 @@ VAR = declare_test(
         SPREAD,
         "Two groups' variances.",
         "Tests the difference of the variances, which holds its level better than their ratio. "
-        "For skewed data or more groups, use htc levene. It needs about 30 clusters.",
+        "For skewed data or more groups, use htc levene. Below about 30 clusters, add "
+        "--small-sample.",
         "htc var sample_data/schools.csv math -c school -g gender",
     ),
     (
         shared.GROUPS,
-        Option("ratio", "flag", "Test the first variance over the second, not their difference."),
-        shared.MU._replace(
-            help="The value under the null hypothesis. Default: 0, or 1 with --ratio.", default=None
-        ),
+        RATIO,
+        MU_OR_RATIO,
+        *margin_options("0.5 in the variance's units, or 20%"),
+        *FORMS,
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,
     ),
-    Reads(lambda outcome, lookup: Needs(outcome.name, (outcome,), detail="spread")),
+    Reads(_needs),
     _var,
     _naive_var,
-    [_var_clashes],
+    [_var_clashes, form_rule()],
 )
 
 LEVENE = declare_test(
@@ -105,7 +150,8 @@ LEVENE = declare_test(
     Help(
         SPREAD,
         "Several groups' spread.",
-        "Compares how far the rows lie from the centre of their group. It needs about 30 clusters.",
+        "Compares how far the rows lie from the centre of their group. Below about 30 clusters, "
+        "add --small-sample.",
         "htc levene sample_data/schools.csv math -c school -g activity",
     ),
     (
@@ -124,10 +170,11 @@ LEVENE = declare_test(
             valid=Range(lambda x: 0 <= x < 0.5, " from 0 to below 0.5"),
             default=0.0,
         ),
+        *FORMS,
         shared.NO_DIRECTION,
     ),
     Reads(lambda outcome, lookup: Needs(outcome.name, (outcome,), detail="rows")),
     _levene,
     _naive_levene,
-    [_levene_clashes],
+    [_levene_clashes, form_rule()],
 )

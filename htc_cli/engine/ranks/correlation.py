@@ -3,21 +3,20 @@
 import numpy as np
 
 from htc_cli.arrays import Floats, Ints, sum_by
-from htc_cli.engine.finding import Finding, Hypothesis
-from htc_cli.engine.inference import no_variation, noise_floor, z_test
+from htc_cli.engine.inference import no_variation, noise_floor
 from htc_cli.engine.moments import Moments
 from htc_cli.engine.ranks.weighted import Ranking, dense_ranks
-from htc_cli.engine.reweighted.correlation import pearson, perfectly_related
+from htc_cli.engine.reweighted.correlation import Correlation, pearson, perfectly_related
 
 CACHED_LEVELS = 15  # blocks of 2**15 rows are finished while they are in the processor's cache
 
 
-def spearman(x: Floats, y: Floats, cluster: Ints, hypothesis: Hypothesis) -> Finding:
+def spearman(x: Floats, y: Floats, cluster: Ints) -> Correlation:
     """Pearson's correlation of the weighted ranks."""
     sizes = np.bincount(cluster)
     weights = (1 / sizes)[cluster]
     ranks = [Ranking(values, cluster).over_all(weights) for values in (x, y)]
-    return pearson(Moments.of(cluster, ranks, len(sizes), spread=True), hypothesis)
+    return pearson(Moments.of(cluster, ranks, len(sizes), spread=True))
 
 
 def _partition(
@@ -95,7 +94,7 @@ def _concordance(x: Ints, y: Ints, weights: Floats) -> Floats:
     return total
 
 
-def kendall(x: Floats, y: Floats, cluster: Ints, hypothesis: Hypothesis) -> Finding:
+def kendall(x: Floats, y: Floats, cluster: Ints) -> Correlation:
     """The weighted mean concordance of pairs of rows from different clusters."""
     sizes = np.bincount(cluster)
     m, weights = len(sizes), (1 / sizes)[cluster]
@@ -109,4 +108,4 @@ def kendall(x: Floats, y: Floats, cluster: Ints, hypothesis: Hypothesis) -> Find
     variance = 4 * float(h.var(ddof=1)) / m
     if variance <= noise_floor(16 * len(x), m):
         raise perfectly_related()
-    return z_test(float(np.clip(h.mean(), -1, 1)), variance, hypothesis, (-1, 1))
+    return Correlation(float(np.clip(h.mean(), -1, 1)), variance, (h.sum() - 2 * h) / max(1, m - 2))

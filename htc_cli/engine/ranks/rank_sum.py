@@ -18,6 +18,7 @@ from htc_cli.engine.inference import (
 )
 from htc_cli.engine.ranks.weighted import Ranking, below_less_above
 from htc_cli.engine.resampling import Draws, change_signs, resample, shuffled
+from htc_cli.errors import UntestableError
 
 
 def _covariance(terms: Floats, method: str) -> Floats:
@@ -29,9 +30,21 @@ def _covariance(terms: Floats, method: str) -> Floats:
     return products * (m / (m - 1)) ** 2 if method == "dd" else products
 
 
+def _z(total: float, variance: float, floor: float, draws: Draws | None) -> float:
+    """Fully separated groups leave `dd` no variance. Resampling can rank the infinite z."""
+    if variance > floor or total**2 <= floor:
+        return total / math.sqrt(require_variation(variance, floor))
+    if draws is None:
+        raise UntestableError(
+            "no_variation",
+            "the clusters all tell the same story, as when the groups are fully separated, so "
+            "this test has no standard error. Add --resamples 10000 for its p-value.",
+        )
+    return math.copysign(math.inf, total)
+
+
 def rank_sum(
-    x: Floats,
-    cluster: Ints,
+    ranking: Ranking,
     group: Ints,
     layout: Layout,
     method: str,
@@ -40,7 +53,7 @@ def rank_sum(
 ) -> Finding:
     """The `ds` or `dd` test: z for two groups, X² for more."""
     m, k = layout.n_clusters, layout.n_groups
-    ranking = Ranking(x, cluster)
+    cluster, n = ranking.cluster, len(group)
     if ranking.n_values == 1:
         raise no_variation()
     cell = cluster * k + group
@@ -53,7 +66,7 @@ def rank_sum(
     totals = own.sum(axis=0)
     shares = by_cell(weights)
     if method == "ds":
-        scores = by_cell(weights * ranking.over_all()) / (2 * len(x))
+        scores = by_cell(weights * ranking.over_all()) / (2 * n)
         levels = scores.sum(axis=1, keepdims=True)
         terms = (m - 1) * scores - (shares.sum(axis=0) - shares) * levels
     else:
@@ -65,10 +78,9 @@ def rank_sum(
         terms = own + against / 2 - totals / m
 
     covariance = _covariance(terms, method)
-    floor = noise_floor(m**2 * math.sqrt(len(x)), m)
+    floor = noise_floor(m**2 * math.sqrt(n), m)
     if k == 2:
-        variance = require_variation(covariance[0, 0], floor)
-        finding = z_finding(totals[0] / math.sqrt(variance), alternative)
+        finding = z_finding(_z(totals[0], covariance[0, 0], floor, draws), alternative)
         pairs = np.prod(shares.sum(axis=0)) - shares[:, 0] @ shares[:, 1]
         finding.estimate = float(np.clip(0.5 + totals[0] / pairs, 0, 1))
         finding.null_value = 0.5
@@ -85,11 +97,17 @@ def rank_sum(
         return finding
     if not layout.between:
         return change_signs(finding, draws, terms[:, 0] if k == 2 else terms)
-    return _shuffle_clusters(finding, draws, ranking, layout, own.sum(axis=1), method)
+    return _shuffle_clusters(finding, draws, ranking, layout, own.sum(axis=1), method, floor)
 
 
 def _shuffle_clusters(
-    finding: Finding, draws: Draws, ranking: Ranking, layout: Layout, own: Floats, method: str
+    finding: Finding,
+    draws: Draws,
+    ranking: Ranking,
+    layout: Layout,
+    own: Floats,
+    method: str,
+    floor: float,
 ) -> Finding:
     """Shuffle the group labels among the clusters of a between design."""
     m, k = layout.n_clusters, layout.n_groups
@@ -114,8 +132,9 @@ def _shuffle_clusters(
         covariance = _covariance(terms, method)
         if k == 2:
             # A draw with no variance is at least as extreme as any other, unless its sum is 0 too.
-            z: Floats = totals[:, 0] / np.sqrt(np.maximum(covariance[:, 0, 0], 1e-18))
-            return z
+            total, variance = totals[:, 0], covariance[:, 0, 0]
+            extreme = np.where(total**2 > floor, np.copysign(np.inf, total), 0)
+            return np.where(variance > floor, total / np.sqrt(np.maximum(variance, floor)), extreme)
         inverse = np.linalg.pinv(covariance, rtol=RANK_TOLERANCE, hermitian=True)
         squares: Floats = np.einsum("di,dij,dj->d", totals, inverse, totals)
         return squares

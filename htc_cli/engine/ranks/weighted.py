@@ -50,6 +50,10 @@ class Ranking:
         """s_w, summed over all rows; s_1 if there are no weights."""
         return below_less_above(np.bincount(self.codes, weights).astype(np.float64))[self.codes]
 
+    def scaled(self, weights: Floats) -> Floats:
+        """Mid-ranks from 0 to 1: the share of the weight below a row, and half of that tied."""
+        return 0.5 + self.over_all(weights) / (2 * float(weights.sum()))
+
     def over_others(self, weights: Floats) -> Floats:
         """s_w°, summed over the rows of other clusters."""
         codes, owner = self.inside

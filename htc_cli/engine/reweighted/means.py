@@ -26,7 +26,7 @@ def one_sample(cells: Cells, hypothesis: Hypothesis, variance: str) -> Finding:
     at_null = float(np.sum((means - (hypothesis.null - cells.origin)) ** 2)) / m**2
     chosen = require_variation(at_null if variance == "MoM" else empirical, floor)
     finding = z_test(float(means.mean()), chosen, hypothesis, origin=cells.origin)
-    compare_with_empirical(finding, empirical, hypothesis, UNBOUNDED)
+    compare_with_empirical(finding, empirical * (empirical > floor), hypothesis, UNBOUNDED)
     return finding
 
 

@@ -8,20 +8,30 @@ from htc_cli.arrays import EPS, Floats, Ints, ratio
 from htc_cli.engine.cells import Cells, Layout, group_weighted_means, scatter, weighted_means
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.inference import noise_floor, require_variation, z_test
-from htc_cli.engine.reweighted.means import FIRST_MINUS_SECOND, several_samples
+from htc_cli.engine.reweighted.means import FIRST_MINUS_SECOND
 from htc_cli.errors import UntestableError
+
+
+def _rounding(cells: Cells, variances: Floats) -> Floats:
+    """Rounding a value by d moves its square by about 2 sd d."""
+    return 2 * cells.magnitude * np.sqrt(variances) + 4 * variances
+
+
+def squared_deviations(cells: Cells) -> Cells:
+    """The summaries of (x − θ_k)², whose group-weighted means are the variances."""
+    layout, deviations = cells.layout, cells.means - group_weighted_means(cells).overall
+    means = (ratio(cells.squares, layout.counts) + deviations**2) * layout.present
+    rounding = _rounding(cells, weighted_means(means, layout.cell_weights).overall)
+    return Cells(layout, means, np.zeros_like(means), 0.0, float(rounding.max()))
 
 
 def two_variances(cells: Cells, hypothesis: Hypothesis, *, as_ratio: bool) -> Finding:
     """Difference or ratio of v_k = θ_k(x²) − θ_k(x)², with a leave-one-cluster-out variance."""
-    layout, m = cells.layout, cells.layout.n_clusters
-    means = group_weighted_means(cells)
-    mean_squares = ratio(cells.squares, layout.counts) + (cells.means - means.overall) ** 2
-    squares = weighted_means(mean_squares, layout.cell_weights)
+    m = cells.layout.n_clusters
+    means, squares = group_weighted_means(cells), group_weighted_means(squared_deviations(cells))
     variances = squares.overall
     shifts = squares.shifts - means.shifts**2
-    # Rounding a value by d moves its square by about 2 sd d.
-    rounding = 2 * cells.magnitude * np.sqrt(variances) + 4 * variances
+    rounding = _rounding(cells, variances)
     if not as_ratio:
         floor = noise_floor(float(rounding.max()), m)
         variance = require_variation((m - 1) / m * scatter(shifts @ FIRST_MINUS_SECOND), floor)
@@ -61,10 +71,10 @@ def trimmed_mean(x: Floats, weights: Floats, trim: float) -> float:
     return float(kept @ x[order] / kept.sum())
 
 
-def levene(
+def distances_from_centres(
     x: Floats, cluster: Ints, group: Ints, layout: Layout, center: str, trim: float
-) -> Finding:
-    """Compare the groups' mean distances from their centres, which the jackknife holds fixed."""
+) -> Cells:
+    """What Levene's test compares: each row's distance from the centre of its group."""
     weights = layout.row_weights(cluster, group)
     distances = np.empty_like(x)
     for k in range(layout.n_groups):
@@ -78,4 +88,4 @@ def levene(
             centre = weighted_median(own, weights[rows])
         distances[rows] = np.abs(own - centre)
     cells = Cells.from_rows(distances, cluster, group, (layout.n_clusters, layout.n_groups))
-    return several_samples(cells._replace(magnitude=float(np.abs(x).max())))
+    return cells._replace(magnitude=float(np.abs(x).max()))

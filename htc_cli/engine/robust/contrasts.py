@@ -48,8 +48,11 @@ def answer(
     size, unit = question.margin
     width = size / 100 * abs(null if reference is None else reference) if unit else size
     low, high = margins.ends(null, width, question.limits)
-    tests = map(relative, (-size / 100, size / 100)) if unit and relative else map(at, (low, high))
-    p_value, statistic = margins.decide(*tests, alternative, equivalent=question.equivalent)
+    if unit and relative:
+        lower, upper = relative(-size / 100), relative(size / 100)
+    else:
+        lower, upper = at(low), at(high)
+    p_value, statistic = margins.decide(lower, upper, alternative, equivalent=question.equivalent)
     details = {"margin": [low, high], "equivalent": question.equivalent}
     return Finding(statistic, name, p_value, alternative=alternative, details=details)
 
@@ -113,7 +116,6 @@ def _ratio(means: WeightedMeans, question: Question) -> Finding:
     finding.estimate, finding.null_value = estimate, hypothesis.null
     finding.std_error = math.sqrt(means.variance(np.array([1, -estimate]))[0]) / abs(second)
     finding.conf_level = hypothesis.conf_level
-    finding.details["change_percent"] = 100 * (estimate - 1)
     varies = bool(means.variances.all())
     steps = _fieller(means, estimate, -laws.t_quantile(hypothesis.outside, means.df))
     if varies and steps:

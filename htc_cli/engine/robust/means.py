@@ -82,7 +82,7 @@ class WeightedMeans:
         self.variances[constant] = u[constant] = 0
         self.u: Floats = u
 
-    def total(self, values: Floats) -> Floats:
+    def total(self, values: Floats | Bools) -> Floats:
         """The sum over clusters."""
         return values @ self.repeats
 

@@ -1,0 +1,124 @@
+"""Choosing between a test's published form and its small-sample form, and saying why."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from htc_cli.analysis import design_checks as checks
+from htc_cli.collect.sample import Sample
+from htc_cli.engine.finding import Finding
+from htc_cli.engine.robust.margins import Margin
+from htc_cli.errors import HtcError, Note, UntestableError
+from htc_cli.request.binding import Given
+from htc_cli.request.options import flag
+
+SMALL = "small-sample"
+PUBLISHED_OPTIONS = ("large_sample", "variance", "exact", "resamples")
+PUBLISHED_METHODS = ("rgl", "independence")
+Form = Callable[[], Finding]
+
+
+class Inference(NamedTuple):
+    """The options that bear on which form of a test runs."""
+
+    small_sample: bool = False
+    per: str | None = None
+    ratio: bool = False
+    margin: Margin | None = None
+    equivalent: bool = False
+    method: str | None = None
+    given: Given = ()
+
+    @property
+    def small(self) -> bool:
+        """Whether they ask for the small-sample form."""
+        return self.small_sample or self.ratio or self.per is not None or self.margin is not None
+
+    @property
+    def published(self) -> list[str]:
+        """Those that only the published form has, as they are typed."""
+        found = [flag(name) for name in PUBLISHED_OPTIONS if name in self.given]
+        return found + [f"--method {self.method}"] * (self.method in PUBLISHED_METHODS)
+
+    @property
+    def remedy(self) -> str:
+        """How to ask for the small-sample form."""
+        rivals = self.published + [flag(name) for name in ("stratum", "seed") if name in self.given]
+        return "--small-sample" + (f", in place of {' and '.join(rivals)}," if rivals else "")
+
+
+def attempt(form: Form) -> Finding | None:
+    """A test that is only quoted in a message, or None if it cannot be computed."""
+    try:
+        return form()
+    except (HtcError, ArithmeticError):
+        return None
+
+
+def p_words(finding: Finding) -> str:
+    """`p = 0.0312`."""
+    return "p < 2.2e-16" if finding.p_value < 2.2e-16 else f"p = {finding.p_value:.3g}"
+
+
+def small_sample_advice(how: Inference, small: Form) -> str:
+    """A sentence that names the small-sample form with its p-value, if it runs on this data."""
+    other = attempt(small)
+    return (
+        f"{how.remedy} allows for that, and gives {p_words(other)}." if other else checks.UNDECIDED
+    )
+
+
+def _with_interval(note: Note, how: Inference, small: Form) -> Note:
+    if note.code != "interval_width" or not (other := attempt(small)):
+        return note
+    low = -math.inf if other.conf_low is None else other.conf_low
+    high = math.inf if other.conf_high is None else other.conf_high
+    return Note(note.code, f"{note.message} {how.remedy} gives {low:.7g} to {high:.7g}.")
+
+
+def _as_small(small: Form) -> Finding:
+    finding = small()
+    finding.method, finding.title = SMALL, f"{finding.title} ({SMALL})".replace(") (", "; ")
+    return finding
+
+
+def _published(how: Inference, published: Form, small: Form) -> Finding:
+    try:
+        finding = published()
+    except UntestableError as error:
+        if not attempt(small):
+            raise
+        advice = f"{how.remedy} gives an answer on this data."
+        raise UntestableError(error.code, f"{error.message} {advice}") from None
+    finding.warnings = [_with_interval(note, how, small) for note in finding.warnings]
+    return finding
+
+
+def choose(
+    sample: Sample,
+    how: Inference,
+    published: Form,
+    small: Form,
+    sparse: Callable[[], str | None] = lambda: None,
+    enough: int | None = checks.ENOUGH_CLUSTERS,
+) -> Finding:
+    """The form that was asked for; by default the published one, unless the data is sparse.
+
+    `sparse` says how it is, if it is. The published form needs `enough` clusters, or any if None.
+    """
+    if how.small:
+        finding = _as_small(small)
+    elif not how.published and (why := sparse()):
+        finding, other = _as_small(small), attempt(published)
+        instead = f" --large-sample gives {p_words(other)}." if other else ""
+        finding.warn(
+            "sparse_data",
+            f"{why}. The published test then rejects too often, so this is the small-sample one."
+            f"{instead} Add --small-sample to choose it without this warning.",
+        )
+    else:
+        finding = _published(how, published, small)
+        if enough and (problem := checks.why_few(sample, finding.df or 1, enough)):
+            checks.warn_of_few(finding, problem, small_sample_advice(how, small))
+    checks.warn_if_incomplete(finding, sample)
+    return finding

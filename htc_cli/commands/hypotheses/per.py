@@ -1,0 +1,74 @@
+"""`--per`: a mean for each row, for each cluster, or for each unit of another column."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from htc_cli.analysis import thin
+from htc_cli.collect.sample import Sample
+from htc_cli.data.values.variables import Variable
+from htc_cli.engine.robust.means import Totals
+from htc_cli.errors import quoted, usage
+from htc_cli.request.binding import Clash
+from htc_cli.request.options import Option
+from htc_cli.request.plan import Lookup
+
+WORDS = ("row", "cluster")
+
+
+def _parse(value: object) -> str:
+    text: str = Option("per", "text", "").parse(value)
+    return text.lower() if text.lower() in WORDS else text
+
+
+PER = Option(
+    "per",
+    "column",
+    "Divide the outcome's total by the rows (row), by the clusters (cluster, or that column's "
+    "name), or by the total of another column.",
+    "row|cluster|COLUMN",
+    choices=WORDS,
+    convert=_parse,
+)
+
+
+def denominator(lookup: Lookup, per: str | None, cluster: Sequence[str]) -> tuple[Variable, ...]:
+    """The column to divide by, if there is one."""
+    if per is None or per in WORDS:
+        return ()
+    found, clusters = lookup.variable(per), [lookup.column(name) for name in cluster]
+    if found in clusters[:-1]:
+        raise usage(
+            f"--per {quoted(per)} is only a part of the cluster's label. Use --per cluster, or "
+            "make that column the only --cluster."
+        )
+    return () if found in clusters else (found,)
+
+
+def per_clashes(*, per: str | None, cluster: Sequence[str]) -> Iterator[Clash]:
+    """Without clusters, a total for each cluster means nothing."""
+    if per and per.strip().casefold() in ("cluster", *(c.strip().casefold() for c in cluster)):
+        yield Clash("naive", "with --per cluster: a test that ignores clusters has none", "per")
+
+
+def divides(sample: Sample) -> bool:
+    """Whether the last of the sample's variables is a denominator."""
+    return len(sample.needs.numbers) > len(sample.needs.numbers[0].parts)
+
+
+def unit_of(sample: Sample, per: str, cluster: Sequence[str]) -> str:
+    """What the outcome is measured per, in words."""
+    if divides(sample):
+        return sample.needs.numbers[-1].name
+    return "row" if per == "row" else cluster[0] if len(cluster) == 1 else "cluster"
+
+
+def totals_of(sample: Sample, per: str | None) -> Totals:
+    """Each cell's total and denominator."""
+    if per is None or per == "row":
+        return Totals.of(sample.cells, by_rows=per == "row")
+    if not divides(sample):
+        return Totals.per(sample.cells, sample.layout.present.astype(np.float64))
+    sums = sample.sums(len(sample.needs.numbers) - 1)
+    thin.require_denominators(sample, sums, sample.needs.numbers[-1].name)
+    return Totals.per(sample.cells, sums)
