@@ -18,19 +18,31 @@ class Result(Tested):
     def __repr__(self) -> str:
         return repr(Results([self]))
 
+    def _repr_html_(self) -> str:
+        return Results([self])._repr_html_()
+
 
 class Row:
     """One row of `describe`, `type1`, `power` or `study`, with its fields as attributes."""
 
-    def __init__(self, record: Record) -> None:
+    __slots__ = ("__dict__", "_alpha", "_command")  # so that `vars` gives only the fields
+
+    def __init__(self, record: Record, command: str | None = None, alpha: float = 0.05) -> None:
         self.__dict__.update(record)
+        self._command, self._alpha = command or record["test"], alpha
 
     def to_dict(self) -> Record:
         """The row as it stands in the JSON output."""
         return dict(plain(vars(self)))
 
     def __repr__(self) -> str:
-        return repr(Rows(self.test, [vars(self)]))
+        return repr(self._alone())
+
+    def _repr_html_(self) -> str:
+        return self._alone()._repr_html_()
+
+    def _alone(self) -> "Rows":
+        return Rows(self._command, [self.to_dict()], self._alpha)
 
     if TYPE_CHECKING:
 
@@ -68,14 +80,38 @@ class Run(Report, Sequence[Item]):
             )
         return getattr(self[0], name)
 
-    def to_frame(self) -> "pandas.DataFrame":
-        """One row for each result."""
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(self.records[0] if len(self) == 1 else ())]
+
+    def to_frame(self, *, flat: bool = False) -> "pandas.DataFrame":
+        """One row for each result. `flat` spreads nested fields over columns: `by.region`."""
         import pandas
 
-        return pandas.DataFrame(self.records)
+        if not flat:
+            return pandas.DataFrame(self.records)
+        rows = [dict(_flattened(record)) for record in self.records]
+        names = dict.fromkeys(name for row in rows for name in row)
+        spread: set[str] = {name.partition(".")[0] for name in names if "." in name}
+        kept = [name for name in names if name not in {*spread, "by", "estimates", "details"}]
+        order = list(self.records[0])
+        kept.sort(key=lambda name: order.index(name.partition(".")[0]))
+        return pandas.DataFrame(rows, columns=kept)
 
     def __repr__(self) -> str:
         return text.with_notes(self)
+
+    def _repr_html_(self) -> str:
+        from htc_cli.report.html import for_notebook
+
+        return for_notebook(self)
+
+
+def _flattened(record: Record, start: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{start}{key}.")
+        else:
+            yield f"{start}{key}", value
 
 
 class Results(Run[Result]):
@@ -120,7 +156,9 @@ class Rows(Run[Row]):
                 | {
                     "warnings": [Note(**note) for note in record["warnings"]],
                     "error": record["error"] and Note(**record["error"]),
-                }
+                },
+                command,
+                alpha,
             )
             for record in self.records
         ]

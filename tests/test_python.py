@@ -2,6 +2,8 @@
 
 import inspect
 import json
+import pickle
+from xml.etree import ElementTree
 
 import pyarrow as pa
 import pytest
@@ -80,3 +82,44 @@ def test_check_and_the_public_names():
     assert len(htc_cli.check(SAMPLES / "checks.toml")) == 4
     assert {*FUNCTIONS, "HtcError", "Result", "Results"} <= set(dir(htc_cli))
     assert all(getattr(htc_cli, name) for name in dir(htc_cli))
+
+
+def test_a_flat_frame_has_plain_columns():
+    found = htc_cli.prop(DATA, "passed", cluster="school", group="sex", by="shift")
+    flat, nested = found.to_frame(flat=True), found.to_frame()
+    assert list(nested) == list(found[0].to_dict()) and nested.by[0] == {"shift": "am"}
+    assert not {"by", "estimates", "details"} & set(flat)
+    assert list(flat["by.shift"]) == ["am", "pm"] and set(flat["details.success"]) == {"yes"}
+    assert list(flat["estimates.girl"]) == [result.estimates["girl"] for result in found]
+    shares = htc_cli.chisq(DATA, "club", cluster="school", group="sex").to_frame(flat=True)
+    assert 0 < shares["details.observed.boy.art"][0] < 1
+
+
+def test_results_show_as_a_table_in_a_notebook():
+    data = DATA.rename(columns={"score": "<b>"})
+    tested = htc_cli.ttest(data, ["<b>", "retest"], cluster="school", group="sex")
+    described = htc_cli.describe(data, "<b>", cluster="school")
+    for shown, n_rows in ((tested, 2), (tested[0], 1), (described, 1), (described[0], 1)):
+        cells = ElementTree.fromstring(shown._repr_html_()).findall(".//tbody/tr/td[1]")
+        assert len(cells) == n_rows and cells[0].text == "<b>"
+
+
+def test_dir_lists_the_fields():
+    one = htc_cli.ttest(DATA, "score", cluster="school")
+    rows = htc_cli.describe(DATA, "score", cluster="school")
+    for run in (one, rows):
+        assert run[0].to_dict().keys() <= set(dir(run)) & set(dir(run[0]))
+    assert "p_value" not in dir(htc_cli.ttest(DATA, ["score", "mood"], cluster="school"))
+
+
+def test_a_row_prints_and_pickles_as_its_run_does():
+    run = htc_cli.study("signed", reps=5, test="wilcox:ds", alpha=0.1)
+    assert repr(pickle.loads(pickle.dumps(run))[0]) == repr(run)
+
+
+def test_polars_frames():
+    polars = pytest.importorskip("polars")
+    expected = htc_cli.ttest(DATA, "score", cluster="school", group="sex").to_dict()
+    for read in (polars.read_csv, polars.scan_csv):
+        data = read(REFERENCE / "pupils.csv")
+        assert htc_cli.ttest(data, "score", cluster="school", group="sex").to_dict() == expected

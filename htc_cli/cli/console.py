@@ -6,7 +6,7 @@ from contextlib import suppress
 
 ERRORS = "htc.plain"
 # Lines and shades keep their width, so that tables and plots stay in line.
-DRAWING = str.maketrans("─│┌┐└┘├┤┬┴┼█▓▒░•·", "-|+++++++++#8:.*.")
+DRAWING = str.maketrans("─═│┌┐└┘├┤┬┴┼█▓▒░•·", "-=|+++++++++#8;:*.")
 SIGNS = {"−": "-", "–": "-", "≤": "<=", "≥": ">=", "±": "+/-", "×": "x", "…": "...", "′": "'"}
 
 

@@ -10,9 +10,15 @@ from typing import NoReturn
 BUG, INTERRUPTED, PIPE_CLOSED = 70, 130, 141
 
 
-def _tell(message: str) -> None:
+def _tell(message: str, arguments: Sequence[str] = ()) -> None:
+    """Write an error. It may repeat a word of the command line, but no secret of an address."""
+    from htc_cli.data.files.addresses import shown_name
+    from htc_cli.errors import quoted
     from htc_cli.report.words import safe
 
+    for word in (part for whole in arguments for part in (whole, whole.partition("=")[2])):
+        if (shown := shown_name(word)) != word:
+            message = message.replace(quoted(word), quoted(shown)).replace(word, shown)
     with suppress(OSError, ValueError, AttributeError):
         sys.stderr.write(f"error: {safe(message)}\n")
 
@@ -30,7 +36,7 @@ def run(arguments: Sequence[str]) -> int:
         gc.enable()
         return job()
     except HtcError as error:
-        _tell(error.message)
+        _tell(error.message, arguments)
         return error.exit_code
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -46,7 +52,8 @@ def run(arguments: Sequence[str]) -> int:
             traceback.print_exc()
         _tell(
             f"this is a bug in htc ({type(error).__name__}: {error}). "
-            "Run it again with HTC_DEBUG=1 and report what that prints."
+            "Run it again with HTC_DEBUG=1 and report what that prints.",
+            arguments,
         )
         return BUG
 

@@ -9,6 +9,7 @@ from typing import IO
 
 from htc_cli import report as formats
 from htc_cli.cli import console
+from htc_cli.data.files.addresses import is_remote
 from htc_cli.data.files.opening import input_files
 from htc_cli.errors import InputError, usage
 from htc_cli.records import Report
@@ -16,7 +17,7 @@ from htc_cli.report import verdicts
 from htc_cli.report.chart import Chart
 
 IMAGES = ("png", "svg", "pdf")
-MISLEADING = (".parquet", ".xlsx", ".tsv", ".html", ".gz", ".png", ".svg", ".pdf")
+MISLEADING = (".parquet", ".xlsx", ".tsv", ".gz", ".png", ".svg", ".pdf")
 
 
 def write_failure(name: str, error: OSError) -> InputError:
@@ -42,6 +43,8 @@ class Target:
         self.path = None if path == "-" else path
         if self.path is None:
             return
+        if is_remote(self.path):
+            raise usage(f"cannot write {self.path}: htc writes only local files. Name one.")
         if os.path.isdir(self.path) or not os.path.basename(self.path):
             raise usage(f"cannot write {self.path}: it is a folder. Name a file.")
         if not os.path.isdir(os.path.dirname(self.path) or "."):

@@ -10,6 +10,7 @@ from htc_cli.arrays import Floats, Ints, compact, ratio
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import CLUSTERING, Command, Help
 from htc_cli.data.values.variables import Variable
+from htc_cli.engine.laws import t_quantile
 from htc_cli.engine.moments import Moments
 from htc_cli.errors import InputError, Note, UntestableError, counted, usage
 from htc_cli.report.chart import MAX_SERIES, Chart, Series
@@ -19,6 +20,9 @@ from htc_cli.request.options import Option, from_to
 from htc_cli.request.plan import Lookup, Needs
 
 STATISTICS = ("mean", "median", "variance", "sd", "range", "iqr", "rows")
+MOST_BANDS = 16  # of sizes, for the trend
+LEAST_IN_BAND = (10, 50)  # clusters; between these, the square root of their number
+SKEWED = 8  # the largest size over the median, from which the axis is logarithmic
 
 
 def _needs(outcome: Variable, lookup: Lookup, *, given: Given) -> Needs:
@@ -47,20 +51,51 @@ def _summaries(x: Floats, cell: Ints, statistic: str) -> Floats:
     return quantile(1) - quantile(0) if statistic == "range" else quantile(0.75) - quantile(0.25)
 
 
+def _bands(place: Floats, least: int) -> Ints:
+    """Each cluster's band of sizes: equal steps along the axis, joined until each has enough."""
+    steps = np.minimum((place - place.min()) / (np.ptp(place) or 1) * MOST_BANDS, MOST_BANDS - 1)
+    step = steps.astype(np.intp)
+    band_of, band, held = [], 0, 0
+    for count in np.bincount(step):
+        band_of.append(band)
+        band, held = (band + 1, 0) if held + count >= least else (band, held + count)
+    return np.minimum(band_of, max(band - 1, 0))[step]  # a short last band joins the one before
+
+
+def _trend(label: str, sizes: Floats, y: Floats, log_x: bool) -> Series:
+    """The mean of the clusters' values in each band of sizes, with its 95% interval."""
+    place = np.log(sizes) if log_x else sizes
+    least = int(np.clip(len(y) ** 0.5, *LEAST_IN_BAND))
+    band = _bands(place, least) if len(y) else np.zeros(0, np.intp)
+    if not band.any():
+        return Series(label, np.zeros(0), np.zeros(0))
+    counts, x = np.bincount(band), _summaries(place, band, "mean")
+    reach = np.array([t_quantile(0.975, count - 1) for count in counts])
+    mean, half = _summaries(y, band, "mean"), reach * _summaries(y, band, "sd") / np.sqrt(counts)
+    return Series(label, np.exp(x) if log_x else x, mean, mean - half, mean + half)
+
+
 def _points(sample: Sample, cluster: Ints, group: Ints, y: Floats, y_label: str) -> Chart:
-    series = []
-    for k, label in enumerate(sample.groups or [""]):
-        shown = (group == k) & ~np.isnan(y)
-        series.append(Series(label, sample.layout.sizes[cluster[shown]], y[shown]))
     if np.isnan(y).all():
         raise UntestableError("no_variation", "no cluster has two rows. Use --stat mean.")
-    return Chart("points", f"{sample.needs.name} by cluster size", "cluster size", y_label, series)
+    sizes, series, trends = sample.layout.sizes, [], []
+    log_x = bool(sizes.max() >= SKEWED * np.median(sizes))
+    for k, label in enumerate(sample.groups or [""]):
+        shown = (group == k) & ~np.isnan(y)
+        series.append(Series(label, sizes[cluster[shown]], y[shown]))
+        clusters, own = np.unique(cluster[shown], return_inverse=True)  # rows count by cluster
+        means = np.bincount(own, y[shown]) / np.bincount(own)
+        trends.append(_trend(label, sizes[clusters], means, log_x))
+    title = f"{sample.needs.name} by cluster size"
+    return Chart("points", title, "cluster size", y_label, series, trends=trends, log_x=log_x)
 
 
 def _numbers(sample: Sample, statistic: str) -> Chart:
     name, k = sample.needs.name, sample.layout.n_groups
     if statistic == "rows":
-        return _points(sample, sample.cluster, sample.group, sample.values[0], name)
+        return _points(sample, sample.cluster, sample.group, sample.values[0], name)._replace(
+            unit="rows"
+        )
     cells, cell = compact(sample.cluster * k + sample.group)
     y = _summaries(sample.values[0], cell, statistic)
     return _points(sample, cells // k, cells % k, y, f"{statistic} of {name}")
@@ -134,7 +169,8 @@ PLOT = Command(
         CLUSTERING,
         "Draw an outcome against cluster size.",
         "A trend means that size is informative. Numbers are drawn as one point for each cluster, "
-        "two categories as a proportion, and more as stacked shares.",
+        "two categories as a proportion, and more as stacked shares. The line is the mean over "
+        "clusters of similar size, with its 95% band. Over 1,000 points are drawn as a density.",
         "htc plot sample_data/schools.csv math -c school",
     ),
     (shared.DATA, OUTCOME),

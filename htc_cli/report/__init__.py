@@ -4,7 +4,7 @@ from importlib import import_module
 
 from htc_cli.records import Report
 
-FORMATS = ("text", "table", "json", "jsonl", "csv", "markdown", "junit")
+FORMATS = ("text", "table", "json", "jsonl", "csv", "markdown", "junit", "html")
 BY_SUFFIX = {
     ".json": "json",
     ".jsonl": "jsonl",
@@ -13,6 +13,8 @@ BY_SUFFIX = {
     ".md": "markdown",
     ".markdown": "markdown",
     ".xml": "junit",
+    ".html": "html",
+    ".htm": "html",
 }
 
 

@@ -29,3 +29,11 @@ class Chart(NamedTuple):
     series: Sequence[Series]
     ticks: Sequence[str] = ()
     notes: Sequence[Note] = ()  # warnings about the data
+    trends: Sequence[Series] = ()  # of points: one for each series, empty if it has too few
+    log_x: bool = False
+    unit: str = "clusters"  # what the points are
+
+    @property
+    def x_title(self) -> str:
+        """The label across, with its scale."""
+        return self.x_label + " (log scale)" * self.log_x

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from htc_cli.errors import missing_extra
-from htc_cli.report.chart import Chart
+from htc_cli.report.axes import density, is_dense, log_ticks, tick_labels, x_ticks
+from htc_cli.report.chart import Chart, Series
 from htc_cli.report.words import safe
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then five more.
@@ -19,30 +20,57 @@ COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
     *("#999999", "#882255", "#DDCC77", "#332288", "#117733"),
 )
+TREND = "Line: the mean over clusters of similar size, with its 95% band."
+
+
+def _curve(axes: Any, series: Series, colour: str, **style: Any) -> Any:
+    if series.low is not None:
+        axes.fill_between(series.x, series.low, series.high, color=colour, alpha=0.2, lw=0)
+    return axes.plot(series.x, series.y, color=colour, markersize=4, **style)[0]
+
+
+def _density(axes: Any, chart: Chart) -> None:
+    from matplotlib.colors import LinearSegmentedColormap, LogNorm
+
+    found = density(chart, 60, 45)
+    most = max(found.counts.max(), 2)
+    greys = LinearSegmentedColormap.from_list("greys", ["#f0f0f0", "#858585"])
+    counts = np.ma.masked_equal(found.counts.T, 0)
+    mesh = axes.pcolormesh(
+        found.x_edges, found.y_edges, counts, cmap=greys, norm=LogNorm(1, most), rasterized=True
+    )
+    label = "; ".join(filter(None, (f"{chart.unit} in a cell", found.remark)))
+    bar = axes.figure.colorbar(mesh, label=label, aspect=35, pad=0.02)
+    bar.set_ticks(ticks := log_ticks(1, most), labels=tick_labels(ticks))
+    bar.minorticks_off()
+
+
+def _size_axis(axes: Any, chart: Chart) -> None:
+    if chart.log_x:
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    axes.set_xticks(ticks := x_ticks(chart), tick_labels(ticks))
 
 
 def _draw(axes: Any, chart: Chart) -> list[Any]:
     """Draw each series, and return what stands for it in the key."""
-    handles, floor = [], np.zeros(len(chart.ticks))
-    for series, colour, symbol in zip(chart.series, cycle(COLOURS), cycle("os^Dv")):
+    handles, floor, dense = [], np.zeros(len(chart.ticks)), is_dense(chart)
+    if dense:
+        _density(axes, chart)
+    for k, (series, colour, symbol) in enumerate(zip(chart.series, cycle(COLOURS), cycle("os^Dv"))):
         if chart.kind == "stacks":
             handles.append(axes.bar(series.x, series.y, 0.7, floor, color=colour))
             floor = floor + series.y
-        elif chart.kind == "points":
-            many = len(series.x) > 2000
-            style = {
-                "markersize": 2 if many else 5,
-                "alpha": 0.3 if many else 0.7,
-                "rasterized": many,
-            }
-            handles += axes.plot(
-                series.x, series.y, symbol, color=colour, markeredgewidth=0, **style
-            )
+        elif chart.kind == "lines":
+            handles.append(_curve(axes, series, colour, marker=symbol * (len(series.x) < 20)))
+        elif dense:
+            handles.append(_curve(axes, chart.trends[k], colour, marker=symbol))
         else:
-            marker = symbol if len(series.x) < 20 else ""
-            handles += axes.plot(series.x, series.y, color=colour, marker=marker, markersize=4)
-            if series.low is not None:
-                axes.fill_between(series.x, series.low, series.high, color=colour, alpha=0.15, lw=0)
+            style = {"markersize": 5, "alpha": 0.6, "markeredgewidth": 0}
+            handles += axes.plot(series.x, series.y, symbol, color=colour, **style)
+            _curve(axes, chart.trends[k], colour)
+    if chart.kind == "points":
+        _size_axis(axes, chart)
     if chart.kind == "stacks":
         rotation = 45 if len(chart.ticks) > 8 else 0
         axes.set_xticks(chart.series[0].x, list(map(safe, chart.ticks)), rotation=rotation)
@@ -79,7 +107,9 @@ def figure_of(chart: Chart) -> Any:
         figure = Figure(figsize=(7, 4.2), dpi=130, layout="constrained")
         axes = figure.subplots()
         handles = _draw(axes, chart)
-        axes.set(title=safe(chart.title), xlabel=safe(chart.x_label), ylabel=safe(chart.y_label))
+        axes.set(title=safe(chart.title), xlabel=safe(chart.x_title), ylabel=safe(chart.y_label))
+        if any(len(trend.x) for trend in chart.trends):
+            figure.supxlabel(TREND, fontsize=8, color="#555555")
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", alpha=0.25)
         axes.set_axisbelow(True)

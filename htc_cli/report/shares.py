@@ -1,17 +1,16 @@
 """The shares behind a chi-square test, arranged so that the differences stand out."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from htc_cli.records import Record
-
-MOST_SHOWN = 8
 
 
 class Shares(NamedTuple):
     """For each category shown, its share in each of the `groups`; and how many are not shown."""
 
     caption: str
-    groups: list[str]
+    groups: Sequence[str]
     categories: dict[str, list[float]]
     n_more: int
 
@@ -38,5 +37,12 @@ def shares_of(record: Record) -> Shares | None:
         name: [row[name] / total for row, total in zip(table.values(), totals, strict=True)]
         for name in next(iter(table.values()))
     }
+    return most_different(caption, list(table), categories)
+
+
+def most_different(
+    caption: str, groups: Sequence[str], categories: dict[str, list[float]], most: int = 8
+) -> Shares:
+    """The categories whose shares lie furthest apart."""
     ranked = sorted(categories.items(), key=lambda item: round(min(item[1]) - max(item[1]), 12))
-    return Shares(caption, list(table), dict(ranked[:MOST_SHOWN]), len(ranked[MOST_SHOWN:]))
+    return Shares(caption, groups, dict(ranked[:most]), len(ranked[most:]))

@@ -1,6 +1,5 @@
 """What a run comes to: the gate's verdict, why a test tripped it, and the messages."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -96,13 +95,11 @@ def verdict(report: Report) -> str:
 
 def headline(report: Report) -> str:
     """The outcome of the gate in a few words, in the order of the exit codes."""
-    errors = sum(bool(result.error) for result in report.tests)
-    tripped = any(result.tripped for result in report.tests)
+    errors = any(result.error for result in report.tests)
+    if any(result.tripped for result in report.tests):
+        return "Gate tripped" + ", with errors" * errors
     if errors:
-        failed = f"{counted(errors, 'test')} could not be computed"
-        return f"Gate tripped, and {failed}" if tripped else f"Gate failed: {failed}"
-    if tripped:
-        return "Gate tripped"
+        return "Gate failed with errors"
     if fails_by_strictness(report):
         return "Gate failed: a warning under --strict"
     is_open = all(result._fail_on == "never" for result in report.tests)
@@ -129,16 +126,15 @@ def summary(report: Report, path: str) -> list[str]:
     """For a job log, when the results went to a file: the tests that tripped or failed."""
     if not report.tests:
         return []
-    named = [
-        f"  {'failed' if result.error else 'tripped'}: {label}"
-        + ("" if result.error else f": {reason(report, result, record)}")
-        for label, result, record in sorted(
-            zip(words.labels(report.records), report.tests, report.records, strict=True),
-            key=lambda row: (not row[1].tripped, row[1].p_adjusted or 0),
-        )
-        if result.tripped or result.error
-    ]
-    kinds = Counter(line.split(":")[0].strip() for line in named[MOST_NAMED:])
-    rest = [f"  and {count:,} more {kind}" for kind, count in kinds.items()]
-    first = f"{headline(report)}. {verdict(report)} Wrote {path}."
-    return list(map(safe, [first, *named[:MOST_NAMED], *rest]))
+    rows = zip(words.labels(report.records), report.tests, report.records, strict=True)
+    tripped, failed = [], []
+    for label, result, record in sorted(rows, key=lambda row: row[1].p_adjusted or 0):
+        if result.error:
+            failed.append(f"{label} ({result.error.code})")
+        elif result.tripped:
+            tripped.append(f"{label}: {reason(report, result, record)}")
+    lines = [f"{headline(report)}. {verdict(report)} Wrote {path}."]
+    for kind, named in (("tripped", tripped), ("failed", failed)):
+        lines += [f"  {kind}: {line}" for line in named[:MOST_NAMED]]
+        lines += [f"  and {len(named) - MOST_NAMED:,} more {kind}"] * (len(named) > MOST_NAMED)
+    return list(map(safe, lines))

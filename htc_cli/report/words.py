@@ -75,12 +75,17 @@ def bounds(record: Record) -> list[float]:
     return [-math.inf if low is None else low, math.inf if high is None else high]
 
 
+def digits_for(values: Sequence[float], least: int = 3) -> int:
+    """How many digits show the spread of these values, however far from 0 they lie."""
+    finite = [value for value in values if math.isfinite(value)] or [0]
+    if not 0 < (width := max(finite) - min(finite)) < math.inf:
+        return least
+    return max(least, 2 + int(math.log10(max(map(abs, finite)) / width)))
+
+
 def span(ends: Sequence[float], digits: int = 3) -> str:
-    """`-5.36 to 1.35`, with more digits if these would hide the width."""
-    low, high = ends
-    if 0 < high - low < math.inf:
-        digits = max(digits, 2 + int(math.log10(max(-low, high) / (high - low))))
-    return f"{number(low, digits)} to {number(high, digits)}"
+    """`-5.36 to 1.35`."""
+    return " to ".join(number(end, digits_for(ends, digits)) for end in ends)
 
 
 def interval(record: Record) -> str:

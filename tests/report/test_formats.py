@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import os
-import pty
 import re
 import shlex
 import subprocess
@@ -14,9 +13,10 @@ from xml.etree import ElementTree
 import jsonschema
 import pytest
 from markdown_it import MarkdownIt
+from report.screens import on_terminal
 from support import COMMAND, PUPILS, ROOT, TRIAL, frame, htc, refused, results, saved
 
-from htc_cli.report import words
+from htc_cli.report import FORMATS, words
 
 SCHEMA = json.loads((ROOT / "htc_cli" / "results.schema.json").read_text())
 BATCH = f"ttest {PUPILS} score retest mood -c school -g sex"
@@ -59,7 +59,7 @@ def test_every_format_of_every_kind(line):
     assert list(map(json.loads, htc(f"{line} -f jsonl").out.splitlines())) == records
     rows = list(csv.DictReader(io.StringIO(htc(f"{line} -f csv").out)))
     assert [json.loads(row["warnings"]) for row in rows] == [r["warnings"] for r in records]
-    for name in ("text", "table", "markdown"):
+    for name in ("text", "table", "markdown", "html"):
         done = htc(f"{line} -f {name}")
         assert done.out or done.code == 3
         assert not re.search(r"\b(nan|None)\b", done.out)
@@ -94,7 +94,7 @@ def test_the_table_fits_and_cuts_no_number():
             assert shown in out and shown in screen
 
 
-@pytest.mark.parametrize("name", ["text", "table", "json", "jsonl", "csv", "markdown", "junit"])
+@pytest.mark.parametrize("name", FORMATS)
 def test_no_format_lets_control_codes_out(name, hostile):
     done = htc(f"{hostile} -f {name}")
     assert done.out and not re.search("[\x1b\x9b]", done.out + done.err)
@@ -153,22 +153,6 @@ def test_output_never_harms_a_file(monkeypatch):
     refused(f"{BATCH} -o old.json", 2, "No space")
     assert (Path(data).read_bytes(), Path("old.json").read_text()) == (before, "old")
     assert sorted(os.listdir()) == ["alias.csv", "data.csv", "old.json"]
-
-
-def on_terminal(command, **variables):
-    main, child = pty.openpty()
-    environment = os.environ | {"TERM": "xterm", "NO_COLOR": ""} | variables
-    running = subprocess.Popen(command, stdout=child, stderr=child, env=environment)
-    os.close(child)
-    shown = b""
-    try:
-        while part := os.read(main, 4096):
-            shown += part
-    except OSError:  # the other end has closed
-        pass
-    running.wait()
-    os.close(main)
-    return shown.decode()
 
 
 def test_colour_only_on_a_terminal_and_not_with_no_color():

@@ -31,7 +31,7 @@ def _told_apart(values: Sequence[float]) -> list[str]:
 
 
 def _side_by_side(values: Sequence[float], shown: Sequence[str]) -> str:
-    if len(values) > MOST_GROUPS:
+    if len(values) > 2:
         return f"{shown[values.index(min(values))]} to {shown[values.index(max(values))]}"
     return " vs ".join(shown)
 
@@ -121,8 +121,8 @@ def of_tests(report: Report, places: Sequence[int]) -> Grid:
         field(records, names.pop() if len(names) == 1 else "statistic", "statistic", spare=1),
         field(records, "p", "p_value", _p, spare=2 * adjusted),
         *[field(records, "adjusted p", "p_adjusted", _p)] * adjusted,
-        field(records, "naive p", "p_naive", _p),
         Column("", _marks([report.tests[place] for place in places])),
+        field(records, "naive p", "p_naive", _p),
     ]
     return Grid(_title(records), columns)
 

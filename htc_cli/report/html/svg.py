@@ -1,0 +1,168 @@
+"""Small inline pictures. Places across are percentages, so that text keeps its size."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from htc_cli.report.html.markup import element
+from htc_cli.report.words import digits_for, number, span
+
+Place = Callable[[float], float]  # from a value to a percentage of the width
+LONGEST_LABEL = 40
+
+
+class Interval(NamedTuple):
+    """An estimate with its ends, which may be infinite, and what it is judged against."""
+
+    estimate: float
+    ends: Sequence[float] = ()
+    null: float | None = None
+    margin: Sequence[float] = ()
+
+    @property
+    def values(self) -> list[float]:
+        """All that must be in view."""
+        null = [] if self.null is None else [self.null]
+        return list(filter(math.isfinite, (self.estimate, *self.ends, *null, *self.margin)))
+
+    @property
+    def spoken(self) -> str:
+        """The picture in words."""
+        parts = [
+            f"estimate {number(self.estimate)}",
+            self.ends and f"interval {span(self.ends)}",
+            self.null is not None and f"null value {number(self.null)}",
+            self.margin and f"margin {span(self.margin)}",
+        ]
+        return ", ".join(part for part in parts if part)
+
+
+def scale(values: Sequence[float]) -> Place:
+    """Spreads these values over the width, with room at the sides for an open end."""
+    low, high = min(values) / 2, max(values) / 2  # halved, so that the difference cannot overflow
+
+    def place(value: float) -> float:
+        if math.isinf(value):
+            return 99 if value > 0 else 1
+        return 9 + 82 * (value / 2 - low) / (high - low) if high > low else 50
+
+    return place
+
+
+def _at(place: float) -> str:
+    return f"{place:.1f}%"
+
+
+def _line(kind: str, x1: float, x2: float, y1: int, y2: int) -> Element:
+    return element(f"line.{kind}", x1=_at(x1), x2=_at(x2), y1=y1, y2=y2)
+
+
+def _picture(parts: Sequence[Element], height: int, spoken: str) -> Element:
+    return element("svg", *parts, width="100%", height=height, role="img", aria_label=spoken)
+
+
+def _marks(shown: Interval, place: Place, top: int) -> list[Element]:
+    """The margin as a box, the null as dashes, the interval with caps or arrows, and a dot."""
+    parts, y = [], top + 11
+    if shown.margin:
+        left, right = map(place, shown.margin)
+        size = {"width": _at(max(right - left, 0.3)), "height": 22}
+        parts.append(element("rect.margin", x=_at(left), y=top, **size))
+    if shown.null is not None:
+        parts.append(_line("null", place(shown.null), place(shown.null), top - 1, top + 23))
+    if shown.ends:
+        parts.append(_line("span", place(shown.ends[0]), place(shown.ends[1]), y, y))
+    for end in shown.ends:
+        x = place(end)
+        back = x - math.copysign(2, end) * math.isinf(end)
+        parts += [_line("span", x, back, y, y - 5), _line("span", x, back, y, y + 5)]
+    return [*parts, element("circle", cx=_at(place(shown.estimate)), cy=y, r=4.5)]
+
+
+def _labels(named: Sequence[tuple[float, str]], y: int) -> list[Element]:
+    """Each label at its place, unless an earlier one is in the way on a phone."""
+    taken: list[tuple[float, float]] = []
+    parts = []
+    for x, text in named:
+        half = 1.1 * len(text) + 1
+        x = min(max(x, half), 100 - half)
+        if all(abs(x - other) > half + room for other, room in taken):
+            taken.append((x, half))
+            parts.append(element("text.middle", text, x=_at(x), y=y))
+    return parts
+
+
+def interval(shown: Interval, unit: float = 1) -> Element:
+    """On its own scale, with its numbers above and those of the null and the margin below."""
+    place, digits = scale(shown.values), digits_for(shown.values)
+
+    def show(value: float) -> str:
+        return number(value / unit, digits)
+
+    above = [(place(v), show(v)) for v in (shown.estimate, *shown.ends) if math.isfinite(v)]
+    below = [] if shown.null is None else [(place(shown.null), f"null {show(shown.null)}")]
+    if shown.margin:
+        left, right = map(place, shown.margin)
+        ends = list(map(show, shown.margin))
+        below = [((left + right) / 2, f"margin {ends[0]} to {ends[1]}"), *below]
+    parts = [*_marks(shown, place, 16), *_labels(above, 11), *_labels(below, 53)]
+    return _picture(parts, 57, shown.spoken)
+
+
+def on_one_scale(intervals: Sequence[Interval | None]) -> list[Element | None]:
+    """Without numbers, for the rows of a table."""
+    values = [value for shown in intervals if shown for value in shown.values]
+    place = scale(values or [0])
+    return [shown and _picture(_marks(shown, place, 1), 24, shown.spoken) for shown in intervals]
+
+
+def _cut(label: str) -> str:
+    return label if len(label) <= LONGEST_LABEL else f"{label[: LONGEST_LABEL - 1]}…"
+
+
+def bars(
+    rows: Mapping[str, Sequence[float]],
+    names: Sequence[str],
+    show: Callable[[float], str],
+    *,
+    alike: bool = False,
+) -> Element:
+    """For each row, a bar from 0 for each name. Only the last is solid, unless all are `alike`."""
+    values = [0, *(value for row in rows.values() for value in row)]
+    low, width = min(values), (max(values) - min(values)) or 1
+    parts, y = [], 0
+    for label, row in rows.items():
+        if label:
+            y += 16
+            parts.append(element("text.strong", _cut(label), x=0, y=y - 4))
+        for k, (name, value) in enumerate(zip(names, row, strict=True)):
+            left, length = 52 * (min(value, 0) - low) / width, 52 * abs(value) / width
+            size = {"width": _at(max(length, 0.3)), "height": 10}
+            kind = "solid" if alike or k == len(names) - 1 else "hollow"
+            parts.append(element(f"rect.{kind}", x=_at(left + 0.5), y=y + 2, **size))
+            text = f"{show(value)} {_cut(name)}"
+            parts.append(element("text", text, x=_at(left + length + 2), y=y + 11))
+            y += 14
+    spoken = "; ".join(f"{label} {', '.join(map(show, row))}" for label, row in rows.items())
+    return _picture(parts, y + 2, f"{', '.join(names)}: {spoken}")
+
+
+def histogram(
+    bins: Mapping[str, Sequence[float]], show: Callable[[float], str], edges: Sequence[str]
+) -> Element:
+    """Two shares for each bin, hollow then solid. `edges` are the values between the bins."""
+    top, step = max(max(pair) for pair in bins.values()) or 1, 100 / len(bins)
+    parts = [_line("axis", 0, 100, 62, 62)]
+    for j, (label, pair) in enumerate(bins.items()):
+        for k, (kind, value) in enumerate(zip(("hollow", "solid"), pair, strict=True)):
+            height = round(48 * max(value, 0) / top, 1)
+            size = {"width": _at(0.36 * step), "y": round(62 - height, 1), "height": height}
+            tip = element("title", f"{label}: {show(value)}")
+            parts.append(element(f"rect.{kind}", tip, x=_at((j + 0.12 + 0.4 * k) * step), **size))
+    tallest = max(enumerate(bins.values()), key=lambda item: max(item[1]))
+    peak = (tallest[0] + 0.3 + 0.4 * (tallest[1][1] == top)) * step
+    between = [((j + 1) * step, edge) for j, edge in enumerate(edges)]
+    parts += [*_labels([(peak, show(top))], 10), *_labels([*between[-1:], *between[:-1]], 75)]
+    spoken = "; ".join(f"{label}: {' to '.join(map(show, pair))}" for label, pair in bins.items())
+    return _picture(parts, 79, spoken)
