@@ -13,15 +13,10 @@ from pathlib import Path
 import pytest
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-FLAGS = [
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
+FLAGS = (
+    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+)
 
 
 def on_terminal(command, encoding="utf-8", **variables):
@@ -60,9 +55,7 @@ def in_browser(frames, script):
         for page, width, scheme in frames
     )
     probe = f"onload = () => out.textContent = JSON.stringify(Array.from(frames, {script}))"
-    Path("frames.html").write_text(
-        f"<!DOCTYPE html><meta charset=utf-8><pre id=out></pre>{tags}<script>{probe}</script>",
-        "utf-8",
-    )
+    whole = f"<!DOCTYPE html><meta charset=utf-8><pre id=out></pre>{tags}<script>{probe}</script>"
+    Path("frames.html").write_text(whole, "utf-8")
     shown = re.search('<pre id="out">(.*?)</pre>', chromium("frames.html", "--dump-dom"), re.DOTALL)
     return json.loads(html.unescape(shown.group(1)))

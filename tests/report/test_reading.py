@@ -24,7 +24,7 @@ def test_a_narrow_table_keeps_the_means_and_the_interval():
     line = f"ttest {PUPILS} score retest -c school -g sex --by shift"
     out = htc(line).out
     header, _, *rows = out.split("\n\n")[1].splitlines()
-    assert header.split() == [
+    assert " ".join(header.split()) == "outcome boy girl estimate 95% interval adjusted p"
         "outcome",
         "boy",
         "girl",
@@ -135,5 +135,5 @@ def test_a_console_without_utf8():
     assert "é\\u2192" in screen and "-----" in screen and "\\u2500" not in screen
     options = {"env": os.environ | {"PYTHONIOENCODING": "cp1252"}}
     assert process(f"plot {data} retest -c school", **options).out.isascii()
-    assert "é→" in process(f"{line} -f json", **options).out
+    assert "é→" in process(f"{line} -f json", stderr=None, **options).out
     assert process("ttest --help", **options).code == 0
