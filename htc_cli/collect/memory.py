@@ -5,28 +5,19 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 
-
-def _read(path: str) -> str:
-    with open(path) as file:
-        return file.read()
+from htc_cli.collect.control_groups import folders, read
 
 
 def _field(path: str, name: str) -> int:
-    return next(int(line.split()[1]) for line in _read(path).splitlines() if line.startswith(name))
+    lines = read(path).splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(name))
 
 
 def _container_limits() -> Iterator[float]:
-    """The limit of this process's control group, and of each one above it."""
-    for line in _read("/proc/self/cgroup").splitlines():
-        _, controllers, path = line.split(":", 2)
-        if controllers in ("", "memory"):
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
-            folders = path.strip("/").split("/")
-            for depth in range(len(folders) + 1):
-                with suppress(OSError, ValueError):
-                    yield int(
-                        _read(os.path.join("/sys/fs/cgroup", controllers, *folders[:depth], name))
-                    )
+    for folder in folders("memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                yield int(read(folder, name))
 
 
 def address_space_limit() -> float:

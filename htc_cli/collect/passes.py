@@ -4,7 +4,8 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from htc_cli.collect.scan import Scan, scan
+from htc_cli.collect import cores
+from htc_cli.collect.scan import Scan, scan_together
 from htc_cli.data.files.opening import open_source, reusable
 from htc_cli.data.source import ReadOptions, Source
 from htc_cli.request.plan import Plan
@@ -39,13 +40,26 @@ class Want(NamedTuple):
 
 
 def collect(wants: Sequence[Want], tick: Callable[[float], None]) -> list[Scan]:
-    """One scan for each want."""
-    found = []
-    for source, plan, scheduler, _ in wants:
-        if scheduler is None:
-            found.append(scan(source, plan, tick))
-        else:
-            from htc_cli.collect.distributed import scan_on_cluster
+    """One scan for each want. The wants of one source share a pass, unless Dask makes it."""
+    passes: dict[object, list[int]] = {}
+    for index, want in enumerate(wants):
+        passes.setdefault(want.source if want.scheduler is None else index, []).append(index)
+    found: dict[int, Scan] = {}
+    for done, indices in enumerate(passes.values()):
 
-            found.append(scan_on_cluster(source, plan, scheduler, tick))
-    return found
+        def tick_one(share: float, done: int = done) -> None:
+            tick((done + share) / len(passes))
+
+        scans = _one_pass([wants[index] for index in indices], tick_one)
+        found.update(zip(indices, scans, strict=True))
+    return [found[index] for index in range(len(wants))]
+
+
+def _one_pass(wants: Sequence[Want], tick: Callable[[float], None]) -> list[Scan]:
+    first = wants[0]
+    if first.scheduler is not None:
+        from htc_cli.collect.distributed import scan_on_cluster
+
+        return [scan_on_cluster(first.source, first.plan, first.scheduler, tick)]
+    with cores.at_most(min((want.threads for want in wants if want.threads), default=None)):
+        return scan_together(first.source, [want.plan for want in wants], tick)

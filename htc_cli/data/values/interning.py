@@ -7,94 +7,172 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from htc_cli.arrays import Ints
-from htc_cli.data import arrow
-from htc_cli.data.values.text_index import BLOCK, TextIndex, as_words
+from htc_cli.data import arrow, threads
+from htc_cli.data.values.text_index import BLOCK, WordIndex, Words, as_words
+
+NONE: Ints = np.empty(0, dtype=np.intp)
 
 
-def _by_hashing(known: pa.Array, values: pa.Array) -> tuple[Ints, pa.Array]:
+def intern(known: pa.Array, values: pa.Array) -> tuple[Ints, pa.Array]:
+    """Each value's place among the known values, and those values with the new ones added.
+
+    Null counts as a value. Each call costs time in proportion to the known values too.
+    """
     if len(known) == 0:
         encoded = values.dictionary_encode(null_encoding="encode")
         return arrow.integers(encoded.indices), encoded.dictionary
     found = pc.index_in(values, value_set=known)
     places = arrow.integers(found)
     if found.null_count:
-        fresh_places, fresh = _by_hashing(known[:0], values.filter(found.is_null()))
+        fresh_places, fresh = intern(known[:0], values.filter(found.is_null()))
         places[places < 0] = fresh_places + len(known)
         known = pa.concat_arrays([known, fresh])
     return places, known
 
 
-def intern_integers(known: Ints, values: Ints) -> tuple[Ints, Ints]:
-    """Each value's place among the known values, and those values with the new ones added."""
-    if len(values) == 0:
-        return values, known
-    low = int(known.min(initial=values.min()))
-    span = int(known.max(initial=values.max())) - low + 1
-    if span > 8 * len(values) + 65536:
-        places, grown = _by_hashing(arrow.from_numpy(known), arrow.from_numpy(values))
-        return places, arrow.integers(grown)
-    if 0 < low <= span:
-        low, span = 0, span + low
-    slots = values - low if low else values
-    table = np.full(span, -1, dtype=np.int32)
-    table[known - low] = np.arange(len(known))
-    found = table.take(slots)
-    if found.min() < 0:
-        table[slots[found < 0]] = -2
-        fresh = np.flatnonzero(table == -2)
-        table[fresh] = len(known) + np.arange(len(fresh))
-        found, known = table.take(slots), np.concatenate([known, fresh + low])
-    return found.astype(np.intp), known
+def _code_words(index: WordIndex, blocks: Sequence[Words]) -> tuple[Ints, Ints]:
+    """Each row's number, and the rows where new keys first came."""
+    found, fresh, start = threads.spread(index.find, blocks), [NONE], 0
+    for words, places in zip(blocks, found, strict=True):
+        if places.min() < 0:
+            new = np.flatnonzero(places < 0)
+            places[new], first = index.add(words.take(new, axis=0))
+            fresh.append(start + new[first])
+        start += len(places)
+    return np.concatenate(found), np.concatenate(fresh)
 
 
-def intern(known: pa.Array, values: pa.Array) -> tuple[Ints, pa.Array]:
-    """The same for Arrow arrays of one type. Null counts as a value."""
-    if pa.types.is_signed_integer(values.type) and not values.null_count + known.null_count:
-        places, grown = intern_integers(arrow.integers(known), arrow.integers(values))
-        return places, arrow.from_numpy(grown).cast(values.type)
-    return _by_hashing(known, values)
+class Integers:
+    """Numbers distinct integers in the order they first came.
+
+    While they lie close together they are places in a table; if not, they are hashed.
+    """
+
+    def __init__(self, known: Ints = NONE) -> None:
+        self._table = np.empty(0, dtype=np.int32)
+        self._index: WordIndex | None = None
+        self._low = self.count = 0
+        self._known = [NONE]
+        self.code(known)
+
+    @property
+    def known(self) -> Ints:
+        """The integer that has each number."""
+        if len(self._known) > 1:
+            self._known = [np.concatenate(self._known)]
+        return self._known[0]
+
+    def code(self, values: Ints) -> Ints:
+        """Each row's number."""
+        if len(values) == 0:
+            return values
+        if self._index is None:
+            self._cover(values)
+        if self._index is None:
+            places, fresh = self._by_table(values - self._low if self._low else values)
+        else:
+            places, fresh = self._by_index(self._index, values)
+        if len(fresh):
+            self._known.append(values.take(fresh))
+            self.count += len(fresh)
+        return places
+
+    def _cover(self, values: Ints) -> None:
+        """Widen the table to hold these values too, or else give it up."""
+        low, high = int(values.min()), int(values.max())
+        if self._low <= low and high < self._low + len(self._table):
+            return
+        low, high = int(self.known.min(initial=low)), int(self.known.max(initial=high))
+        if high - low > 8 * (self.count + len(values)) + (1 << 20):
+            self._index, self._table = WordIndex(), self._table[:0].copy()
+            if self.count:
+                self._by_index(self._index, self.known)
+            return
+        self._low = 0 if 0 < 2 * low <= high else low
+        self._table = np.full((high - self._low) * 3 // 2 + 1, -1, dtype=np.int32)
+        self._table[self.known - self._low] = np.arange(self.count, dtype=np.int32)
+
+    def _by_table(self, slots: Ints) -> tuple[Ints, Ints]:
+        places, fresh, count = np.empty(len(slots), dtype=np.intp), [NONE], self.count
+        for start in range(0, len(slots), BLOCK):
+            block = slots[start : start + BLOCK]
+            found = self._table.take(block)
+            if found.min() < 0:
+                rows = np.flatnonzero(found < 0)
+                new = block.take(rows)
+                self._table[new[::-1]] = rows[::-1]  # of equal values, the first is written last
+                first = rows[self._table.take(new) == rows]
+                self._table[block.take(first)] = np.arange(count, count + len(first))
+                found[rows] = self._table.take(new)
+                fresh.append(start + first)
+                count += len(first)
+            places[start : start + BLOCK] = found
+        return places, np.concatenate(fresh)
+
+    @staticmethod
+    def _by_index(index: WordIndex, values: Ints) -> tuple[Ints, Ints]:
+        words = values.astype(np.int64, copy=False).view(np.uint64)[:, None]
+        return _code_words(index, [words[i : i + BLOCK] for i in range(0, len(words), BLOCK)])
 
 
 class Values:
-    """Numbers the distinct raw values of a column of one type, from 0."""
+    """Numbers the distinct raw values of a column of one type, in the order they first came."""
 
     def __init__(self, kind: pa.DataType) -> None:
         self.known = pa.nulls(0, kind)
-        self._index = TextIndex() if kind == pa.string() else None
+        self._texts = WordIndex() if kind == pa.string() else None
+        self._integers = Integers() if pa.types.is_signed_integer(kind) else None
 
     def code(self, values: pa.Array) -> Ints:
         """Each row's number. New values are added to `known`."""
-        places = self._look_up(values)
-        if places is None:
-            places, self.known = intern(self.known, values)
-        elif len(new := np.flatnonzero(places < 0)):
-            fresh = values if len(new) == len(values) else values.take(arrow.from_numpy(new))
-            found, fresh = _by_hashing(fresh[:0], pc.coalesce(fresh, arrow.strings([""])[0]))
-            places[new] = found + len(self.known)
-            self.known = pa.concat_arrays([self.known, fresh])
-            words = as_words(fresh)
-            assert self._index is not None and words is not None
-            self._index.add(words)
+        if self._integers and not values.null_count:
+            places = self._integers.code(arrow.integers(values))
+            if self._integers.count > len(self.known):
+                self.known = arrow.from_numpy(self._integers.known).cast(values.type)
+            return places
+        if self._texts and (blocks := self._words(values)):
+            places, first = _code_words(self._texts, blocks)
+            if len(first):
+                fresh = pc.coalesce(values.take(arrow.from_numpy(first)), arrow.strings([""])[0])
+                self.known = pa.concat_arrays([self.known, fresh])
+            return places
+        self._texts = self._integers = None  # neither would know of the values that come now
+        places, self.known = intern(self.known, values)
         return places
 
-    def _look_up(self, values: pa.Array) -> Ints | None:
-        """Use the index, until a string comes that is too long for it."""
-        places = []
-        for start in range(0, len(values), BLOCK):
-            if self._index is None or (words := as_words(values[start : start + BLOCK])) is None:
-                self._index = None
-                return None
-            places.append(self._index.find(words))
-        return np.concatenate(places)
+    @staticmethod
+    def _words(values: pa.Array) -> list[Words]:
+        """The strings in blocks, or none if one is too long."""
+        starts = range(0, len(values), BLOCK)
+        blocks = threads.spread(as_words, (values[start : start + BLOCK] for start in starts))
+        short = [words for words in blocks if words is not None]
+        return short if len(short) == len(blocks) else []
+
+
+class _Pairs:
+    """Numbers the distinct pairs of codes, each held as one integer: `left << bits | right`."""
+
+    def __init__(self) -> None:
+        self._bits, self.keys = 0, Integers()
+
+    def code(self, left: Ints, right: Ints) -> Ints:
+        if (bits := int(right.max()).bit_length()) > self._bits:
+            old_left, old_right = self.columns()
+            self._bits, self.keys = bits, Integers(old_left << bits | old_right)
+        keys = left << self._bits
+        keys |= right
+        return self.keys.code(keys)
+
+    def columns(self) -> tuple[Ints, Ints]:
+        return self.keys.known >> self._bits, self.keys.known & ((1 << self._bits) - 1)
 
 
 class Tuples:
     """Numbers the distinct tuples of some columns of codes, from 0."""
 
     def __init__(self, width: int) -> None:
-        empty = np.empty(0, dtype=np.intp)
         # Columns are joined two at a time, so no key outgrows 64 bits.
-        self._pairs: list[tuple[Ints, Ints]] = [(empty, empty)] * (width - 1)
+        self._pairs = [_Pairs() for _ in range(width - 1)]
         self.count = 0
 
     def code(self, columns: Sequence[Ints]) -> Ints:
@@ -102,22 +180,20 @@ class Tuples:
         ids = columns[0]
         if len(ids) == 0:
             return ids
-        for step, codes in enumerate(columns[1:]):
-            left, right = self._pairs[step]
-            radix = int(right.max(initial=codes.max())) + 1
-            keys = ids * radix
-            keys += codes
-            ids, known = intern_integers(left * radix + right, keys)
-            if len(known) > len(left):
-                self._pairs[step] = (known // radix, known % radix)
-        self.count = len(self._pairs[-1][0]) if self._pairs else max(self.count, int(ids.max()) + 1)
+        for pairs, codes in zip(self._pairs, columns[1:], strict=True):
+            ids = pairs.code(ids.astype(np.intp, copy=False), codes)
+        last = self._pairs[-1].keys.count if self._pairs else int(ids.max()) + 1
+        self.count = max(self.count, last)
         return ids
 
     def columns(self) -> list[Ints]:
         """The codes of each numbered tuple."""
-        ids: Ints = np.arange(self.count)
-        found = []
-        for left, right in reversed(self._pairs):
+        if not self._pairs:
+            return [np.arange(self.count)]
+        ids, last = self._pairs[-1].columns()
+        found = [last]
+        for pairs in reversed(self._pairs[:-1]):
+            left, right = pairs.columns()
             found.append(right[ids])
             ids = left[ids]
         return [ids, *reversed(found)]

@@ -1,25 +1,27 @@
-"""A hash table of short strings that lasts from chunk to chunk.
+"""A hash table of short strings, or of numbers, that lasts from chunk to chunk.
 
 Looking up cluster ids is most of the work of a large test. Arrow would build its table again for
 every chunk and probe it a row at a time. This one is kept, and is probed a block of rows at a
-time, which measures about three times faster. Matches are compared in full, so they are exact.
+time, which is several times faster. Matches are compared in full, so they are exact.
 """
 
 from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from htc_cli.arrays import Ints
+from htc_cli.arrays import Bools, Ints
 from htc_cli.data import arrow
 
-Words: TypeAlias = NDArray[np.uint64]  # (words in the longest string, strings)
+Words: TypeAlias = NDArray[np.uint64]  # (keys, words in the longest key)
 
 MAX_BYTES = 64
 BLOCK = 1 << 16  # rows whose working arrays fit in the processor's cache
-MASKS = np.array([(1 << 8 * n) - 1 for n in range(9)], dtype=np.uint64)
 ODD = np.array([pow(0x9E3779B97F4A7C15, j + 1, 1 << 64) for j in range(MAX_BYTES // 8)], np.uint64)
+# Row n keeps the first n bytes of a key.
+MASKS = (255 * np.tri(MAX_BYTES + 1, MAX_BYTES, -1, dtype=np.uint8)).view(np.uint64)
 
 
 def as_words(texts: pa.StringArray) -> Words | None:
@@ -29,80 +31,149 @@ def as_words(texts: pa.StringArray) -> Words | None:
     """
     _, offset_buffer, data_buffer = texts.buffers()
     offsets = np.frombuffer(offset_buffer, np.int32, len(texts) + 1, 4 * texts.offset)
-    lengths = np.diff(offsets)
+    lengths = offsets[1:] - offsets[:-1]
     if texts.null_count:
         lengths *= arrow.flags(texts.is_valid())
     shortest, longest = int(lengths.min()), int(lengths.max())
     if longest > MAX_BYTES:
         return None
-    size = int(offsets[-1] - offsets[0])
-    data = np.zeros(size + MAX_BYTES + 8, dtype=np.uint8)
+    size, width = int(offsets[-1] - offsets[0]), max(1, -(-longest // 8))
+    data = np.empty(size + 8 * width, dtype=np.uint8)
     np.invert(np.frombuffer(data_buffer or b"", np.uint8, size, int(offsets[0])), out=data[:size])
-    at_each_byte = np.ndarray(size + MAX_BYTES, "<u8", data, strides=(1,))
-    words = np.empty((max(1, -(-longest // 8)), len(texts)), dtype=np.uint64)
-    starts = None if 0 < shortest == longest else (offsets[:-1] - offsets[0]).astype(np.intp)
-    for j, word in enumerate(words):
-        if starts is None:
-            mask = MASKS[min(8, longest - 8 * j)]
-            np.bitwise_and(at_each_byte[8 * j :: longest][: len(texts)], mask, out=word)
-        else:
-            mask = MASKS.take(lengths - 8 * j, mode="clip")
-            np.bitwise_and(at_each_byte[8 * j :][starts], mask, out=word)
+    at_each_byte = np.ndarray(size + 1, f"V{8 * width}", data, strides=(1,))
+    if 0 < shortest == longest:
+        words = at_each_byte[:size:longest].copy().view(np.uint64).reshape(-1, width)
+        words[:, -1] &= MASKS[longest, width - 1]
+    else:
+        starts = np.subtract(offsets[:-1], offsets[0], dtype=np.intp)
+        words = at_each_byte[starts].view(np.uint64).reshape(-1, width)
+        words &= MASKS[:, :width].take(lengths, axis=0)
     return words
 
 
+def sorted_order(texts: pa.StringArray) -> Ints:
+    """The positions of distinct strings in the order of their bytes.
+
+    Sorting eight bytes of each as a number is many times faster than comparing strings, so only
+    those that tie are compared. The eight come after the start that all the strings share.
+    """
+    if len(texts) < BLOCK:
+        return arrow.integers(pc.sort_indices(texts))
+    ends = pc.min_max(texts)
+    low, high = (ends[key].as_py().encode() for key in ("min", "max"))
+    shared = next((i for i, byte in enumerate(low) if byte != high[i]), len(low))
+    keys = np.empty(len(texts), dtype=np.uint64)
+    for start in range(0, len(texts), BLOCK):
+        block = texts[start : start + BLOCK].cast(pa.binary())
+        words = as_words(pc.binary_slice(block, shared, shared + 8))
+        assert words is not None
+        # Inverted bytes sort backwards, apart from the padding, which stays first if negated.
+        keys[start : start + BLOCK] = np.negative(words.view(np.uint8)).view(">u8")[:, 0]
+    order = np.argsort(keys)
+    keys = keys.take(order)
+    tied = np.zeros(len(keys) + 1, dtype=bool)
+    tied[1:-1] = keys[1:] == keys[:-1]
+    places = np.flatnonzero(tied[1:] | tied[:-1])
+    rows = order[places]
+    order[places] = rows[arrow.integers(pc.sort_indices(texts.take(arrow.from_numpy(rows))))]
+    return order
+
+
 def _widened(words: Words, width: int) -> Words:
-    return np.pad(words, ((0, width - len(words)), (0, 0))) if width > len(words) else words
+    extra = width - words.shape[1]
+    return np.pad(words, ((0, 0), (0, extra))) if extra > 0 else words
 
 
-class TextIndex:
-    """Open addressing with linear probing. Strings are numbered in the order they were added."""
+def _differ(first: Words, second: Words) -> Bools:
+    """Which rows differ. NumPy is slow along a short axis, so a row's flags are read as one."""
+    flags, width = first != second, first.shape[1]
+    if width in (1, 2, 4, 8):
+        return np.asarray(flags.view(f"u{width}")[:, 0] != 0)
+    found = flags[:, 0] | flags[:, 1]
+    for j in range(2, width):
+        found |= flags[:, j]
+    return found
+
+
+class WordIndex:
+    """Open addressing with linear probing. Keys are numbered in the order they first came."""
 
     def __init__(self) -> None:
-        self._words: Words = np.zeros((1, 0), dtype=np.uint64)
-        self._table = np.empty(0, dtype=np.int32)
+        self.count = 0
+        self._words: Words = np.zeros((1, 1), dtype=np.uint64)  # with room to spare
+        self._table = np.full(2, -1, dtype=np.int32)
 
     def _slots(self, words: Words) -> Ints:
-        mixed = words[0] * ODD[0]
-        for word, factor in zip(words[1:], ODD[1:], strict=False):
-            mixed += word * factor
+        """Words of padding add nothing, so a key keeps its slot when longer ones come."""
+        mixed = words[:, 0] * ODD[0]
+        for j in range(1, words.shape[1]):
+            mixed += words[:, j] * ODD[j]
         mixed ^= mixed >> np.uint64(32)
         mixed *= ODD[0]
         mixed >>= np.uint64(65 - len(self._table).bit_length())
         return np.asarray(mixed.view(np.int64))
 
-    def add(self, words: Words) -> None:
-        """Add strings that are distinct and not yet here."""
-        width, first = max(len(words), len(self._words)), self._words.shape[1]
-        self._words = np.hstack([_widened(self._words, width), _widened(words, width)])
-        count = self._words.shape[1]
-        if 4 * count > len(self._table):
-            self._table, first = np.full(8 << max(8, count.bit_length()), -1, dtype=np.int32), 0
-        waiting, slots = np.arange(first, count), self._slots(self._words[:, first:])
-        while len(waiting):
-            free = self._table[slots] < 0
-            self._table[slots[free]] = waiting[free]
-            lost = self._table[slots] != waiting
-            waiting, slots = waiting[lost], (slots[lost] + 1) % len(self._table)
-
     def find(self, words: Words) -> Ints:
-        """Each string's number, or -1."""
-        if len(self._table) == 0:
-            return np.full(words.shape[1], -1)
-        self._words = _widened(self._words, len(words))
-        words = _widened(words, len(self._words))
-        return self._probe(words, self._slots(words))
-
-    def _probe(self, words: Words, slots: Ints) -> Ints:
-        places = np.empty(len(slots), dtype=np.intp)
+        """Each key's number, or -1. Several threads may do this at once."""
+        if self.count == 0 or words.shape[1] > self._words.shape[1]:
+            return np.full(len(words), -1)  # left for `add` to settle
+        words = _widened(words, self._words.shape[1])
+        slots = self._slots(words)
+        places = found = self._table.take(slots).astype(np.intp)
         rows: Ints | None = None
-        while len(slots):
-            found = self._table.take(slots).astype(np.intp)
-            places[slice(None) if rows is None else rows] = found
-            differs = self._words[0].take(found) != words[0]
-            for known, word in zip(self._words[1:], words[1:], strict=True):
-                differs |= known.take(found) != word
-            again = np.flatnonzero(differs & (found >= 0))
-            rows = again if rows is None else rows[again]
-            words, slots = words.take(again, axis=1), (slots[again] + 1) % len(self._table)
-        return places
+        while True:
+            again = np.flatnonzero(_differ(self._words.take(found, axis=0), words))
+            again = again[found.take(again) >= 0]
+            if len(again) == 0:
+                return places
+            rows = again if rows is None else rows.take(again)
+            words, slots = words.take(again, axis=0), slots.take(again) + 1
+            places[rows] = found = self._table.take(slots, mode="wrap").astype(np.intp)
+
+    def add(self, words: Words) -> tuple[Ints, Ints]:
+        """Each key's number, after adding the new ones; and the rows where those first came.
+
+        Each row is entered under a number of its own, and claims the first free slot that it
+        meets. Equal keys meet it together, and the first wins. The winners are then renumbered.
+        """
+        self._make_room(words)
+        words, first = _widened(words, self._words.shape[1]), self.count
+        self._words[first : first + len(words)] = words
+        places, homes = np.empty((2, len(words)), dtype=np.intp)
+        rows, slots, waiting = np.arange(len(words)), self._slots(words), words
+        while len(rows):
+            found = self._table.take(slots)
+            free = np.flatnonzero(found < 0)[::-1]
+            claimed = slots[free]
+            self._table[claimed] = first + rows[free]
+            found[free] = self._table.take(claimed)
+            places[rows], homes[rows] = found, slots
+            again = np.flatnonzero(_differ(self._words.take(found, axis=0), waiting))
+            rows, waiting = rows.take(again), waiting.take(again, axis=0)
+            slots = (slots.take(again) + 1) & (len(self._table) - 1)
+        fresh = np.flatnonzero(places == np.arange(first, first + len(words)))
+        self.count += len(fresh)
+        numbers = np.empty(len(words), dtype=np.intp)
+        numbers[fresh] = self._table[homes[fresh]] = np.arange(first, self.count)
+        self._words[first : self.count] = words.take(fresh, axis=0)
+        new = np.flatnonzero(places >= first)
+        places[new] = numbers.take(places[new] - first)
+        return places, fresh
+
+    def _make_room(self, words: Words) -> None:
+        needed, known = self.count + len(words), self._words[: self.count]
+        if needed > len(self._words) or words.shape[1] > known.shape[1]:
+            self._words = np.zeros((2 * needed, max(words.shape[1], known.shape[1])), np.uint64)
+            self._words[: self.count, : known.shape[1]] = known
+        # A small table is kept emptier, as that saves probes; a large one saves memory.
+        if needed * (2 if needed > 1 << 20 else 4) <= len(self._table):
+            return
+        self._table = np.full(4 << needed.bit_length(), -1, dtype=np.int32)
+        for start in range(0, self.count, BLOCK):
+            slots = self._slots(known[start : start + BLOCK])
+            waiting = np.arange(start, start + len(slots), dtype=np.int32)
+            while len(waiting):
+                holders = self._table.take(slots)
+                self._table[slots] = np.where(holders < 0, waiting, holders)
+                lost = np.flatnonzero(self._table.take(slots) != waiting)
+                waiting, slots = waiting[lost], (slots[lost] + 1) & (len(self._table) - 1)
