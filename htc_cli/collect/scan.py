@@ -34,7 +34,9 @@ def _require_room(grids: Sequence[Grid], room: float, source: Source) -> None:
         n_rows, n_cells = max(n_rows, grid.n_rows), grid.cells.count
         for_rows = grid.n_rows * BYTES_PER_ROW * max(1, *held) if held else 0
         working = max(working, for_rows + n_cells * BYTES_PER_CELL)
-        kept += 8 * grid.n_rows * sum(held) + 32 * sum(max(t.entries.count, n_cells) for t in tallies)
+        kept += 8 * grid.n_rows * sum(held) + 32 * sum(
+            max(t.entries.count, n_cells) for t in tallies
+        )
         holds_rows |= bool(held)
     if kept + working > room:
         what = "needs all rows in memory" if holds_rows else "keeps summaries for every cluster"

@@ -148,7 +148,7 @@ def spread(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
         return [work(item) for item in items]
     step = -(-len(items) // (8 * count()))
     with ExitStack() as cleanup:
-        tasks = []
+        tasks: list[Task[list[R]]] = []
         for start in range(0, len(items), step):
             tasks.append(Task(partial(list, map(work, items[start : start + step]))))
             cleanup.callback(tasks[-1].abandon)

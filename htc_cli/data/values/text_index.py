@@ -89,7 +89,7 @@ def _differ(first: Words, second: Words) -> Bools:
     flags, width = first != second, first.shape[1]
     if width in (1, 2, 4, 8):
         return np.asarray(flags.view(f"u{width}")[:, 0] != 0)
-    found = flags[:, 0] | flags[:, 1]
+    found: Bools = flags[:, 0] | flags[:, 1]
     for j in range(2, width):
         found |= flags[:, j]
     return found
