@@ -4,6 +4,7 @@ Scans that keep the same rows share the parsing of columns. If they also have th
 groups and subsets, they share the coding of cells.
 """
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -124,6 +125,7 @@ class Grid:
 
     def finish(self) -> None:
         """Turn the running sums into the scans' counts and moments."""
+        self.cells.release()
         counts = self._counts.moments().counts
         for scan in self.scans:
             scan.cell_rows = counts
@@ -146,9 +148,34 @@ class Filter:
         for scan in scans:
             scan.readers, scan.groups_seen = self.readers, self.seen
             scan.shares_codes = len(scans) > 1
-        self._scans = set(scans)
+        self._scans, self._first = set(scans), self.readers
         self._columns = {column for scan in scans for column in scan.plan.columns}
         self.grids = list(map(Grid, _grouped(scans, lambda s: s.plan._replace(outcomes=()))))
+
+    def rewind(self, outcomes: Sequence[Outcome]) -> None:
+        """Readers count what they see, so any that see the rows again are copies."""
+        self.finish()
+        plans = [grid.plan for grid in self.grids]
+        used = [variable for plan in plans for variable in (*plan.keys, *plan.where)]
+        used += [v for _, tally in outcomes for v in (*tally.needs.labels, *_parts(tally))]
+        first, self.readers = self._first, copy.copy(self._first)
+        self.readers.numeric = copy.deepcopy(
+            {v: first.numeric[v] for v in first.numeric.keys() & used}
+        )
+        self.readers.coders = copy.deepcopy(
+            {v: first.coders[v] for v in first.coders.keys() & used}
+        )
+        self.seen = Readers(first.conventions)
+        for grid in self.grids:
+            grid.n_rows = 0
+
+    def finish(self) -> None:
+        """Give the scans the readers of the variables that this sweep was the first to read."""
+        first = self._first
+        first.numeric = self.readers.numeric | first.numeric
+        for variable, coder in self.readers.coders.items():
+            if len(coder.labels) > len(first.coders.setdefault(variable, coder).labels):
+                first.coders[variable] = coder  # the earlier outcomes failed before the end
 
     def _kept(self, chunk: Chunk) -> Chunk:
         plan = self.plan
@@ -206,7 +233,7 @@ class Feeder:
 
     def enough_rows(self) -> int:
         """New labels cost time in proportion to the known ones, so chunks grow with those."""
-        return max(grid.cells.count for grid in self.grids) // 8
+        return max(grid.cells.count for grid in self.grids) // 4
 
     def add(self, chunk: Chunk, outcomes: Sequence[Outcome]) -> None:
         """Take in a chunk, for these outcomes."""
@@ -229,17 +256,24 @@ class Feeder:
                 ready.append((scan, tally))
         self._tallying = threads.Task(partial(_each, partial(_tally, placed), ready, chunk.n_rows))
 
-    def rewind(self) -> bool:
-        """Expect the same rows again, for other outcomes. False if those just given were not."""
-        sizes = [(grid.n_rows, grid.cells.count) for grid in self.grids]
-        self._sizes = self._sizes or sizes
-        for grid in self.grids:
-            grid.n_rows = 0
-        return sizes == self._sizes
+    def rewind(self, outcomes: Sequence[Outcome]) -> None:
+        """Expect the same rows again, for these outcomes."""
+        self._sizes = self._sizes or self._measure()
+        for kept in self._filters:
+            kept.rewind(outcomes)
+
+    def is_consistent(self) -> bool:
+        """Whether this sweep gave as many rows and cells as the first."""
+        return not self._sizes or self._sizes == self._measure()
+
+    def _measure(self) -> list[tuple[int, int]]:
+        return [(grid.n_rows, grid.cells.count) for grid in self.grids]
 
     def finish(self) -> None:
         """Complete the scans."""
         self._wait()
+        for kept in self._filters:
+            kept.finish()
         for grid in self.grids:
             grid.finish()
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from htc_cli.collect import memory
 from htc_cli.collect.feeding import Feeder, Grid, Outcome
-from htc_cli.collect.tallies import Scan, Tally, too_many_levels
+from htc_cli.collect.tallies import MAX_BY_LEVELS, Scan, Tally, too_many_levels
 from htc_cli.data import threads
 from htc_cli.data.source import Chunk, Source, at_least
 from htc_cli.errors import InputError
 from htc_cli.request.plan import Needs, Plan
 
-__all__ = ["Scan", "Tally", "scan", "scan_together", "too_many_levels"]
+__all__ = ["MAX_BY_LEVELS", "Scan", "Tally", "scan", "scan_together", "too_many_levels"]
 
 LEAST_ROWS = 100_000  # smaller chunks are joined, unless the table is very wide
 BAND = 128  # columns of a Parquet file to read side by side, as each has buffers of its own
@@ -86,6 +86,8 @@ def scan_together(
     reading = threads.ahead(_sweeps(source, [_columns(scans, band) for band in bands]))
     with closing(reading), closing(feeder), np.errstate(all="ignore"):
         for index, sweep in groupby(reading, itemgetter(0)):
+            if index:
+                feeder.rewind(bands[index])
             for chunk in at_least(feeder.enough_rows, map(itemgetter(1), sweep)):
                 feeder.add(chunk, bands[index])
                 tick((index + chunk.share) / len(bands))
@@ -93,7 +95,7 @@ def scan_together(
                 if len(bands) == 1 and all(tally.error for _, tally in bands[0]):
                     feeder.finish()
                     return scans
-            if not feeder.rewind():
+            if not feeder.is_consistent():
                 message = f"{source.name} changed while it was being read. Run it again."
                 raise InputError("unreadable_file", message)
         feeder.finish()

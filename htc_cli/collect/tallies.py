@@ -63,6 +63,7 @@ class Tally:
         if self._sums:
             self.merge(self._sums.moments())
         self._sums = None
+        self.entries.release()
 
     def merge(self, moments: Moments) -> None:
         """Add the moments of more rows."""

@@ -34,7 +34,9 @@ def test_nested_work_comes_in_order(count):
     with threads.limited(count):
         rows = threads.ahead(threads.ordered(abs, range(-30, 0), 3))
         found = [threads.spread(row, range(i, i + 3)) for i in rows]
-    assert found == [[[k * j for j in range(20)] for k in range(i, i + 3)] for i in range(30, 0, -1)]
+    assert found == [
+        [[k * j for j in range(20)] for k in range(i, i + 3)] for i in range(30, 0, -1)
+    ]
 
 
 @pytest.mark.parametrize("count", [1, 4])

@@ -11,6 +11,7 @@ from htc_cli.data import arrow, threads
 from htc_cli.data.values.text_index import BLOCK, WordIndex, Words, as_words
 
 NONE: Ints = np.empty(0, dtype=np.intp)
+FIRST_ROWS = 1024
 
 
 def intern(known: pa.Array, values: pa.Array) -> tuple[Ints, pa.Array]:
@@ -32,14 +33,17 @@ def intern(known: pa.Array, values: pa.Array) -> tuple[Ints, pa.Array]:
 
 def _code_words(index: WordIndex, blocks: Sequence[Words]) -> tuple[Ints, Ints]:
     """Each row's number, and the rows where new keys first came."""
-    found, fresh, start = threads.spread(index.find, blocks), [NONE], 0
+    fresh, start = [NONE], 0
+    if blocks and index.count == 0:  # if the keys are few, these rows show them all
+        fresh.append(index.add(blocks[0][:FIRST_ROWS])[1])
+    found = threads.spread(index.find, blocks)
     for words, places in zip(blocks, found, strict=True):
         if places.min() < 0:
             new = np.flatnonzero(places < 0)
             places[new], first = index.add(words.take(new, axis=0))
             fresh.append(start + new[first])
         start += len(places)
-    return np.concatenate(found), np.concatenate(fresh)
+    return np.concatenate([NONE, *found]), np.concatenate(fresh)
 
 
 class Integers:
@@ -49,11 +53,13 @@ class Integers:
     """
 
     def __init__(self, known: Ints = NONE) -> None:
+        self._known, self.count, self._low = [known], len(known), 0
+        self.release()
+
+    def release(self) -> None:
+        """Free the table. It is made again when it is needed."""
         self._table = np.empty(0, dtype=np.int32)
         self._index: WordIndex | None = None
-        self._low = self.count = 0
-        self._known = [NONE]
-        self.code(known)
 
     @property
     def known(self) -> Ints:
@@ -83,7 +89,7 @@ class Integers:
         if self._low <= low and high < self._low + len(self._table):
             return
         low, high = int(self.known.min(initial=low)), int(self.known.max(initial=high))
-        if high - low > 8 * (self.count + len(values)) + (1 << 20):
+        if high - low > 8 * (self.count + len(values)) + BLOCK:
             self._index, self._table = WordIndex(), self._table[:0].copy()
             if self.count:
                 self._by_index(self._index, self.known)
@@ -116,37 +122,60 @@ class Integers:
 
 
 class Values:
-    """Numbers the distinct raw values of a column of one type, in the order they first came."""
+    """Numbers the distinct raw values of a column of one type, in the order they first came.
+
+    The indexes only speed up the search of `known`, and catch up with it when they are needed.
+    """
 
     def __init__(self, kind: pa.DataType) -> None:
         self.known = pa.nulls(0, kind)
-        self._texts = WordIndex() if kind == pa.string() else None
-        self._integers = Integers() if pa.types.is_signed_integer(kind) else None
+        self._fits_words = True
+        self.release()
+
+    def release(self) -> None:
+        """Free the indexes."""
+        self._words, self._integers = WordIndex(), Integers()
+
+    def extend(self, values: pa.Array) -> None:
+        """Add values that are sure to be distinct and new."""
+        self.known = pa.concat_arrays([self.known, values])
 
     def code(self, values: pa.Array) -> Ints:
         """Each row's number. New values are added to `known`."""
-        if self._integers and not values.null_count:
+        nulls = values.null_count + self.known.null_count
+        if pa.types.is_signed_integer(values.type) and not nulls:
+            self._integers.code(arrow.integers(self.known[self._integers.count :]))
             places = self._integers.code(arrow.integers(values))
             if self._integers.count > len(self.known):
                 self.known = arrow.from_numpy(self._integers.known).cast(values.type)
             return places
-        if self._texts and (blocks := self._words(values)):
-            places, first = _code_words(self._texts, blocks)
-            if len(first):
-                fresh = pc.coalesce(values.take(arrow.from_numpy(first)), arrow.strings([""])[0])
-                self.known = pa.concat_arrays([self.known, fresh])
+        behind, blocks = self._blocks(self.known[self._words.count :]), self._blocks(values)
+        if not self._fits_words:
+            if nulls and values.type == pa.string():
+                values = pc.coalesce(values, arrow.strings([""])[0])
+            places, self.known = intern(self.known, values)
             return places
-        self._texts = self._integers = None  # neither would know of the values that come now
-        places, self.known = intern(self.known, values)
+        _code_words(self._words, behind)
+        places, first = _code_words(self._words, blocks)
+        if len(first):
+            fresh = values.take(arrow.from_numpy(first))
+            if fresh.null_count and fresh.type == pa.string():
+                fresh = pc.coalesce(fresh, arrow.strings([""])[0])
+            self.extend(fresh)
         return places
 
-    @staticmethod
-    def _words(values: pa.Array) -> list[Words]:
-        """The strings in blocks, or none if one is too long."""
-        starts = range(0, len(values), BLOCK)
+    def _blocks(self, values: pa.Array) -> list[Words]:
+        starts = range(0, len(values) if self._fits_words else 0, BLOCK)
         blocks = threads.spread(as_words, (values[start : start + BLOCK] for start in starts))
-        short = [words for words in blocks if words is not None]
-        return short if len(short) == len(blocks) else []
+        self._fits_words &= all(words is not None for words in blocks)
+        return [words for words in blocks if words is not None]
+
+    def __getstate__(self) -> tuple[pa.Array]:
+        return (self.known,)
+
+    def __setstate__(self, state: tuple[pa.Array]) -> None:
+        self.known, self._fits_words = state[0], True
+        self.release()
 
 
 class _Pairs:
@@ -185,6 +214,11 @@ class Tuples:
         last = self._pairs[-1].keys.count if self._pairs else int(ids.max()) + 1
         self.count = max(self.count, last)
         return ids
+
+    def release(self) -> None:
+        """Free the tables, until there is more to code."""
+        for pairs in self._pairs:
+            pairs.keys.release()
 
     def columns(self) -> list[Ints]:
         """The codes of each numbered tuple."""

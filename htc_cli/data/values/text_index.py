@@ -1,4 +1,4 @@
-"""A hash table of short strings, or of numbers, that lasts from chunk to chunk.
+"""A hash table of short strings, or of other values, that lasts from chunk to chunk.
 
 Looking up cluster ids is most of the work of a large test. Arrow would build its table again for
 every chunk and probe it a row at a time. This one is kept, and is probed a block of rows at a
@@ -24,8 +24,26 @@ ODD = np.array([pow(0x9E3779B97F4A7C15, j + 1, 1 << 64) for j in range(MAX_BYTES
 MASKS = (255 * np.tri(MAX_BYTES + 1, MAX_BYTES, -1, dtype=np.uint8)).view(np.uint64)
 
 
-def as_words(texts: pa.StringArray) -> Words | None:
-    """Strings as 8-byte words, with null like the empty string; None if any string is too long.
+def as_words(values: pa.Array) -> Words | None:
+    """Values as rows of 8-byte words; None if any is too long, or their type does not suit."""
+    if values.type == pa.string():
+        return _text_words(values)
+    kind = values.type
+    fixed = pa.types.is_primitive(kind) or pa.types.is_fixed_size_binary(kind)
+    if not (fixed or pa.types.is_decimal(kind)) or not 8 <= kind.bit_width < 8 * MAX_BYTES:
+        return None
+    size = kind.byte_width
+    data = np.frombuffer(values.buffers()[1], np.uint8, size * len(values), size * values.offset)
+    # A null is all zeros, but for one more byte.
+    padded = np.zeros((len(values), -(-(size + bool(values.null_count)) // 8) * 8), np.uint8)
+    padded[:, :size] = data.reshape(-1, size)
+    if values.null_count:
+        padded[~arrow.flags(values.is_valid())] = np.arange(padded.shape[1]) == size
+    return padded.view(np.uint64)
+
+
+def _text_words(texts: pa.StringArray | pa.BinaryArray) -> Words | None:
+    """Null is like the empty string.
 
     The bytes are inverted. UTF-8 has no byte 0xFF, so padding with zeros then loses nothing.
     """
@@ -65,7 +83,7 @@ def sorted_order(texts: pa.StringArray) -> Ints:
     keys = np.empty(len(texts), dtype=np.uint64)
     for start in range(0, len(texts), BLOCK):
         block = texts[start : start + BLOCK].cast(pa.binary())
-        words = as_words(pc.binary_slice(block, shared, shared + 8))
+        words = _text_words(pc.binary_slice(block, shared, shared + 8))
         assert words is not None
         # Inverted bytes sort backwards, apart from the padding, which stays first if negated.
         keys[start : start + BLOCK] = np.negative(words.view(np.uint8)).view(">u8")[:, 0]

@@ -1,5 +1,7 @@
 """The lasting indexes against a dictionary, which is the slow and obvious way."""
 
+import copy
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -37,6 +39,25 @@ def test_texts_of_any_length(chunks):
 @given(chunks_of(INTEGERS | st.none()))
 def test_integers_near_or_far_apart(chunks):
     assert_numbers_in_order(chunks, pa.int64())
+
+
+@pytest.mark.parametrize(
+    "kind", [pa.uint8(), pa.float32(), pa.date32(), pa.decimal128(9), pa.bool_()]
+)
+@given(chunks_of(st.integers(0, 9) | st.none()))
+def test_other_types(kind, chunks):
+    typed = [pa.array(chunk, pa.int8()).cast(pa.int32()) for chunk in chunks]
+    wide = pa.decimal128(12) if pa.types.is_decimal(kind) else kind
+    assert_numbers_in_order([chunk.cast(wide).to_pylist() for chunk in typed], kind)
+
+
+@pytest.mark.parametrize("known", [["a", "b"], [7, 10**15]])
+def test_values_that_were_added_unchecked_or_copied_are_found(known):
+    values = Values(pa.array(known).type)
+    values.code(pa.array(known[:1]))
+    values.extend(pa.array(known[1:]))
+    for holder in (copy.deepcopy(values), values):
+        assert holder.code(pa.array([known[1], known[0] * 2, known[0]])).tolist() == [1, 2, 0]
 
 
 @pytest.mark.parametrize("spell", [int, lambda k: k * 10**12, str, "{:020}".format])
