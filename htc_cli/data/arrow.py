@@ -31,8 +31,27 @@ def strings(texts: Sequence[str]) -> pa.Array:
     encoded = [text.encode(errors="backslashreplace") for text in texts]
     offsets = np.zeros(len(encoded) + 1, dtype=np.int32)
     np.cumsum(np.fromiter(map(len, encoded), np.int32, len(encoded)), out=offsets[1:])
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
+    return from_bytes(offsets, np.frombuffer(b"".join(encoded), np.uint8))
+
+
+def from_bytes(offsets: NDArray[Any], data: NDArray[np.uint8]) -> pa.Array:
+    """Strings, from where each starts and the last ends, and all their bytes."""
+    buffers = [None, pa.py_buffer(offsets.astype(np.int32, copy=False)), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
+
+
+def text_bytes(texts: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    """The reverse, for plain strings or bytes."""
+    if len(texts) == 0:
+        return np.zeros(1, np.int32), np.zeros(0, np.uint8)
+    _, offset_buffer, data = texts.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int32, len(texts) + 1, 4 * texts.offset)
+    return offsets - offsets[0], np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+
+def decoded(values: pa.Array) -> pa.Array:
+    """A column without its dictionary, if it has one."""
+    return values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
 
 
 def from_numpy(values: NDArray[Any]) -> pa.Array:

@@ -12,9 +12,11 @@ import pyarrow.compute as pc
 from htc_cli.arrays import Floats
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions, Source
+from htc_cli.data.values.floats import as_stored
 from htc_cli.data.values.gaps import GapFinder
 from htc_cli.data.values.labels import MISSING, Coder, clean_typed
-from htc_cli.data.values.numbers import FALSE_WORDS, TRUE_WORDS, NumberReader, as_stored
+from htc_cli.data.values.notation import FALSE_WORDS, TRUE_WORDS
+from htc_cli.data.values.numbers import NumberReader
 from htc_cli.data.values.profiles import profiles
 from htc_cli.errors import Note, listed, quoted, suggestion, usage
 
@@ -142,12 +144,18 @@ class Comparer:
         """Take in what another reader of this condition saw."""
         self.coder.adopt(other.coder)
         self.gaps.adopt(other.gaps)
+        self.numbers.adopt(other.numbers)
 
     def notes(self) -> list[Note]:
         """Warnings about a comparison that may not mean what was intended."""
         condition = self.condition
         found = ([condition.doubt] if condition.doubt else []) + self.gaps.notes()
         if condition.as_numbers:
+            found += [
+                n
+                for n in self.numbers.notes()
+                if condition.operator in ORDERINGS or n.code == "assumed_decimal"
+            ]
             matched = [text for text in self.coder.labels[1:].to_pylist() if NUMBER.fullmatch(text)]
             if len(set(map(float, matched))) < len(matched):
                 message = (

@@ -7,8 +7,9 @@ import pyarrow.compute as pc
 from htc_cli.arrays import Bools
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions
+from htc_cli.data.values.floats import as_floats, as_stored, is_numeric
 from htc_cli.data.values.labels import GAPS, Coder
-from htc_cli.data.values.numbers import as_stored, is_numeric, missing_codes
+from htc_cli.data.values.numbers import missing_codes
 from htc_cli.errors import Note
 
 
@@ -27,14 +28,9 @@ class GapFinder:
         """Whether each cell is missing."""
         kind = values.type
         if pa.types.is_dictionary(kind):
-            size = len(values.dictionary)
-            return np.append(self.find(values.dictionary), True)[
-                arrow.integers(values.indices, null=size)
-            ]
+            return self.find(values.dictionary_decode())
         if is_numeric(kind):
-            numbers = arrow.floats(
-                values.cast(pa.string()) if pa.types.is_decimal(kind) else values
-            )
+            numbers = as_floats(values)
             return np.isnan(numbers) | np.isin(numbers, as_stored(self.codes, kind))
         gaps = arrow.flags(values.is_null())
         if pa.types.is_nested(kind) or not (kind == pa.string() or self.conventions.na):
@@ -63,4 +59,4 @@ class GapFinder:
 
     def notes(self) -> list[Note]:
         """Warnings about labels that may be gaps."""
-        return self.coder.gap_notes(null_is_doubtful=True) if self.among_labels else []
+        return self.coder.gap_notes(any_null=True) if self.among_labels else []

@@ -1,18 +1,22 @@
 """Labels are text: cleaning, coding and ordering them."""
 
 import math
+import shlex
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from htc_cli.arrays import Ints
+from htc_cli.arrays import Bools, Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions
 from htc_cli.data.values.interning import Values, intern
-from htc_cli.errors import InputError, Note, quoted
+from htc_cli.data.values.look_alikes import look_alikes, on_non_ascii, revealed
+from htc_cli.data.values.non_answers import NO_ID, NON_ANSWER, NULLS
+from htc_cli.data.values.printing import as_text, hashable
+from htc_cli.errors import InputError, Note, counted, quoted
 
 MISSING = 0  # the code of a missing label
 GAPS = (  # how a missing number may be written, in lower case
@@ -20,42 +24,15 @@ GAPS = (  # how a missing number may be written, in lower case
     *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"),
     *("#error!", "#nv", "#wert!", "#zahl!", "#bezug!", "#n/d", "#valeur!", "#¡valor!", "#¡div/0!"),
 )
-
-
-def _on_non_ascii(texts: pa.Array, change: Callable[[str], str]) -> pa.Array:
-    mask = arrow.from_numpy(~arrow.flags(pc.string_is_ascii(texts)))
-    if mask.true_count == 0:
-        return texts
-    changed = arrow.strings([change(text) for text in texts.filter(mask).to_pylist()])
-    return pc.replace_with_mask(texts, mask, changed)
-
-
-def as_text(values: pa.Array) -> pa.Array:
-    """Values of any flat type as they would be written in a CSV file, with null as empty."""
-    kind = values.type
-    if pa.types.is_floating(kind):
-        numbers = arrow.floats(values)
-        exact = (numbers == np.rint(numbers)) & (np.abs(numbers) < 2.0**63)
-        plain = arrow.from_numpy(np.where(exact, numbers, 0).astype(np.int64)).cast(pa.string())
-        texts = pc.if_else(arrow.from_numpy(exact), plain, values.cast(pa.string()))
-        texts = arrow.blank_out(texts, np.isnan(numbers))
-    elif pa.types.is_timestamp(kind):
-        texts = pc.replace_substring_regex(values.cast(pa.string()), r"( 00:00:00)?(\.0+)?Z?$", "")
-    elif pa.types.is_decimal(kind):
-        texts = pc.replace_substring_regex(values.cast(pa.string()), r"^0E-\d+$", "0")
-    else:
-        try:
-            texts = values.cast(pa.string())
-        except pa.ArrowInvalid:  # bytes that are not text, such as UUIDs
-            texts = arrow.strings([(value or b"").hex() for value in values.to_pylist()])
-    return pc.coalesce(texts, arrow.strings([""])[0]) if texts.null_count else texts
+_SURE_GAPS = tuple(gap for gap in GAPS if gap not in ("", "na", "null"))
+_DOUBTFUL = (*_SURE_GAPS, *NULLS, *NO_ID)
 
 
 def clean(texts: pa.Array, conventions: Conventions) -> pa.Array:
     """Trim spaces, compose accents, and write a whole number such as 12.0 as 12."""
     # In a guessed code page, what looks like a no-break space may be a letter.
     trim = pc.ascii_trim_whitespace if conventions.guessed_encoding else pc.utf8_trim_whitespace
-    texts = _on_non_ascii(trim(texts), lambda text: unicodedata.normalize("NFC", text))
+    texts = on_non_ascii(trim(texts), lambda text: unicodedata.normalize("NFC", text))
     commas = (conventions.decimal or conventions.usual_mark) != "."
     marks = ".," if commas else "."
     if any(pc.match_substring(texts, mark + "0").true_count for mark in marks):
@@ -86,6 +63,23 @@ def in_order(labels: Sequence[str], given: Sequence[str] = ()) -> list[int]:
     )
 
 
+def na_flag(text: str) -> str:
+    """The flag that makes this text missing, ready to paste."""
+    return f"--na {shlex.quote(text[:80])}"
+
+
+def _merged_order(known: list[str], more: list[str]) -> list[str]:
+    """Two orders as one. A new label goes just before the next known one that follows it."""
+    before: dict[str, list[str]] = {label: [] for label in known}
+    waiting: list[str] = []
+    for label in dict.fromkeys(more):
+        if label in before:
+            before[label], waiting = waiting, []
+        else:
+            waiting.append(label)
+    return [label for last in before for label in (*before[last], last)] + waiting
+
+
 class Coder:
     """Gives each label of one column a code that stays the same from chunk to chunk.
 
@@ -98,11 +92,20 @@ class Coder:
         self.names = conventions.value_labels.get(column, {})
         self.order = clean_typed(list(self.names.values()), conventions) if self.names else []
         self.dropped_na = self.rounded_ids = False
+        self.doubtful_rows: dict[int, int] = {}  # for each code whose label may mean missing
+        self._only_integers = not self.names  # then no label can be misspelt
         self._raw = Values(pa.null())
         self._raw_codes: Ints = np.empty(0, dtype=np.intp)
 
     def code(self, values: pa.Array) -> Ints:
         """The code of each row."""
+        codes = self._code(values)
+        for code in self.doubtful_rows:
+            self.doubtful_rows[code] += int(np.count_nonzero(codes == code))
+        return codes
+
+    def _code(self, values: pa.Array) -> Ints:
+        values = hashable(values)
         kind = values.type
         if pa.types.is_null(kind) or len(values) == 0:
             return np.zeros(len(values), dtype=np.intp)
@@ -128,11 +131,11 @@ class Coder:
         size = len(values.dictionary)
         if values.type.ordered:
             texts = clean(as_text(values.dictionary), self.conventions).to_pylist()
-            self.order = list(dict.fromkeys(self.order + texts))
+            self.order = _merged_order(self.order, texts)
         indices = arrow.integers(values.indices, null=size)
         used = np.flatnonzero(np.bincount(indices, minlength=size)[:size])
         codes = np.zeros(size + 1, dtype=np.intp)
-        codes[used] = self.code(values.dictionary.take(arrow.from_numpy(used)))
+        codes[used] = self._code(values.dictionary.take(arrow.from_numpy(used)))
         return codes.take(indices)
 
     def _learn(self, raw: pa.Array) -> Ints:
@@ -152,14 +155,35 @@ class Coder:
         if gaps.any():
             texts = as_text(arrow.blank_out(texts, gaps))
         codes, self.labels = intern(self.labels, texts)
+        self._only_integers &= pa.types.is_integer(raw.type)
+        if not self._only_integers:
+            for code in codes[self._may_be_gaps(texts)].tolist():
+                self.doubtful_rows.setdefault(code, 0)
         return codes
+
+    def _may_be_gaps(self, texts: pa.Array) -> Bools:
+        if self.names:
+            return np.array([bool(NON_ANSWER.search(text)) for text in texts.to_pylist()], bool) | (
+                arrow.among(pc.ascii_lower(texts), _DOUBTFUL)
+            )
+        # Most ids can be passed over at a glance, as they end in a digit other than 0.
+        offsets, data = arrow.text_bytes(texts)
+        found = offsets[1:] > offsets[:-1]
+        found[found] = data[offsets[1:][found] - 1] - ord("1") >= 9
+        rest = texts.filter(arrow.from_numpy(found))
+        found[found] = arrow.among(pc.ascii_lower(rest), _DOUBTFUL)
+        return found
 
     def adopt(self, other: "Coder") -> Ints:
         """Take in another coder's labels, and give the code here of each of its codes."""
         self.dropped_na |= other.dropped_na
         self.rounded_ids |= other.rounded_ids
-        self.order = list(dict.fromkeys(self.order + other.order))
+        self.order = _merged_order(self.order, other.order)
+        self._only_integers &= other._only_integers
         codes, self.labels = intern(self.labels, other.labels)
+        for theirs, rows in other.doubtful_rows.items():
+            code = int(codes[theirs])
+            self.doubtful_rows[code] = self.doubtful_rows.get(code, 0) + rows
         return codes
 
     def ranks(self) -> Ints:
@@ -168,7 +192,9 @@ class Coder:
         ranks[arrow.integers(pc.sort_indices(self.labels))] = np.arange(len(ranks)) - 1
         return ranks
 
-    def notes(self, *, na_is_label: bool = True, gaps_are_labels: bool = True) -> list[Note]:
+    def notes(
+        self, *, na_is_label: bool = True, gaps_are_labels: bool = True, is_cluster: bool = False
+    ) -> list[Note]:
         """Warnings about the labels that were read."""
         column, found = quoted(self.column), []
         if self.dropped_na and na_is_label:
@@ -178,17 +204,22 @@ class Coder:
             )
             found.append(Note("na_label", message))
         if gaps_are_labels:
-            found += self.gap_notes()
+            found += self.gap_notes(is_cluster=is_cluster)
+        if self._only_integers:
+            return found
         if self.rounded_ids or arrow.matches(self.labels, r"\d\.\d+[eE]\+[1-9]\d").any():
             message = (
                 f"column {column} has long ids that were saved as rounded numbers, so different "
                 "ones may have merged. Export the column again as text."
             )
             found.append(Note("lost_digits", message))
-        if pair := self._look_alikes():
+        if twins := look_alikes(self.labels[1:]):
+            count = len(self.labels) - 1
             message = (
-                f"column {column} has the labels {quoted(pair[0])} and {quoted(pair[1])}, which "
-                "were kept apart. If they are the same, spell them the same way in the file."
+                f"column {column} has the labels {quoted(revealed(twins.first))} and "
+                f"{quoted(revealed(twins.second))}, which were kept apart. Its {count:,} labels "
+                f"would be {count - twins.surplus:,} but for case, spaces, leading zeros and the "
+                "like. If they are the same, spell them the same way in the file."
             )
             found.append(Note("similar_labels", message))
         if arrow.among(self.labels, [self.column]).any() and len(self.column) > 1:
@@ -199,29 +230,26 @@ class Coder:
             found.append(Note("repeated_header", message))
         return found
 
-    def gap_notes(self, *, null_is_doubtful: bool = False) -> list[Note]:
-        """A warning about a label that may mean missing."""
-        plain = ("", "na") if null_is_doubtful else ("", "na", "null")
-        doubtful = arrow.among(pc.ascii_lower(self.labels), [g for g in GAPS if g not in plain])
-        return [
-            Note(
-                "gap_as_label",
-                f"{quoted(label)} counts as a label of column {quoted(self.column)}. "
-                f"If it means missing, add --na '{label}'.",
-            )
-            for label in self.labels.filter(arrow.from_numpy(doubtful))[:1].to_pylist()
-        ]
-
-    def _look_alikes(self) -> list[str]:
-        """Two labels that differ only in case, width or a final full stop."""
-        keys = _on_non_ascii(
-            self.labels[1:], lambda text: unicodedata.normalize("NFKC", text).casefold().strip()
+    def gap_notes(self, *, is_cluster: bool = False, any_null: bool = False) -> list[Note]:
+        """A warning about labels that may mean missing. A group may well be called None or null."""
+        rows = {self.labels[code].as_py(): count for code, count in self.doubtful_rows.items()}
+        labels = sorted(
+            (
+                label
+                for label in rows
+                if is_cluster
+                or label.lower() in (*_SURE_GAPS, *NULLS[0 if any_null else 1 :])
+                or label == "NULL"
+            ),
+            key=lambda label: (-rows[label], label),
+        )[:4]
+        if not labels:
+            return []
+        named = " and ".join(f"{quoted(label)} ({counted(rows[label], 'row')})" for label in labels)
+        role = "a cluster" if is_cluster else "a label"
+        flags = " ".join(map(na_flag, labels))
+        message = (
+            f"{named} {'counts' if len(labels) == 1 else 'each count'} as {role} of column "
+            f"{quoted(self.column)}. If that means missing, add {flags}."
         )
-        keys = pc.ascii_rtrim(pc.ascii_lower(keys), ".")
-        if keys.equals(self.labels[1:]):
-            return []
-        places, distinct = intern(keys[:0], keys)
-        if len(distinct) == len(keys):
-            return []
-        twins = np.flatnonzero(places == np.argmax(np.bincount(places)))
-        return sorted(self.labels[int(i) + 1].as_py() for i in twins[:2])
+        return [Note("gap_as_label", message)]

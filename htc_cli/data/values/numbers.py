@@ -2,7 +2,8 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -12,120 +13,129 @@ import pyarrow.compute as pc
 from htc_cli.arrays import Bools, Floats
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions
-from htc_cli.data.values.labels import GAPS, as_text
-from htc_cli.errors import InputError, Note, quoted
+from htc_cli.data.values.floats import as_floats, as_stored, as_written, in_unit, is_numeric
+from htc_cli.data.values.labels import na_flag
+from htc_cli.data.values.non_answers import NON_ANSWER
+from htc_cli.data.values.notation import (
+    POINT_CURRENCIES,
+    SPACERS,
+    TWO_WAYS,
+    Amounts,
+    Cells,
+    grammar,
+    other_mark,
+    without_unit,
+)
+from htc_cli.data.values.printing import as_text
+from htc_cli.errors import InputError, Note, counted, quoted
 
 COMMON_GAPS = ["", "NA", "N/A", "null", "NULL", ".", "#N/A"]
-TRUE_WORDS, FALSE_WORDS = ("true", "yes"), ("false", "no")
-TWO_WAYS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
-_SPACERS = " '’\u00a0\u202f\u2009"
-
-
-def _other(mark: str) -> str:
-    return "," if mark == "." else "."
-
-
-def grammar(mark: str) -> str:
-    """A regular expression for numbers with this decimal mark, with or without thousands marks."""
-    return (
-        rf"[+-]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
-        rf"|[+-]?[1-9]\d{{0,2}}(?:(?:[{_other(mark)}]\d{{3}})+|(?:[{_SPACERS}]\d{{3}})+)"
-        rf"(?:[{mark}]\d*)?"
-    )
 
 
 def marks_in(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
     dot, comma = re.compile(grammar(".")), re.compile(grammar(","))
-    readings = {
-        (bool(dot.fullmatch(cell.strip())), bool(comma.fullmatch(cell.strip())))
-        for cell in cells
-        if "." in cell or "," in cell
-    }
+    marked = (without_unit(cell.strip())[0] for cell in cells if "." in cell or "," in cell)
+    readings = {(bool(dot.fullmatch(cell)), bool(comma.fullmatch(cell))) for cell in marked}
     return {"." if with_dot else "," for with_dot, with_comma in readings if with_dot != with_comma}
-
-
-def is_numeric(kind: pa.DataType) -> bool:
-    """Whether an Arrow type holds numbers."""
-    return bool(
-        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-    )
-
-
-def as_stored(values: Sequence[float | str], kind: pa.DataType) -> Floats:
-    """Typed numbers, rounded as a column of this type would hold them."""
-    exact = np.array(values, dtype=np.float64)
-    return exact.astype(np.float32).astype(np.float64) if kind == pa.float32() else exact
 
 
 def missing_codes(column: str, conventions: Conventions) -> list[float]:
     """The numbers that `--na` names, itself or by their value labels."""
-    names, found = conventions.value_labels.get(column, {}), []
-    for text in (*conventions.na, *(code for code in names if names[code] in conventions.na)):
+    names = conventions.value_labels.get(column, {})
+    named = (code for code in names if names[code] in conventions.na)
+    return list(_by_number((*conventions.na, *named)))
+
+
+def _by_number(texts: Iterable[str]) -> dict[float, str]:
+    found = {}
+    for text in texts:
         with suppress(ValueError):
-            found.append(float(text))
+            found[float(text)] = text
     return found
 
 
-class Cells:
-    """A column of text, trimmed and sorted into gaps, yes/no words and the rest."""
+def bad_cell(
+    chunk: Chunk, column: str, wrong: Bools, problem: str, remedy: str = "", code: str = "bad_cell"
+) -> InputError:
+    """The error for the first wrong row."""
+    row = int(np.argmax(wrong))
+    cell = arrow.decoded(chunk.columns[column][row : row + 1])
+    text = str(cell[0].as_py() if is_numeric(cell.type) else as_text(cell)[0].as_py()).strip()
+    remedy = remedy or f"To treat it as missing, add {na_flag(text)}."
+    place = f"{chunk.place(row)}, column {quoted(column)}"
+    return InputError(code, f"{place}: {quoted(text)} {problem}. {remedy}")
 
-    def __init__(self, values: pa.Array, conventions: Conventions) -> None:
-        self.texts = pc.replace_substring(pc.utf8_trim_whitespace(as_text(values)), "−", "-")
-        lower = pc.ascii_lower(self.texts)
-        self.gaps = arrow.among(lower, GAPS) | arrow.among(self.texts, conventions.na)
-        self.true = arrow.among(lower, TRUE_WORDS) & ~self.gaps
-        self.words = self.true | (arrow.among(lower, FALSE_WORDS) & ~self.gaps)
-        self.rest = ~(self.gaps | self.words)
+
+def _two_readings(text: str) -> str:
+    own = "," if "," in text else "."
+    return (
+        f"Add --decimal '{own}' for {text.replace(',', '.')}, "
+        f"or --decimal '{other_mark(own)}' for {text.replace(own, '')}."
+    )
 
 
 class NumberReader:
     """Turns the chunks of one column into floats, with NaN for a missing value."""
 
-    def __init__(self, column: str, conventions: Conventions, advice: str = "") -> None:
+    def __init__(
+        self, column: str, conventions: Conventions, advice: str = "", *, as_written: bool = False
+    ) -> None:
         self.column, self.conventions, self.advice = column, conventions, advice
+        self.as_written = as_written
         self.mark = conventions.decimal or (None if conventions.decimal_commas_allowed else ".")
         self.beyond_floats = False
-        self.borrowed_comma = ""  # a cell that only other columns show how to read
+        self.assumed = ""  # a cell such as 1,234 that nothing in its column shows how to read
+        self.unit = ""  # of money, or %
+        self.example = ""  # a cell with that unit, and how it was read
+        self._bare = False  # whether some number other than 0 has no unit
+        self._time_unit = ""
         self._thousands = conventions.decimal is not None
         self._tidiness = 2  # 2: plain numbers so far; 1: with gaps; 0: needs the full treatment
         self._first_word: InputError | None = None
         self._only_binary = True
         self._missing_values = missing_codes(column, conventions)
+        names = conventions.value_labels.get(column, {})
+        self._non_answers = _by_number(code for code in names if NON_ANSWER.search(names[code]))
+        self.non_answer_rows: Counter[tuple[str, str]] = Counter()  # by code and its label
 
     def read(self, chunk: Chunk) -> Floats:
         """The column's numbers in this chunk."""
-        values = chunk.columns[self.column]
-        if pa.types.is_dictionary(values.type):
-            values = values.dictionary_decode()
+        values = arrow.decoded(chunk.columns[self.column])
         kind = values.type
-        if pa.types.is_nested(kind):
-            raise InputError(
-                "bad_cell", f"column {quoted(self.column)} holds {kind} values, not numbers."
-            )
-        if pa.types.is_decimal(kind):  # Arrow's direct cast is not correctly rounded
-            numbers = arrow.floats(values.cast(pa.string()))
-        elif is_numeric(kind) or pa.types.is_boolean(kind) or pa.types.is_null(kind):
-            numbers = arrow.floats(values)
-        else:
-            quick = self._cast(values) if kind == pa.string() else None
-            numbers = (
-                self._parse(chunk, Cells(values, self.conventions)) if quick is None else quick
-            )
+        numbers = self._numbers(chunk, values)
         if self._missing_values:
             codes = as_stored(self._missing_values, kind)
             numbers = np.where(np.isin(numbers, codes), np.nan, numbers)
+        for number, code in self._non_answers.items():
+            if rows := int(np.count_nonzero(numbers == as_stored([number], kind))):
+                self.non_answer_rows[code, self.conventions.value_labels[self.column][code]] += rows
         low, high = np.fmin.reduce(numbers, initial=0), np.fmax.reduce(numbers, initial=0)
         if np.isinf(low) or np.isinf(high):
             raise self.bad_cell(chunk, np.isinf(numbers), "is infinite")
         if max(-low, high) >= 2.0**53 and not pa.types.is_floating(kind):
             self.beyond_floats = True
         self._only_binary &= bool(low >= 0 and high <= 1)
+        self._bare |= bool(low or high) and not self.unit
         if self._first_word and not self._only_binary:
             raise self._first_word
-        return numbers
+        return as_written(numbers) if self.as_written and kind == pa.float32() else numbers
 
-    def _cast(self, texts: pa.Array) -> Floats | None:
+    def _numbers(self, chunk: Chunk, values: pa.Array) -> Floats:
+        kind = values.type
+        if pa.types.is_nested(kind):
+            raise InputError(
+                "bad_cell", f"column {quoted(self.column)} holds {kind} values, not numbers."
+            )
+        if is_numeric(kind) or pa.types.is_boolean(kind) or pa.types.is_null(kind):
+            return as_floats(values)
+        if pa.types.is_duration(kind):
+            self._time_unit = self._time_unit or kind.unit
+            return in_unit(values, self._time_unit)
+        quick = self._cast(chunk, values) if kind == pa.string() else None
+        return self._parse(chunk, Cells(values, self.conventions)) if quick is None else quick
+
+    def _cast(self, chunk: Chunk, texts: pa.Array) -> Floats | None:
         """The fast path, for plain numbers with a decimal point."""
         if (self.mark or self.conventions.usual_mark) != ".":
             return None
@@ -138,59 +148,109 @@ class NumberReader:
             except pa.ArrowInvalid:
                 self._tidiness -= 1
                 continue
-            if self.mark is None and np.any(numbers > np.floor(numbers)):
+            if self.mark is None and self._dots_are_decimal(chunk, plain, numbers):
                 self.mark = "."
             return numbers
         return None
 
+    def _dots_are_decimal(self, chunk: Chunk, texts: pa.Array, numbers: Floats) -> bool:
+        """Whether some cell shows it. If none does, 1.234 may mean 1234."""
+        if not np.any(arrow.text_bytes(texts)[1] == ord(".")):
+            return False
+        dot, size = arrow.integers(pc.find_substring(texts, ".")), np.abs(numbers)
+        used = ~np.isnan(numbers) & ~np.isin(numbers, self._missing_values)
+        dotted = used & (dot >= 0)
+        three = arrow.integers(pc.binary_length(texts)) == dot + 4
+        if np.any(used & (size >= 1000)) or np.any(dotted & ~(three & (size >= 1))):
+            return bool(dotted.any())
+        if not dotted.any():
+            return False
+        # No program that writes 1.260 for 1.26 writes a bare 639.
+        padded = dotted & arrow.flags(pc.ends_with(texts, "0"))
+        if padded.any() and np.any(used & ~dotted & (size > 0)):
+            remedy = _two_readings(texts[int(np.argmax(padded))].as_py())
+            raise self.bad_cell(chunk, padded, "could be read two ways", remedy)
+        if self.conventions.decimal_commas_allowed and getattr(
+            self.conventions, "mark_is_shown", False
+        ):
+            return True
+        self.assumed = self.assumed or texts[int(np.argmax(dotted))].as_py()
+        return False
+
     def _parse(self, chunk: Chunk, cells: Cells) -> Floats:
-        """Spaces, decimal commas, thousands marks, words and every spelling of a gap."""
-        texts = cells.texts
-        fits = {mark: arrow.matches(texts, grammar(mark)) & cells.rest for mark in ".,"}
+        """Spaces, decimal commas, thousands marks, units, words and every spelling of a gap."""
+        amounts = Amounts(cells)
+        self._check_units(chunk, amounts)
+        texts, fits = amounts.texts, amounts.fits
+        foreign = self.unit not in ("", "%", *POINT_CURRENCIES)
+        if foreign and not self.example and not self.conventions.decimal:
+            self.mark = None  # 1.200,50 € is common even between commas
         if self.mark is None and np.any(fits["."] != fits[","]):
             self.mark = "." if fits["."].sum() >= fits[","].sum() else ","
         known = self.mark or self.conventions.usual_mark
         mark = known or "."
-        other = _other(mark)
+        other = other_mark(mark)
         bad = cells.rest & ~fits[mark]
         two_ways = cells.rest & arrow.matches(texts, TWO_WAYS)
         grouped = fits[mark] & arrow.flags(pc.match_substring(texts, other))
         self._thousands |= bool(np.any(grouped & ~two_ways))
         if not self.mark and known == "," and two_ways.any():
-            self.borrowed_comma = texts[int(np.argmax(two_ways))].as_py()
+            self.assumed = texts[int(np.argmax(two_ways))].as_py()
         if known:
-            two_ways = two_ways & grouped & (not self._thousands)
+            settled = self._thousands or (known == "." and self.unit in POINT_CURRENCIES)
+            two_ways = two_ways & grouped & (not settled)
         if np.any(bad | two_ways):
-            raise self._refusal(chunk, cells, bad | two_ways, two_ways, fits[other], other)
+            raise self._refusal(chunk, cells, amounts, bad | two_ways, two_ways, other)
         if cells.words.any() and not self._first_word:
             self._first_word = self.bad_cell(chunk, cells.words, "is not a number")
-        texts = arrow.blank_out(texts, ~cells.rest)
-        if grouped.any() or arrow.matches(texts, f".*[{_SPACERS}].*").any():
-            texts = pc.replace_substring_regex(texts, f"[{other}{_SPACERS}]", "")
-        numbers = arrow.floats(pc.replace_substring(texts, ",", "."))
+        texts = plain = arrow.blank_out(texts, ~cells.rest)
+        if grouped.any() or arrow.matches(texts, f".*[{SPACERS}].*").any():
+            plain = pc.replace_substring_regex(texts, f"[{other}{SPACERS}]", "")
+        numbers = arrow.floats(pc.replace_substring(plain, ",", "."))
+        if self.mark is None and known == "." and self._dots_are_decimal(chunk, texts, numbers):
+            self.mark = "."
+        if self.unit:
+            self._note_units(chunk, cells, amounts, numbers)
         return np.where(cells.words, cells.true, numbers)
+
+    def _check_units(self, chunk: Chunk, amounts: Amounts) -> None:
+        if not amounts.units:
+            return
+        self.unit = self.unit or amounts.units[amounts.unit[np.argmax(amounts.unit >= 0)]]
+        others = [place for place, unit in enumerate(amounts.units) if unit != self.unit]
+        if others:
+            problem = f"is not in {self.unit}, as earlier cells are"
+            remedy = "Convert the column to one unit, or keep the rows of one with --where."
+            raise self.bad_cell(chunk, np.isin(amounts.unit, others), problem, remedy)
+
+    def _note_units(self, chunk: Chunk, cells: Cells, amounts: Amounts, numbers: Floats) -> None:
+        marked = amounts.unit >= 0
+        bare = ~marked & (np.abs(numbers) > 0) & ~np.isin(numbers, self._missing_values)
+        if self.unit == "%" and bare.any() and np.abs(numbers[bare]).max() <= 1:
+            remedy = "Write every cell as a percentage, or every cell as a fraction."
+            raise self.bad_cell(chunk, bare, "may be a fraction, among percentages", remedy)
+        self._bare |= bool(bare.any())
+        if not self.example and marked.any():
+            row = int(np.argmax(marked))
+            self.example = f"{quoted(cells.texts[row].as_py())} as {numbers[row]:.15g}"
 
     def _refusal(
         self,
         chunk: Chunk,
         cells: Cells,
+        amounts: Amounts,
         wrong: Bools,
         two_ways: Bools,
-        with_other: Bools,
         other: str,
     ) -> InputError:
         row = int(np.argmax(wrong))
         text = cells.texts[row].as_py()
         if two_ways[row]:
-            own = "," if "," in text else "."
-            remedy = (
-                f"Add --decimal '{own}' for {text.replace(',', '.')}, "
-                f"or --decimal '{_other(own)}' for {text.replace(own, '')}."
-            )
+            remedy = _two_readings(amounts.texts[row].as_py())
             return self.bad_cell(chunk, wrong, "could be read two ways", remedy)
-        if with_other[row]:
+        if amounts.fits[other][row]:
             remedy = f"If the decimal mark is {quoted(other)}, add --decimal '{other}'."
-            problem = f"is not a number with the decimal mark {quoted(_other(other))}"
+            problem = f"is not a number with the decimal mark {quoted(other_mark(other))}"
             return self.bad_cell(chunk, wrong, problem, remedy)
         if text.lstrip("+-").lower() in ("inf", "infinity", "∞"):
             return self.bad_cell(chunk, wrong, "is infinite")
@@ -201,20 +261,32 @@ class NumberReader:
         units = " (is this a row of units?)" if row == 0 and not re.search(r"\d\d", text) else ""
         return self.bad_cell(chunk, wrong, f"is not a number{units}")
 
-    def bad_cell(self, chunk: Chunk, wrong: Bools, problem: str, remedy: str = "") -> InputError:
+    def bad_cell(
+        self, chunk: Chunk, wrong: Bools, problem: str, remedy: str = "", code: str = "bad_cell"
+    ) -> InputError:
         """The error for the first wrong row."""
-        row = int(np.argmax(wrong))
-        text = str(chunk.columns[self.column][row].as_py()).strip()
-        remedy = remedy or f"To treat it as missing, add --na {shlex.quote(text[:80])}."
-        return InputError(
-            "bad_cell",
-            f"{chunk.place(row)}, column {quoted(self.column)}: {quoted(text)} {problem}. "
-            f"{remedy}{self.advice}",
-        )
+        error = bad_cell(chunk, self.column, wrong, problem, remedy, code)
+        return InputError(code, error.message + self.advice)
 
     def adopt(self, other: "NumberReader") -> None:
         """Take in what another reader of this column saw."""
+        for what, mine, theirs in (
+            ("units", self.unit, other.unit),
+            ("units", self._time_unit, other._time_unit),
+            ("decimal marks", self.mark, other.mark),
+        ):
+            if mine and theirs and mine != theirs:
+                raise InputError(
+                    "bad_cell",
+                    f"column {quoted(self.column)} mixes the {what} {quoted(mine)} and "
+                    f"{quoted(theirs)}. Write all its cells in one way.",
+                )
+        self.mark, self.assumed = self.mark or other.mark, self.assumed or other.assumed
         self.beyond_floats |= other.beyond_floats
+        self._bare |= other._bare
+        self.unit, self.example = self.unit or other.unit, self.example or other.example
+        self._time_unit = self._time_unit or other._time_unit
+        self.non_answer_rows += other.non_answer_rows
 
     def notes(self) -> list[Note]:
         """Warnings about the numbers that were read."""
@@ -225,10 +297,29 @@ class NumberReader:
                 "If the last digits matter, subtract a constant first."
             )
             found.append(Note("lost_digits", message))
-        if self.borrowed_comma and not self.mark:
+        if self.assumed and not self.mark:
+            mark = "," if "," in self.assumed else "."
+            how = "comma, like other columns" if mark == "," else "point, and may mean thousands"
             message = (
-                f"{quoted(self.borrowed_comma)} in column {column} was read with a decimal comma, "
-                "like other columns. Confirm with --decimal ',' or change it with --decimal '.'"
+                f"{quoted(self.assumed)} in column {column} was read with a decimal {how}. Confirm "
+                f"with --decimal '{mark}' or change it with --decimal '{other_mark(mark)}'"
             )
             found.append(Note("assumed_decimal", message))
+        if self.example:
+            message = f"column {column} was read without its {self.unit}: {self.example}."
+            if self._bare:
+                message += f" Its cells with no {self.unit} were taken to be on the same scale."
+            found.append(Note("unit_dropped", message))
+        if self.non_answer_rows:
+            codes = sorted(self.non_answer_rows)
+            named = ", ".join(
+                f"{code} ({quoted(name)}, {counted(self.non_answer_rows[code, name], 'row')})"
+                for code, name in codes
+            )
+            flags = " ".join(dict.fromkeys(na_flag(code) for code, _ in codes))
+            message = (
+                f"in column {column}, codes that are labelled as no answer count as measurements: "
+                f"{named}. To drop them, add {flags}."
+            )
+            found.append(Note("coded_non_answer", message))
         return found

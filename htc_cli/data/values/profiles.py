@@ -10,8 +10,10 @@ import pyarrow.compute as pc
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions, Source
 from htc_cli.data.values.dates import look_like_dates
+from htc_cli.data.values.floats import is_numeric
 from htc_cli.data.values.labels import clean
-from htc_cli.data.values.numbers import Cells, grammar, is_numeric
+from htc_cli.data.values.notation import Amounts, Cells
+from htc_cli.data.values.printing import hashable
 
 ROWS_JUDGED = 100_000
 
@@ -23,11 +25,11 @@ class Profile(NamedTuple):
     only_numbers: bool = False
     n_levels: int = 0
     is_date: bool = False  # dates, timestamps or times of day; the kind is then `text`
+    unit: str = ""  # the % or sign of money that its numbers are written with
 
 
 def _profile(values: pa.Array, conventions: Conventions) -> Profile:
-    if pa.types.is_dictionary(values.type):
-        values = values.dictionary_decode()
+    values = hashable(arrow.decoded(values))
     if pa.types.is_nested(values.type):
         return Profile("other")
     if values.null_count == len(values):
@@ -38,9 +40,9 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
     filled = counts[~cells.gaps].sum()
     if filled == 0:
         return Profile("empty")
-    numeric = cells.rest & arrow.matches(
-        cells.texts, f"{grammar('.')}|{grammar(',')}|[+-]?(?i:inf)"
-    )
+    amounts = Amounts(cells)
+    numeric = amounts.fits["."] | amounts.fits[","]
+    numeric |= cells.rest & arrow.matches(cells.texts, "[+-]?(?i:inf)")
     bits = arrow.matches(cells.texts, r"[01](?:\.0+)?")
     if cells.words.any() and 2 * counts[cells.words].sum() > counts[cells.rest & ~bits].sum() * 9:
         return Profile("binary", False, 2)
@@ -49,7 +51,8 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
         return Profile("number", True, 2)
     # Many numbers and a word or two is a numeric column, however often those words occur.
     if 2 * counts[numeric].sum() > filled or numeric.sum() > 4 * np.sum(~numeric & ~cells.gaps):
-        return Profile("number", bool(np.all(numeric | cells.gaps)), levels)
+        unit = "".join(amounts.units[:1])
+        return Profile("number", bool(np.all(numeric | cells.gaps)), levels, unit=unit)
     is_date = 2 * counts[look_like_dates(cells.texts)].sum() > filled
     return Profile("text", False, levels, bool(is_date))
 

@@ -1,5 +1,6 @@
 """The variables that a run needs, and the readers that take them from each chunk."""
 
+import shlex
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class Variable(NamedTuple):
     condition: Condition | None = None
     minus: "Variable | None" = None
     is_count: bool = False
+    is_denominator: bool = False
 
     @property
     def parts(self) -> "tuple[Variable, ...]":
@@ -31,8 +33,9 @@ class Variable(NamedTuple):
 class Readers:
     """One reader for each variable, keeping what it has learnt from chunk to chunk."""
 
-    def __init__(self, conventions: Conventions) -> None:
-        self.conventions = conventions
+    def __init__(self, conventions: Conventions, *, as_written: bool = False) -> None:
+        """With `as_written`, a 32-bit 20.1 is read as 20.1. Only ties need that."""
+        self.conventions, self.as_written = conventions, as_written
         self.numeric: dict[Variable, NumberReader | Comparer] = {}
         self.coders: dict[Variable, Coder] = {}
 
@@ -41,7 +44,7 @@ class Readers:
             self.numeric[variable] = (
                 Comparer(variable.condition, self.conventions)
                 if variable.condition
-                else NumberReader(variable.column, self.conventions)
+                else NumberReader(variable.column, self.conventions, as_written=self.as_written)
             )
         return self.numeric[variable]
 
@@ -60,6 +63,10 @@ class Readers:
             if wrong.any():
                 remedy = "--table needs whole numbers of rows, from 0 up."
                 raise reader.bad_cell(chunk, wrong, "is not a count", remedy)
+        if variable.is_denominator and isinstance(reader, NumberReader) and np.any(values < 0):
+            keep = shlex.quote(f"{variable.column}>=0")
+            remedy = f"A denominator may be 0 but not negative. Correct it, or add --where {keep}."
+            raise reader.bad_cell(chunk, values < 0, "is negative", remedy, "negative_denominator")
         return values
 
     def codes(self, variable: Variable, chunk: Chunk) -> Ints:

@@ -26,6 +26,7 @@ def written(text):
         ("c,x,z\n1,5,7,\n2,6,9,\n", "", "row_names"),
         ('c,x,z\na,1,"big\nb,2,q\nc,3,5"\nd,5,r\n', "", "rows_in_quotes"),
         ("c,x\n1,1\n2,3\n#N/A,4\n", "", "gap_as_label"),
+        ("c\tx\na\t1.234\nb\t22.567\n", "", "assumed_decimal"),
         ("c,x\n1.23456E+17,1\n1.23457E+17,3\n", "", "lost_digits"),
         ("c,x\na,1\n,2\nb,3\n,5\n", "", "missing_clusters"),
         ("c,x,z\na,1,007\nb,3,7\n", "--where z==7", "compared_as_numbers"),

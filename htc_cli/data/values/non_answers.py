@@ -1,0 +1,21 @@
+"""Words that people and programs write where there is no value."""
+
+import re
+
+NULLS = ("null", "(null)", "<null>", "[null]")
+NO_ID = (  # as a group these may well be real; as a cluster they seldom are
+    *("none", "nil", "undefined", "unknown", "missing", "nat", "n.a.", "-", "--", "?", "–", "—"),
+    *("(none)", "(blank)", "(not set)", "(missing)", "(unknown)", "<none>", "not available"),
+    *("anonymous", "00000000-0000-0000-0000-000000000000"),
+)
+NON_ANSWER = re.compile(
+    r"\b(?:refus\w*|declined? to \w+|(?:do ?n.?t|do(?:es)? not|doesn.?t|did not) (?:know|apply)"
+    r"|(?:can.?t|cannot) (?:say|choose|remember|recall)|prefer\w* not|rather not"
+    r"|no (?:answer|response|reply|data|information)|non.?response|inapplicable"
+    r"|not (?:applicable|answered|asked|ascertained|available|stated|known|recorded|reported"
+    r"|in universe)|keine angabe|wei(?:ß|ss) nicht|verweigert|trifft nicht zu|ne sait pas"
+    r"|no sabe|no contesta|weet niet)\b"
+    r"|^[\W\d]*(?:dk|na|n/a|dk\W+\w+|iap|niu|nsp|ns/nc|declined|unknown|skip(?:ped)?"
+    r"|(?:legitimate|valid) skip|(?:system.)?missing(?: data| value)?)[\W\d]*$",
+    re.IGNORECASE,
+)
