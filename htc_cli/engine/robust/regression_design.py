@@ -77,12 +77,13 @@ class Design(Columns):
         x = np.empty((self.p, len(group)))
         x[:k] = group == np.arange(k)[:, None]
         for j, values in enumerate(entries.slopes, k):
-            x[j] = values[index]
+            np.subtract(values[index], self._centres[j - k], out=x[j])
         j = k + len(entries.slopes)
         for codes, levels in zip(entries.factors, self._levels, strict=True):
-            x[j : j + len(levels)] = codes[index] == levels
-            j += len(levels)
-        x[k:j] -= self._centres[:, None]
+            start, j = j, j + len(levels)
+            np.subtract(
+                codes[index] == levels, self._centres[start - k : j - k, None], out=x[start:j]
+            )
         x[k:j] *= 1 / self.scales[k:j, None]
         x[j:] = x[self._sources] * (group == self._owners)
         return x
@@ -110,8 +111,10 @@ class Design(Columns):
 
         Only a very large cluster comes in several parts, and then alone.
         """
-        sizes = np.bincount(self.entries.cluster)
-        order, starts = np.argsort(self.entries.cluster, kind="stable"), np.cumsum(sizes) - sizes
+        sizes, n = np.bincount(self.entries.cluster), len(self.weights)
+        # Sorting keys that hold their own places is several times faster than an argsort.
+        order = np.sort(self.entries.cluster.astype(np.int64) * n + np.arange(n)) % n
+        starts = np.cumsum(sizes) - sizes
         by_size = np.argsort(sizes, kind="stable")
         most = max(LEAST_CLUSTERS, BLOCK // self.p**2)
         for alike in np.split(by_size, np.flatnonzero(np.diff(sizes[by_size])) + 1):
