@@ -43,8 +43,8 @@ PLOT = Option(
 DATA_SUFFIXES = {".parquet": "parquet", ".pq": "parquet", ".csv": "csv", ".txt": "csv", "": "csv"}
 
 
-def _warn(notes: Sequence[Note]) -> int:
-    tell([f"warning: {safe(note.message)}" for note in notes])
+def _warn(notes: Sequence[Note], level: str = "warning") -> int:
+    tell([f"{level}: {safe(note.message)}" for note in notes])
     return 0
 
 
@@ -78,6 +78,7 @@ def _chart(inputs: Inputs, formats: Sequence[str], *, output: str | None) -> Sho
 
     def show(chart: Chart) -> int:
         target.show(chart)
+        _warn(chart.remarks, "note")
         return _warn(chart.notes)
 
     return show

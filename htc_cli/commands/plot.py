@@ -59,7 +59,8 @@ def _bands(place: Floats, least: int) -> Ints:
     for count in np.bincount(step):
         band_of.append(band)
         band, held = (band + 1, 0) if held + count >= least else (band, held + count)
-    return np.minimum(band_of, max(band - 1, 0))[step]  # a short last band joins the one before
+    joined: Ints = np.minimum(band_of, max(band - 1, 0))  # a short last band joins the one before
+    return joined[step]
 
 
 def _trend(label: str, sizes: Floats, y: Floats, log_x: bool) -> Series:
@@ -153,11 +154,13 @@ def _plot(
         message = f"{counted(sample.n_dropped, 'row')} with a missing value are not drawn."
         notes.append(Note("rows_dropped", message))
     with running.guarded_arithmetic():
-        if not sample.labels:
-            return _numbers(sample, stat)._replace(notes=notes)
-        refuse("stat", "to categories, or with --breaks")
-        two = len(sample.labels[0].levels) == 2 and "breaks" not in given
-        return (_proportions(sample) if two else _stacks(sample, breaks))._replace(notes=notes)
+        if sample.labels:
+            refuse("stat", "to categories, or with --breaks")
+            two = len(sample.labels[0].levels) == 2 and "breaks" not in given
+            chart = _proportions(sample) if two else _stacks(sample, breaks)
+        else:
+            chart = _numbers(sample, stat)
+    return chart._replace(notes=notes, remarks=read.remarks)
 
 
 OUTCOME = Option(
@@ -191,7 +194,7 @@ PLOT = Command(
             default=4,
             valid=from_to(1, 20),
         ),
-        *(shared.LEVELS, shared.WHERE, *shared.READ_OPTIONS),
+        *(shared.LEVELS, shared.WHERE, shared.THREADS, *shared.READ_OPTIONS),
     ),
     _plot,
     "chart",

@@ -29,6 +29,7 @@ class Chart(NamedTuple):
     series: Sequence[Series]
     ticks: Sequence[str] = ()
     notes: Sequence[Note] = ()  # warnings about the data
+    remarks: Sequence[Note] = ()  # notes that are not warnings
     trends: Sequence[Series] = ()  # of points: one for each series, empty if it has too few
     log_x: bool = False
     unit: str = "clusters"  # what the points are

@@ -36,15 +36,18 @@ def _room(columns: list[Column], label_width: int | None = None) -> int:
     return sum(widths) + GAP * (len(widths) - 1)
 
 
-def _fitted(columns: list[Column], width: int) -> list[list[Column]]:
+def _fitted(columns: list[Column], width: int, wraps: bool) -> list[list[Column]]:
     """Give up spare columns, and if the rest are still too wide, continue in a second table."""
     for column in sorted((c for c in columns if c.spare), key=lambda c: c.spare):
         if _room(columns) > width:
             columns = [other for other in columns if other is not column]
+    label_width = LABEL_WIDTH if wraps else None
+    if not wraps and _width(columns[0]) > width // 4:  # two tables would repeat long names
+        return [columns]
     parts = [columns[:2]]
     for place, column in enumerate(columns[2:], 2):
         marks = [other for other in columns[place + 1 : place + 2] if not other.header]
-        if _room([*parts[-1], column, *marks], LABEL_WIDTH) > width and column.header:
+        if _room([*parts[-1], column, *marks], label_width) > width and column.header:
             parts.append([columns[0]])
         parts[-1].append(column)
     return parts
@@ -87,7 +90,7 @@ def laid_out(grids: Sequence[Grid], to_terminal: bool = False) -> str:
     lines: list[str] = []
     for grid in grids:
         lines += [*_wrapped(grid.title, width), ""] if grid.title else []
-        for columns in _fitted(grid.columns, width):
+        for columns in _fitted(grid.columns, width, to_terminal):
             lines += [*_lines(columns, width if to_terminal else None, colour), ""]
         for line in grid.footer:
             lines += [line] if re.search(r"\bhtc ", line) else _wrapped(line, width)

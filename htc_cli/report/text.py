@@ -86,6 +86,8 @@ def claim(record: Record, quantity: str) -> str:
     if record["alternative"] and record["null_value"] is not None:
         null = number(record["null_value"], 15)
         return f"true {quantity} is {RELATIONS[record['alternative']]} {null}"
+    if record["details"].get("contrast"):
+        return f"the {quantity} are not all 0"
     return f"the {quantity} differ"
 
 
@@ -160,7 +162,7 @@ def one_test(record: Record, quantity: str, *, adjusted: bool = False) -> str:
 
 
 def _described(record: Record) -> str:
-    from htc_cli.report.grids.rows import design_words
+    from htc_cli.report.grids.rows import advice_lines, design_words
 
     sizes = (
         f"{record['size_min']} to {record['size_max']}, median {number(record['size_median'], 9)}"
@@ -175,14 +177,18 @@ def _described(record: Record) -> str:
         "design": design_words(record),
         "success": record["success"],
         "intraclass correlation": number(record["icc"], 3),
-        "design effect": number(record.get("design_effect_observed"), 3),
+        "design effect": number(record["design_effect_observed"], 3),
         "mean of rows": number(record["row_mean"], 7),
         "mean of clusters": number(record["cluster_mean"], 7),
         "command that suits it": record["suggestion"],
     }
     title = ", where ".join(filter(None, (record["outcome"], words.by_words(record))))
     lines = "".join(f"{name + ':':<24}{safe(value)}\n" for name, value in facts.items() if value)
-    advice = f"\n{safe(record['per_row_advice'])}\n" if record.get("per_row_advice") else ""
+    advice = ""
+    if record["per_row_advice"]:
+        advice = (
+            "".join(f"\n{safe(line)}" for line in advice_lines(record["per_row_advice"])) + "\n"
+        )
     return f"\n\t{safe(title)}\n\n{lines}{advice}"
 
 

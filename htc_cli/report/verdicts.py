@@ -82,6 +82,8 @@ def _significance(report: Report, records: Sequence[Record]) -> str:
     how = how or ", with no adjustment" * (len(computed) > 1)
     line = f"{hits:,} of {counted(len(computed), 'test')} significant at {report.alpha:g}{how}."
     failed = len(records) - len(computed)
+    if not computed:
+        return f"{counted(failed, 'test')} could not be computed."
     return line + (f" {failed:,} more could not be computed." if failed else "")
 
 

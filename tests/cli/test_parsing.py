@@ -60,7 +60,7 @@ def test_the_help_shows_no_python_types(name):
     assert "--help" in out and not re.search(r"<(bool|str|list)", out)
 
 
-@pytest.mark.parametrize("rest", ["-o {}", "--alpha={}", "a.csv {}"])
+@pytest.mark.parametrize("rest", ["-o {}", "--alpha={}", "a.csv y {}"])
 def test_an_error_repeats_no_secret(rest):
     address = f"s3://key:SECRET@bucket/{'x' * 80}.json?token=SECRET"
     line = f"type1 --clusters-per-arm 3 --mean-size 9 {rest.format(address)}"

@@ -25,15 +25,6 @@ def test_a_narrow_table_keeps_the_means_and_the_interval():
     out = htc(line).out
     header, _, *rows = out.split("\n\n")[1].splitlines()
     assert " ".join(header.split()) == "outcome boy girl estimate 95% interval adjusted p"
-        "outcome",
-        "boy",
-        "girl",
-        "estimate",
-        "95%",
-        "interval",
-        "adjusted",
-        "p",
-    ]
     assert max(map(len, out.splitlines())) <= 80
     for row, record in zip(rows, results(line), strict=True):
         numbers = [*record["estimates"].values(), record["estimate"]]

@@ -12,8 +12,7 @@ def grids_of(report: Report) -> list[Grid]:
         return [rows.BUILDERS[report.row_type](report).tidied()]
     records, grids = report.records, []
     if places := [place for place, record in enumerate(records) if not drift.is_check(record)]:
-        remarks = tests.remarks([records[place] for place in places])
-        grids.append(tests.of_tests(report, places)._replace(footer=remarks))
+        grids.append(tests.of_tests(report, places))
     if len(records) == 1 and records[0]["details"].get("coefficients"):
         grids.append(tests.of_coefficients(records[0]))
     if columns := drift.columns(report):

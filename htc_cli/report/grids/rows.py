@@ -1,5 +1,6 @@
 """The tables of the commands that have rows of their own."""
 
+import re
 from collections.abc import Sequence
 
 from htc_cli.records import Record, Report
@@ -13,6 +14,11 @@ def design_words(record: Record) -> str:
     if record["design"] != "within":
         return record["design"] or ""
     return f"within, {record['share_incomplete']:.0%} incomplete"
+
+
+def advice_lines(advice: str) -> list[str]:
+    """The sentences of some advice, with each command at the end of a line of its own."""
+    return re.split(r"\s(?=For a typical )", advice)
 
 
 def _describe(report: Report) -> Grid:
@@ -35,9 +41,10 @@ def _describe(report: Report) -> Grid:
     ]
     commands = dict.fromkeys(r["suggestion"] for r in records if r["suggestion"])
     advice = [
-        f"{label}: {record['per_row_advice']}"
+        line
         for label, record in zip(columns[0].cells, records, strict=True)
-        if record.get("per_row_advice")
+        if record["per_row_advice"]
+        for line in advice_lines(f"{label}: {record['per_row_advice']}")
     ]
     heading = ["Commands that suit this data:"] * bool(commands)
     return Grid("", columns, [*heading, *commands, *advice])
@@ -49,9 +56,9 @@ def _arms(counts: Sequence[int]) -> str:
 
 def _hypothesis(record: Record) -> list[str]:
     """What a plan tests, if that is not plain from the table."""
-    groups = ", ".join(record.get("groups") or ())
-    lines = [f"Tests the term {record['term']}."] if record.get("term") else []
-    if contrasts := [",".join(map(number, row)) for row in record.get("contrast") or ()]:
+    groups = ", ".join(record["groups"] or ())
+    lines = [f"Tests the term {record['term']}."] if record["term"] else []
+    if contrasts := [",".join(map(number, row)) for row in record["contrast"] or ()]:
         what = "the contrast" if len(contrasts) == 1 else "jointly the contrasts"
         lines.append(f"Tests {what} {' and '.join(contrasts)}{f' of {groups}' * bool(groups)}.")
     elif groups and (record.get("means") or record.get("proportions")):
@@ -88,13 +95,13 @@ def _listed(values: Sequence[float]) -> str:
 
 def _power(report: Report) -> Grid:
     records, first = report.records, report.records[0]
-    if first.get("proportions"):
+    if first["proportions"]:
         effects = field(records, "proportions", "proportions", _listed)
     elif first["means"] and (len(first["means"]) > 2 or first["effect"] is None):
         effects = field(records, "means", "means", _listed)
     else:
         effects = field(records, "effect", "effect")
-    is_exact = any(record.get("weights", "reml") != "reml" for record in records)
+    is_exact = any(record["weights"] != "reml" for record in records)
     limits = [
         "" if r["power_low"] is None else f"{r['power_low']:.3f} to {r['power_high']:.3f}"
         for r in records
@@ -106,8 +113,7 @@ def _power(report: Report) -> Grid:
         field(records, "ICC", "icc", lambda x: number(x, 3)),
         field(records, "sd", "sd", spare=2),
         field(records, "clusters", "clusters_per_arm", _arms),
-        *[field(records, "mean size", "mean_size", "{:,.0f}".format)]
-        * (first.get("solve") == "size"),
+        *[field(records, "mean size", "mean_size", "{:,.0f}".format)] * (first["solve"] == "size"),
         field(records, "design effect", "design_effect", "{:.2f}".format, spare=1),
         field(records, "type I error", "type1_error", "{:.4f}".format),
         field(records, "power", "power", "{:.3f}".format),
@@ -115,7 +121,7 @@ def _power(report: Report) -> Grid:
     ]
     aim = f", to reach {first['target']:g}" if first["target"] else ""
     footer = _hypothesis(first)
-    if first.get("effect_unit") == "sd":
+    if first["effect_unit"] == "sd":
         footer.append("No --sd was given, so the effect is in standard deviations.")
     return Grid(f"Power at alpha = {report.alpha:g}{aim}", columns, footer)
 
@@ -126,16 +132,21 @@ def _study(report: Report) -> Grid:
         Column("test", [f"{r['test']} {r['method']}" for r in records], is_text=True),
         field(records, "effect", "effect"),
         field(records, "rate", "rate", "{:.4f}".format),
-        field(records, "standard error", "mc_se", "{:.4f}".format),
-        field(records, "failed", "n_failed", str),
-        field(records, "warned", "n_warned", str),
+        field(records, "std. error", "mc_se", "{:.4f}".format, spare=3),
+        field(records, "unwarned", "rate_unwarned", "{:.4f}".format),
+        field(records, "coverage", "coverage", "{:.3f}".format),
+        field(records, "failed", "n_failed", str, spare=not any(r["n_failed"] for r in records)),
+        field(records, "warned", "n_warned", str, spare=2),
     ]
     title = (
         f"Rejections at alpha = {report.alpha:g}: design {first['design']}, "
         f"{first['n_clusters']:,} clusters, {first['reps']:,} runs, seed {first['seed']}"
     )
     naive = any(record["method"] == "naive" for record in records)
-    return Grid(title, columns, ["naive is the classical test that ignores clusters."] * naive)
+    footer = ["unwarned is the rate of rejections that came with no warning."]
+    return Grid(
+        title, columns, footer + ["naive is the classical test that ignores clusters."] * naive
+    )
 
 
 BUILDERS = {"describe": _describe, "type1": _type1, "power": _power, "study": _study}

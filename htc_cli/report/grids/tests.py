@@ -67,9 +67,10 @@ def _margin(record: Record) -> str:
     return words.against_margin(record, 3) if margin else ""
 
 
-def remarks(records: Sequence[Record]) -> list[str]:
+def _remarks(records: Sequence[Record], tests: Sequence[Tested]) -> list[str]:
     """What a reader must know of a table of tests, beyond its cells."""
-    lines = []
+    quantities = {result._quantity for result in tests if result.estimate is not None}
+    lines = [f"Estimate: {quantities.pop()}."] if len(quantities) == 1 else []
     if any(record["test"] != "chisq" for record in records):  # no column holds their shares
         hits = [record for record in records if record["significant"] and shares_of(record)]
         lines += [
@@ -107,6 +108,7 @@ def _interval_header(levels: set[float | None]) -> str:
 def of_tests(report: Report, places: Sequence[int]) -> Grid:
     """One line for each of these tests."""
     records, adjusted = [report.records[p] for p in places], verdicts.is_adjusted(report)
+    tests = [report.tests[place] for place in places]
     names = {record["statistic_name"] for record in records} - {None}
     columns = [
         Column("outcome", words.labels(records), is_text=True),
@@ -121,10 +123,10 @@ def of_tests(report: Report, places: Sequence[int]) -> Grid:
         field(records, names.pop() if len(names) == 1 else "statistic", "statistic", spare=1),
         field(records, "p", "p_value", _p, spare=2 * adjusted),
         *[field(records, "adjusted p", "p_adjusted", _p)] * adjusted,
-        Column("", _marks([report.tests[place] for place in places])),
+        Column("", _marks(tests)),
         field(records, "naive p", "p_naive", _p),
     ]
-    return Grid(_title(records), columns)
+    return Grid(_title(records), columns, _remarks(records, tests))
 
 
 def of_coefficients(record: Record) -> Grid:
