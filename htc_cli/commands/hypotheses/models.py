@@ -10,14 +10,7 @@ from htc_cli.commands.hypotheses import regress, terms
 from htc_cli.commands.hypotheses.common import Claim, by_group
 from htc_cli.commands.hypotheses.regress_data import Regression
 from htc_cli.commands.hypotheses.rerun import Rerun, Scope
-from htc_cli.commands.hypotheses.terms import (
-    COVARIATE,
-    Contrasts,
-    Covariates,
-    build_model,
-    model_needs,
-    require_between,
-)
+from htc_cli.commands.hypotheses.terms import Contrasts, Covariates
 from htc_cli.data.source import ReadOptions
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.gaussian import cluster_means, mixed
@@ -26,8 +19,6 @@ from htc_cli.errors import UntestableError, quoted
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Given
 from htc_cli.request.options import Option
-
-__all__ = ["COVARIATE", "MEANS", "MIXED", "build_model", "model_needs", "require_between"]
 
 DF_NAMES = {
     "kenward-roger": "Kenward-Roger df",
@@ -92,9 +83,9 @@ def _finish(finding: Finding, sample: Sample, asked: Asked, rerun: Rerun, noboun
 def _means(
     sample: Sample, *, asked: Asked, scope: Scope, reading: ReadOptions, weights: str, nobound: bool
 ) -> Finding:
-    require_between(sample)
+    terms.require_between(sample)
     terms.require_compared(sample, asked.contrast)
-    model, hypothesis = build_model(sample), asked.claim.hypothesis()
+    model, hypothesis = terms.build_model(sample), asked.claim.hypothesis()
     matrix, words = terms.tested(sample, model, asked.contrast, asked.mu)
     finding = cluster_means.analyse(model, matrix, hypothesis, weights, nobound=nobound)
     finding.named(finding.method, f"Analysis of cluster means ({finding.method} weights)", words)
@@ -105,7 +96,7 @@ def _mixed(
     sample: Sample, *, asked: Asked, scope: Scope, reading: ReadOptions, ddf: str, nobound: bool
 ) -> Finding:
     terms.require_compared(sample, asked.contrast)
-    model, rerun = build_model(sample), Rerun(scope, reading)
+    model, rerun = terms.build_model(sample), Rerun(scope, reading)
     matrix, words = terms.tested(sample, model, asked.contrast, asked.mu)
     finding = mixed.analyse(model, matrix, asked.claim.hypothesis(), ddf, nobound=nobound)
     if model.varies_within(matrix):
@@ -122,7 +113,7 @@ def _mixed(
 
 
 def _naive(sample: Sample, *, asked: Asked) -> float:
-    model = build_model(sample)
+    model = terms.build_model(sample)
     matrix = terms.tested(sample, model, asked.contrast, asked.mu).matrix
     return ordinary_p_value(model, matrix, asked.claim.hypothesis())
 
@@ -163,7 +154,7 @@ MEANS = declare_test(
         ),
         *MODEL_OPTIONS,
     ),
-    Reads(model_needs),
+    Reads(terms.model_needs),
     _means,
     _naive,
     RULES,
@@ -190,7 +181,7 @@ MIXED = declare_test(
         ),
         *MODEL_OPTIONS,
     ),
-    Reads(model_needs),
+    Reads(terms.model_needs),
     _mixed,
     _naive,
     RULES,
