@@ -162,7 +162,7 @@ def one_test(record: Record, quantity: str, *, adjusted: bool = False) -> str:
 
 
 def _described(record: Record) -> str:
-    from htc_cli.report.grids.rows import advice_lines, design_words
+    from htc_cli.report.grids.rows import design_words
 
     sizes = (
         f"{record['size_min']} to {record['size_max']}, median {number(record['size_median'], 9)}"
@@ -186,9 +186,7 @@ def _described(record: Record) -> str:
     lines = "".join(f"{name + ':':<24}{safe(value)}\n" for name, value in facts.items() if value)
     advice = ""
     if record["per_row_advice"]:
-        advice = (
-            "".join(f"\n{safe(line)}" for line in advice_lines(record["per_row_advice"])) + "\n"
-        )
+        advice = "".join(f"\n{safe(line)}" for line in record["per_row_advice"].split("\n")) + "\n"
     return f"\n\t{safe(title)}\n\n{lines}{advice}"
 
 

@@ -1,6 +1,5 @@
 """The tables of the commands that have rows of their own."""
 
-import re
 from collections.abc import Sequence
 
 from htc_cli.records import Record, Report
@@ -14,11 +13,6 @@ def design_words(record: Record) -> str:
     if record["design"] != "within":
         return record["design"] or ""
     return f"within, {record['share_incomplete']:.0%} incomplete"
-
-
-def advice_lines(advice: str) -> list[str]:
-    """The sentences of some advice, with each command at the end of a line of its own."""
-    return re.split(r"\s(?=For a typical )", advice)
 
 
 def _describe(report: Report) -> Grid:
@@ -44,7 +38,7 @@ def _describe(report: Report) -> Grid:
         line
         for label, record in zip(columns[0].cells, records, strict=True)
         if record["per_row_advice"]
-        for line in advice_lines(f"{label}: {record['per_row_advice']}")
+        for line in f"{label}: {record['per_row_advice']}".split("\n")
     ]
     heading = ["Commands that suit this data:"] * bool(commands)
     return Grid("", columns, [*heading, *commands, *advice])
