@@ -5,6 +5,15 @@ import json
 import math
 import subprocess
 import sys
+from statistics import NormalDist
+from unittest import mock
+
+import numpy as np
+
+import htc_cli
+from htc_cli.commands.simulation.designs import DESIGNS
+from htc_cli.commands.simulation.recipes import Rows
+from htc_cli.engine.gaussian.planning import Trial, spread_sizes, type1_error
 
 # Options of `htc study`, the paper's runs, and its rates by (test, method, effect).
 PUBLISHED = [
@@ -60,6 +69,57 @@ PUBLISHED = [
     ),
     ("signed --n-clusters 20", 4000, {("wilcox", "rgl", 0.2): 0.197, ("wilcox", "ds", 0.2): 0.202}),
 ]
+JIANG = "ranksum --n-clusters 40 --pattern 0,1 --correlation -0.1,0.9"
+MORE_PUBLISHED = [
+    (
+        JIANG,
+        4000,
+        {
+            ("wilcox", "rgl", 0): 0.053,
+            ("wilcox", "ds", 0): 0.055,
+            ("wilcox", "rgl", 0.5): 0.797,
+            ("wilcox", "ds", 0.5): 0.806,
+        },
+    ),
+    (
+        f"{JIANG} --size 10 --missing 0.5",
+        4000,
+        {("wilcox", "rgl", 0.5): 0.675, ("wilcox", "ds", 0.5): 0.772},
+    ),
+    (
+        f"{JIANG} --structure ar1 --assignment within",
+        4000,
+        {("wilcox", "rgl", 0.2): 0.411, ("wilcox", "ds", 0.2): 0.370},
+    ),
+    (
+        "pairs --n-clusters 50 --share 0.1",
+        10_000,
+        {("mcnemar", "MoM", 0): 0.048, ("mcnemar", "emp", 0): 0.056},
+    ),
+    (
+        "spread --n-clusters 30",
+        10_000,
+        {("levene", "trimmed", 0): 0.0508, ("levene", "trimmed", 1): 0.5613},
+    ),
+    (
+        "spread --n-clusters 30 --distribution chisq4",
+        10_000,
+        {("levene", "trimmed", 0): 0.0784, ("levene", "trimmed", 1): 0.4562},
+    ),
+    (
+        "spread --n-clusters 50 --groups 3 --distribution t4",
+        10_000,
+        {("levene", "trimmed", 0): 0.0603},
+    ),
+    ("spread --n-clusters 30 --groups 5", 10_000, {("levene", "trimmed", 0): 0.0748}),
+]
+# Gregg's Table 3, by share and clusters: Obuchowski's test, Yang's, and McNemar's.
+TABLE_3 = {
+    (0.1, 50): (0.048, 0.058, 0.293),
+    (0.1, 200): (0.067, 0.069, 0.336),
+    (0.5, 50): (0.070, 0.081, 0.375),
+    (0.5, 200): (0.191, 0.198, 0.578),
+}
 DRAWS = "--resamples 200 --test wilcox:"
 BEYOND = {
     "`ics --method mean`": "means --informative 0 --test ics:mean",
@@ -92,14 +152,80 @@ def htc(words):
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["results"]
 
 
+def study(design, methods, reps, effects=(0,)):
+    """The rows of `htc study`, by `test:method` and effect."""
+    asked = f"--test {','.join(methods)} --effect {','.join(map(str, effects))} --reps {reps}"
+    return {(f"{r['test']}:{r['method']}", r["effect"]): r for r in htc(f"study {design} {asked}")}
+
+
 def line(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def published(reps):
-    line("Design and options", "Test", "Effect", "Published", "htc", "Gap in standard errors")
-    print("|:--|:--|--:|--:|--:|--:|")
-    for design, runs, rates in PUBLISHED:
+def header(texts, *names):
+    """The first `texts` columns are text, and the rest numbers."""
+    line(*names)
+    print("|" + ":--|" * texts + "--:|" * (len(names) - texts))
+
+
+def more_published(reps=2000):
+    published(reps, MORE_PUBLISHED)
+
+
+def _pairs_sized_by_one_effect(rng, p):
+    """The `pairs` design, but a cluster is large where the first outcome's effect is positive."""
+    (rho,) = p.correlation
+    law = ([0, 0], [[1, rho], [rho, 1]])
+    u = rng.multivariate_normal(*law, p.n_clusters)
+    cluster = np.repeat(
+        np.arange(p.n_clusters), np.maximum(1, rng.poisson(10 + 10 * (u[:, 0] > 0)))
+    )
+    latent = u[cluster] + rng.multivariate_normal(*law, len(cluster))
+    return Rows(cluster, None, list(latent.T > NormalDist(0, math.sqrt(2)).inv_cdf(1 - p.share)))
+
+
+def pairs(reps=2000):
+    def rates(design, **options):
+        tests = "mcnemar:obuchowski,mcnemar:yang,mcnemar:naive"
+        with mock.patch.dict(DESIGNS, pairs=design):
+            rows = htc_cli.study("pairs", test=tests, reps=reps, workers=1, **options)
+        return ", ".join(f"{row.rate:.3f}" for row in rows)
+
+    designs = (DESIGNS["pairs"], DESIGNS["pairs"]._replace(recipe=_pairs_sized_by_one_effect))
+    header(0, "Share", "Clusters", "Published", "Her recipe", "Size tied to one outcome")
+    for (share, clusters), printed in TABLE_3.items():
+        ours = (rates(design, share=share, n_clusters=clusters) for design in designs)
+        line(share, clusters, ", ".join(f"{rate:.3f}" for rate in printed), *ours)
+
+
+def smallest(reps=2000):
+    methods = (
+        "mixed:kenward-roger",
+        "mixed:kenward-roger-sas",
+        "mixed:between-within",
+        "means:reml",
+    )
+    header(
+        0,
+        "`--clusters-per-arm`",
+        "`--size-ratio`",
+        "`--icc`",
+        *(m.replace(":", " ") for m in methods),
+    )
+    for arms, ratio, icc in (
+        ("2,4", 1, 0.001),
+        ("4,4", 1, 0.001),
+        ("2,4", 1, 0.1),
+        ("2,4", 8, 0.1),
+    ):
+        design = f"trial --clusters-per-arm {arms} --mean-size 8 --size-ratio {ratio} --icc {icc}"
+        rows = study(design, methods, reps)
+        line(arms, ratio, icc, *(f"{rows[method, 0]['rate']:.4f}" for method in methods))
+
+
+def published(reps=10_000, settings=PUBLISHED):
+    header(2, "Design and options", "Test", "Effect", "Published", "htc", "Gap in standard errors")
+    for design, runs, rates in settings:
         tests = ",".join(dict.fromkeys(f"{test}:{method}" for test, method, _ in rates))
         effects = ",".join(dict.fromkeys(str(effect) for _, _, effect in rates))
         for row in htc(f"study {design} --test {tests} --effect {effects} --reps {reps}"):
@@ -140,8 +266,6 @@ def trial(reps):
 
 def exact(reps):
     """Johnson's Table 2.2. Its thousands of designs are too many for a process each."""
-    from htc_cli.engine.gaussian.planning import Trial, spread_sizes, type1_error
-
     shapes = [(mean, ratio) for mean in (8, 16, 32, 64, 128, 256) for ratio in (1, 2, 4, 8)]
     line("Clusters", "Designs", "Weights", "Published", "htc")
     print("|:--|--:|:--|:--|:--|")
