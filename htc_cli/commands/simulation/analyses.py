@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from htc_cli.commands import MODULES
 from htc_cli.commands.declaration import command
 from htc_cli.commands.simulation import field_recipes
 from htc_cli.commands.simulation.designs import DESIGNS
@@ -241,22 +240,8 @@ def _with_margin(name: str, default: Analysis, margin: str) -> Analyses:
     yield beyond._replace(method="equivalent", given={**beyond.given, "equivalent": True})
 
 
-def _ready(name: str, tests: Analyses) -> Analyses:
-    for a in tests:
-        if a.test in MODULES:
-            known = {o.name for o in command(a.test).options}
-            a = a._replace(
-                given={k: v for k, v in a.given.items() if k != "large_sample" or k in known}
-            )
-            try:
-                a.options(name)
-            except InputError:
-                continue
-            yield a
-
-
 def _catalogue(name: str, p: Parameters, resamples: int | None, margin: str | None) -> Analyses:
-    tests = list(_ready(name, TESTS[name](p)))
+    tests = list(TESTS[name](p))
     for test in dict.fromkeys(analysis.test for analysis in tests):
         family = [analysis for analysis in tests if analysis.test == test]
         yield from family

@@ -13,6 +13,7 @@ import numpy as np
 
 from htc_cli.analysis.jobs import Progress
 from htc_cli.commands.declaration import TRUST, Command, Help
+from htc_cli.commands.hypotheses.small_sample import parse_margin
 from htc_cli.commands.planning.trial_designs import Sizing
 from htc_cli.commands.simulation import analyses, parameters, runs
 from htc_cli.commands.simulation.recipes import Parameters
@@ -37,6 +38,14 @@ HELP = Help(
     + parameters.ABOUT,
     "htc study means --n-clusters 30 --effect 0,0.5 --reps 200",
 )
+
+
+def _margin(value: object) -> str:
+    """Checked, and kept as typed for the commands that take it."""
+    parse_margin(value)
+    return str(value)
+
+
 OPTIONS = (
     parameters.EFFECT._replace(listed=True, default=(0.0,)),
     Option("reps", "integer", "Data sets for each effect.", default=1000, valid=from_to(1, 10**7)),
@@ -54,6 +63,7 @@ OPTIONS = (
         "text",
         "Add the tests of this margin, such as 0.5, 2% or 0.2sd.",
         "SIZE",
+        convert=_margin,
         accepts="float | str",
     ),
     shared.ALPHA._replace(panel="Options"),

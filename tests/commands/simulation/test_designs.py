@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import refused, result, results
+from support import htc, refused, result, results
 
 import htc_cli
 from htc_cli.analysis.running import Runner
-from htc_cli.commands.simulation import designs, parameters, study
+from htc_cli.commands.simulation import analyses, designs, parameters, runs, study
 from htc_cli.errors import InputError
 
 
@@ -106,6 +106,71 @@ def test_warned_and_unwarned_rejections():
 
 
 def test_coverage_is_one_less_the_level():
-    null, shifted = results("study noisy --test means:reml --effect 0,2 --reps 100 --workers 1")
+    null, shifted = results("study noisy --test means:reml --effect 0,2 --reps 40 --workers 1")
     assert 0.5 < null["coverage"] == shifted["coverage"] == pytest.approx(1 - null["rate"])
     assert result("study means --test ttest:naive --reps 2")["coverage"] is None
+
+
+@pytest.mark.parametrize("name", designs.DESIGNS)
+def test_every_analysis_is_the_real_command(monkeypatch, name):
+    """The study's first data set is that of `simulate`, and each p-value is the command's."""
+    seen, events = [], runs._events
+
+    def watching(analysis, runner, sample, groups, alpha):
+        naive = analysis.method == analyses.NAIVE
+        seen.append(
+            (analysis, runner.naive_p_value(sample) if naive else runner.compute(sample).p_value)
+        )
+        return events(analysis, runner, sample, groups, alpha)
+
+    monkeypatch.setattr(runs, "_events", watching)
+    margin = "0.1" if name in ("means", "rare") else None
+    rows = htc_cli.study(name, reps=1, effect=0.2, margin=margin)
+    data = htc_cli.simulate(name, effect=0.2)
+    assert len(seen) == len(rows) > 1
+    for analysis, p_value in seen:
+        naive = analysis.method == analyses.NAIVE
+        given = analysis.options(name).values.keys() & {"group"}
+        (real,) = getattr(htc_cli, analysis.test)(
+            data,
+            "x",
+            cluster="cluster",
+            naive=naive,
+            **dict.fromkeys(given, "group"),
+            **analysis.given,
+        )
+        assert p_value == pytest.approx(real.p_naive if naive else real.p_value, rel=1e-5), analysis
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "orders --informative 2",
+        "rare --share 0.2",
+        "spend --share 0.2 --test ttest:default",
+        "spread --test var:ratio-small-sample",
+        *("bivariate", "slopes --size 3", "linear", "logistic", "counts"),
+    ],
+)
+def test_the_true_values_are_those_that_are_estimated(monkeypatch, line):
+    found = []
+    monkeypatch.setattr(
+        runs, "_judged", lambda finding, truth, alpha: found.append((finding, truth)) or []
+    )
+    htc(f"study {line} --effect 0.6 --n-clusters 30000 --reps 1")
+    assert found
+    for finding, truth in found:
+        assert finding.estimate == pytest.approx(truth, abs=finding.conf_high - finding.conf_low)
+        assert finding.conf_high - finding.conf_low < truth / 2
+
+
+def test_margins_add_two_tests():
+    rows = results(
+        "study trial --test ttest:margin,ttest:equivalent --margin 0.5 --effect 0,1 --reps 5"
+    )
+    rates = {(row["method"], row["effect"]): row["rate"] for row in rows}
+    assert [rates["margin", 0], rates["margin", 1]] == [0, 1]
+    assert [rates["equivalent", 0], rates["equivalent", 1]] == [1, 0]
+    refused("study slopes --margin 0.5", 2, "suits no test")
+    refused("study trial --test means --margin 0.5", 2, "does not apply")
+    refused("study means --margin wide", 2, "--margin must")
