@@ -101,11 +101,11 @@ def _mixed(
     finding = mixed.analyse(model, matrix, asked.claim.hypothesis(), ddf, nobound=nobound)
     if model.varies_within(matrix):
         subject = quoted(term) if (term := sample.needs.term) else "the group"
-        plain = "" if asked.stated else f", which htc {terms.plain_test(sample)} allows for"
+        unlike = "It" if term else f"Unlike {terms.plain_test(sample)}, it"
         finding.warn(
             "within_design",
             f"{subject} varies inside clusters, and the model assumes that its effect is the same "
-            f"in all of them. It rejects far too often if the effect varies{plain}. "
+            f"in all of them. {unlike} rejects far too often if the effect varies. "
             + _regress_instead(sample, asked, rerun),
         )
     finding.named(ddf, f"Random-intercept model ({DF_NAMES[ddf]})", words)

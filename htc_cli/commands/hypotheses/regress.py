@@ -23,6 +23,7 @@ from htc_cli.commands.hypotheses.regress_data import (
     success_of,
 )
 from htc_cli.commands.hypotheses.rerun import Rerun, Scope
+from htc_cli.commands.hypotheses.small_sample import PER_ROW
 from htc_cli.commands.hypotheses.terms import Covariates, Tested
 from htc_cli.data.source import ReadOptions
 from htc_cli.engine.finding import Finding
@@ -198,6 +199,7 @@ def _regress(
         "exposure": asked.exposure and sample.needs.numbers[-1].name,
         "success": success_of(sample, asked),
         "per": asked.per,
+        "estimand": asked.per and f"{sample.needs.name} per row",
     }
     finding.details.update({key: value for key, value in more.items() if value is not None})
     terms.warn_of_many_labels(finding, covariates, asked.factor)
@@ -260,9 +262,7 @@ REGRESS = declare_test(
             "LEVEL",
             accepts="str | int | bool",
         ),
-        Option(
-            "per", "choice", "Let every row count equally, not every cluster.", choices=("row",)
-        ),
+        PER_ROW,
         Option("mu", "number", "The value under the null hypothesis, if not 0, or 1 for a ratio."),
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,

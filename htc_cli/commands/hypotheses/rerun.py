@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from htc_cli.data.files.addresses import shown_name
 from htc_cli.data.source import ReadOptions
 from htc_cli.request.options import flag
 
@@ -30,7 +31,7 @@ class Scope(NamedTuple):
 
 
 def _file(data: object) -> str:
-    return os.fsdecode(data) if isinstance(data, str | os.PathLike) else "FILE"
+    return shown_name(os.fsdecode(data)) if isinstance(data, str | os.PathLike) else "FILE"
 
 
 def flag_words(values: Mapping[str, object]) -> Iterator[str]:

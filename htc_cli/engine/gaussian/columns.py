@@ -48,8 +48,7 @@ class Columns:
         self, products: Floats, floor: float | Floats, where: str = "", instead: str = ""
     ) -> None:
         """Name the first column of X that the ones before it explain."""
-        kept = independent(products[: self.p, : self.p], floor)
-        for j in sorted(set(range(self.p)) - set(kept)):
+        for j in sorted(set(range(len(products))) - set(independent(products, floor))):
             slopes = np.linalg.solve(products[:j, :j], products[:j, j])
             partners = [self.names[i] for i in np.flatnonzero(np.abs(slopes) > 1e-6)]
             others = [name for name in dict.fromkeys(partners) if name != self.names[j]]

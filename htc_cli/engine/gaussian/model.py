@@ -55,7 +55,7 @@ class Model(Columns):
         z /= scales
         inside /= np.outer(scales, scales)
         total = z.T @ (z * count[:, None]) + inside
-        self.require_independent(total, COLLINEAR * self.n_rows)
+        self.require_independent(total[:p, :p], COLLINEAR * self.n_rows)
 
         # From here y is what least squares leaves of it, so a huge effect costs no digits.
         self.baseline: Floats = np.linalg.solve(total[:p, :p], total[:p, p])
@@ -88,7 +88,7 @@ class Model(Columns):
 
     def require_independent_means(self) -> None:
         """An analysis of cluster means cannot use what X varies by inside clusters."""
-        between = self.cross_products(np.ones(len(self.distinct_sizes)), 0.0)
+        between = self.cross_products(np.ones(len(self.distinct_sizes)), 0.0)[:-1, :-1]
         self.require_independent(
             between, COLLINEAR * self.n_rows, " in the cluster means", ", or use: htc mixed"
         )

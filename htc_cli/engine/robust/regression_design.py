@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from htc_cli.arrays import Floats, Ints
-from htc_cli.engine.gaussian.columns import Columns
+from htc_cli.engine.gaussian.columns import COLLINEAR, Columns, independent
+from htc_cli.errors import UntestableError, quoted
 
 BLOCK = 1 << 17  # numbers in one working array, which then stays in the processor's cache
 LEAST_CLUSTERS = 32  # in a block, or adding to the totals would cost more than the block itself
@@ -70,6 +71,18 @@ class Design(Columns):
             self._behind = np.append(self._behind, self._sources - k + 1)
         width = self.p if entries.products is None else max(self.p, len(self._behind) ** 2)
         self._step = max(BLOCK // width, 1024)
+
+    def require_estimable(self, information: Floats) -> None:
+        """Every column must add something to the ones before it."""
+        floors, plain = COLLINEAR * information.diagonal(), self._plain
+        self.require_independent(information[:plain, :plain], floors[:plain])
+        if plain < self.p and len(independent(information, floors)) < self.p:
+            raise UntestableError(
+                "collinear",
+                f"the effect of {quoted(self.names[self._sources[0]])} cannot be measured in every "
+                "group: a group lacks one of its levels, or in it the column is constant or "
+                "collinear with a covariate. Name it with --covariate instead of --interact.",
+            )
 
     def matrix(self, index: Index) -> Floats:
         """The entries' rows of X, transposed."""

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from htc_cli.arrays import EPS, Floats
-from htc_cli.engine.gaussian.columns import COLLINEAR
 from htc_cli.engine.inference import no_variation
 from htc_cli.engine.robust.regression_design import Design, Index
 from htc_cli.errors import UntestableError
@@ -150,7 +149,7 @@ def solve(design: Design, family: Family) -> tuple[Fit, Floats]:
     fit = _start(design, family)
     sums = fit.sums(design.chunks())
     first, k = sums.information[0], design.n_groups
-    design.require_independent(first, COLLINEAR * first.diagonal())
+    design.require_estimable(first)
     step = np.linalg.solve(first, sums.score[0])
     if family is GAUSSIAN:  # a second step takes out the rounding of the first
         fit = fit._replace(beta=fit.beta + step)

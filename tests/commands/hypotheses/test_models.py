@@ -134,6 +134,13 @@ def test_a_doubtful_model_names_the_same_test_by_regress(command, own, shared, c
     assert_same(result(line), result(f"regress {shared}"))
 
 
+def test_two_files_are_named_again():
+    files = [shlex.quote(str(REFERENCE / f"{name}.csv")) for name in ("today", "baseline")]
+    shared = f"{files[0]} latency -c user --against {files[1]}"
+    line = suggested(result(f"mixed {shared}"), "within_design")
+    assert_same(result(line), result(f"regress {shared}"))
+
+
 def test_a_batch_names_one_command_for_all_its_tests():
     batch = f"{PUPILS} score retest -c school -g club --pairwise --by shift"
     (line,) = {suggested(record, "within_design") for record in results(f"mixed {batch}")}

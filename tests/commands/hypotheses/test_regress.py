@@ -124,6 +124,7 @@ def test_data_that_cannot_be_fitted_is_named():
         ("y", "--covariate x --covariate twice", 3, '"twice" is collinear with "x"'),
         ("y", "--covariate one", 3, '"one" is constant'),
         ("y", "--factor site", 3, '"site" is collinear'),
+        ("y", "--interact lone", 3, '"lone" cannot be measured in every group'),
         ("y", "--term lone", 3, 'single cluster "7"'),
         ("twice", "--covariate x", 3, "does not vary"),
         ("one", "--family poisson", 3, "does not vary"),
