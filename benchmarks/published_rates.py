@@ -157,7 +157,8 @@ def _pairs_sized_by_one_effect(rng, p):
         np.arange(p.n_clusters), np.maximum(1, rng.poisson(10 + 10 * (u[:, 0] > 0)))
     )
     latent = u[cluster] + rng.multivariate_normal(*law, len(cluster))
-    return Rows(cluster, None, list(latent.T > NormalDist(0, math.sqrt(2)).inv_cdf(1 - p.share)))
+    hits = latent > NormalDist(0, math.sqrt(2)).inv_cdf(1 - p.share)
+    return Rows(cluster, None, list(hits.T))
 
 
 def pairs(reps=2000):

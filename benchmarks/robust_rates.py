@@ -122,7 +122,7 @@ def estimates(reps=1000):
         line(f"`{design}`", method.replace(":", " "), effect, *cells)
 
 
-def margins(reps=1000):
+def margins(reps=2000):
     header(2, "Design", "Test", "`--effect`", *(f"{count} clusters" for count in (10, 100)))
     for design, test, margin, end in MARGINS:
         methods, ends = (f"{test}:margin", f"{test}:equivalent"), (-end, end)
