@@ -184,7 +184,13 @@ class Design(NamedTuple):
         if not self.contrasts:
             return trial
         k = trial.n_arms
-        names = (self.pilot and self.pilot.levels) or [f"arm {arm + 1}" for arm in range(k)]
+        names = self.pilot.levels if self.pilot else ()
+        if not names and any(len(weights) != k for weights in self.contrasts):
+            raise usage(
+                f"--contrast needs one number for each of the {k} arms. For more arms, list "
+                "their clusters, such as --clusters-per-arm 6,6,6."
+            )
+        names = names or [f"arm {arm + 1}" for arm in range(k)]
         rows = terms.contrast_rows(self.contrasts, names)
         return trial._replace(contrast=np.pad(rows, [(0, 0), (0, trial.x.shape[1] - k)]))
 

@@ -63,7 +63,7 @@ OPTIONS = (
         "deviations.",
         valid=POSITIVE,
     ),
-    trial_designs.ICC,
+    trial_designs.ICC._replace(help=f"{trial_designs.ICC.help} A pilot's OUTCOME can give it."),
     Option(
         "solve",
         "choice",
@@ -225,7 +225,10 @@ def _answer(design: Design, asked: Question, row: Record) -> Answer:
 def _power(*, read: Reader, described: Described, asked: Question, sizing: Sizing) -> Rows:
     """One row for each intraclass correlation, effect and weighting."""
     asked.check()
-    design = Design.of(read, described, sizing, len(asked.arms))
+    n_arms = len(asked.arms)
+    if asked.solve == "clusters" and described.contrast and not n_arms:
+        n_arms = max(2, len(described.contrast[0]))
+    design = Design.of(read, described, sizing, n_arms)
     pilot = design.pilot
     iccs = asked.icc or ([pilot.icc()] if pilot and pilot.model else None)
     if iccs is None:

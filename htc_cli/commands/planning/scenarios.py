@@ -98,7 +98,7 @@ class Scenario(NamedTuple):
             )
         unit = 1 / math.sqrt(self.trial.noncentrality(self.icc, effect.standardised))
         most = min(unit * math.sqrt(planning.MAX_NONCENTRALITY), effect.largest_scale)
-        scale = planning.smallest_scale(power_with, target, unit, most)
+        scale = planning.smallest_scale(power_with, target, 2 * unit, most)
         if scale is None:
             reached = _below(power_with(most), target)
             raise _unreachable(target, f"no effect gives more than {reached}. Add clusters.")

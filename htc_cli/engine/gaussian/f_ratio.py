@@ -34,13 +34,13 @@ def chance_positive(log_phi: Callable[[Floats], Complexes], scale: float, width:
         return np.asarray(phi * (1 + np.exp(-points)))
 
     low, high, step = -3.5, 0.5, 0.5
-    while high < 80 and abs(integrand(np.array([high]))[0]) > 1e-13:
-        high += 2 * step
+    while high < 80 and abs(integrand(np.array([high]))[0]) > 1e-12:
+        high += step if high < 8 else 4 * step
     area = step * integrand(np.arange(low, high, step)).imag.sum()
     for _ in range(14):
         between = integrand(np.arange(low + step / 2, high, step)).imag.sum()
         previous, area, step = area, (area + step * between) / 2, step / 2
-        if abs(area - previous) < 1e-9:
+        if abs(area - previous) < 1e-8:
             return min(1.0, max(0.0, 0.5 + float(area) / math.pi))
     raise UntestableError(
         "numerical",

@@ -155,6 +155,11 @@ def variance_factors(df: float, conf_level: float) -> list[float]:
     return [laws.chi_square_quantile(p, df) / df for p in (outside, 1 - outside)]
 
 
+def _score(chance: float) -> float:
+    """The normal score of a power, which is nearly linear in the root of ω."""
+    return laws.normal_quantile(min(max(chance, 1e-15), 1 - 1e-15))
+
+
 def smallest_scale(
     power_with: Callable[[float], float], target: float, start: float, most: float
 ) -> float | None:
@@ -166,7 +171,8 @@ def smallest_scale(
         if high == most:
             return None
         low, high = high, min(2 * high, most)
-    return float(brentq(lambda x: power_with(x) - target, low, high, xtol=1e-11 * high))
+    aim = _score(target)
+    return float(brentq(lambda x: _score(power_with(x)) - aim, low, high, xtol=1e-10 * high))
 
 
 def smallest_count(
@@ -174,17 +180,14 @@ def smallest_count(
 ) -> int | None:
     """The first whole number at which power reaches the target, or None if not by `most`.
 
-    The normal score of power is nearly linear in the root of the count, so after doubling, two or
-    three interpolations mostly end the search. Halving ends the others.
+    ω is nearly in proportion to the count, so after doubling, two or three interpolations mostly
+    end the search. Halving ends the others.
     """
     found: dict[int, float] = {}
 
     def reaches(count: int) -> bool:
         found[count] = power_with(count)
         return found[count] >= target
-
-    def score(chance: float) -> float:
-        return laws.normal_quantile(min(max(chance, 1e-15), 1 - 1e-15))
 
     low, high = least - 1, least
     while not reaches(high):
@@ -193,9 +196,9 @@ def smallest_count(
         low, high = high, min(2 * high, most)
     guesses = 4
     while high - low > 1:
-        middle, rise = (low + high) // 2, score(found[high]) - score(found[low])
+        middle, rise = (low + high) // 2, _score(found[high]) - _score(found[low])
         if guesses and rise > 0:
-            share = (score(target) - score(found[low])) / rise
+            share = (_score(target) - _score(found[low])) / rise
             root = (1 - share) * math.sqrt(low) + share * math.sqrt(high)
             middle, guesses = min(max(math.ceil(root**2), low + 1), high - 1), guesses - 1
         low, high = (low, middle) if reaches(middle) else (middle, high)

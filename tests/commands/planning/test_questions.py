@@ -53,6 +53,12 @@ def test_contrasts(weights):
     assert power("--contrast 0.5,0.5,-1 --contrast 1,1,-2 --effect 0.5") == pytest.approx(single)
 
 
+def test_a_contrast_says_how_many_arms_to_solve_for():
+    line = "power --mean-size 20 --icc 0.05 --contrast 1,1,-2 --solve clusters"
+    found = result(f"{line} --effect 0.6")["clusters_per_arm"]
+    assert len(found) == 3 and found == result(f"{line} --means 0,0,-0.3")["clusters_per_arm"]
+
+
 def test_a_factor_as_the_term_is_the_same_as_groups():
     for words in ("power {} --means 0,2,3 --sd 5", "type1 {}"):
         rest = "--covariate age --icc 0.1 --weights size"
@@ -180,7 +186,7 @@ def test_every_question_can_be_drawn(words):
         (f"power {TYPED} --proportions 0.02,0.01 --solve effect", 3, "no effect gives more"),
         (f"power {TYPED} --proportions 0.3,0.3 --solve effect", 2, "have none"),
         (f"power {TYPED} --effect 1 --solve size", 2, "--mean-size does not apply"),
-        (f"power {TYPED} --effect 1 --contrast 1,1,-2", 2, "each of the 2 groups"),
+        (f"power {TYPED} --effect 1 --contrast 1,1,-2", 2, "each of the 2 arms"),
         (f"power {TYPED} --effect 1 --term age", 2, "data file"),
         (f"power {THREE} --effect 1 --contrast 1,-1,0 --contrast 0,1,-1", 2, "--means"),
         (f"power {THREE} --means 0,1,2 --contrast 1,-2,1 --solve effect", 2, "have none"),
