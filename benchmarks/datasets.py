@@ -1,4 +1,4 @@
-"""Seeded files for the benchmarks: `python datasets.py PATH ROWS CLUSTERS [OUTCOMES]`."""
+"""Seeded files for the benchmarks: `python datasets.py PATH SHAPE ROWS CLUSTERS`."""
 
 import sys
 
@@ -8,39 +8,82 @@ import pyarrow.csv
 import pyarrow.parquet
 
 ROWS_AT_ONCE = 1 << 20
+ARMS = pa.array(["control", "treated"])
 
 
-def tables(rows, clusters, outcomes):
-    """Rows in random order, with text ids, unequal clusters, and groups inside and between them."""
+def labels(rng, count, n):
+    return pa.array([chr(ord("a") + k) for k in range(count)]).take(rng.integers(count, size=n))
+
+
+def events(rng, cluster, level):
+    """Two related numbers, a category, and a group of whole clusters."""
+    y = level + rng.normal(size=len(level))
+    x = y / 2 + rng.normal(size=len(level))
+    site, kind = ARMS.take(cluster % 2), labels(rng, 3, len(level))
+    return {"site": site, "y": y.round(4), "x": x.round(4), "kind": kind}
+
+
+def outcomes(rng, cluster, level, count):
+    return {f"y{j}": level + rng.normal(size=len(level)) for j in range(int(count))}
+
+
+def regression(rng, cluster, level):
+    """Five covariates, an outcome for each family, and a denominator."""
+    x = rng.normal(size=(5, len(level)))
+    mean = (level + x.sum(axis=0)) / 5
+    return {f"x{j}": column for j, column in enumerate(x)} | {
+        "gaussian": mean + rng.normal(size=len(level)),
+        "binomial": rng.binomial(1, 1 / (1 + np.exp(-mean))),
+        "poisson": rng.poisson(np.exp(mean)),
+        "visits": 1 + rng.poisson(2, len(level)),
+    }
+
+
+def table(rng, cluster, level, day):
+    """With `user` and `arm`, 20 columns of the kinds that a pipeline has. Days differ by chance."""
+    rng, n = np.random.default_rng([int(day), rng.integers(1 << 30)]), len(level)
+    found = {f"score{j}": level + rng.normal(size=n) for j in range(6)}
+    for j in range(4):
+        amounts = np.exp(level / 2 + rng.normal(3, 1, n)).round(2)
+        found[f"amount{j}"] = pa.array(amounts, mask=rng.random(n) < j / 50)
+    found |= {f"count{j}": rng.poisson(1 + 5 * j, n) for j in range(3)}
+    found |= {f"label{j}": labels(rng, 3 + 5 * j, n) for j in range(4)}
+    return found | {"flag": rng.random(n) < 0.1}
+
+
+SHAPES = {shape.__name__: shape for shape in (events, outcomes, regression, table)}
+
+
+def tables(shape, rows, clusters):
+    """Rows in random order, with text ids and unequal clusters. `outcomes_20` passes 20."""
+    name, *arguments = shape.split("_")
     rng = np.random.default_rng(1)
-    names = pa.array([f"user{i:07d}" for i in range(clusters)])
+    ids = pa.array([f"user{i:07d}" for i in range(clusters)])
     level, weight = rng.normal(size=clusters), rng.uniform(0.4, 1.6, clusters)
-    arms = pa.array(["control", "treated"])
+    # Where rows are few, some clusters would get none by chance, so each is dealt its first.
+    dealt = clusters if rows < 10 * clusters else 0
+    places = np.sort(rng.choice(rows, dealt, replace=False)) if dealt else np.arange(0)
+    firsts = rng.permutation(dealt)
     for start in range(0, rows, ROWS_AT_ONCE):
         n = min(ROWS_AT_ONCE, rows - start)
         cluster = rng.choice(clusters, n, p=weight / weight.sum())
-        columns = {"user": names.take(cluster), "arm": arms.take(rng.integers(2, size=n))}
-        if outcomes:
-            columns |= {f"y{j}": level[cluster] + rng.normal(size=n) for j in range(outcomes)}
-        else:
-            y = level[cluster] + rng.normal(size=n)
-            x = y / 2 + rng.normal(size=n)
-            columns |= {"site": arms.take(cluster % 2), "y": y.round(4), "x": x.round(4)}
-            columns |= {"kind": pa.array(["a", "b", "c"]).take(rng.integers(3, size=n))}
-        yield pa.table(columns)
+        here = (places >= start) & (places < start + n)
+        cluster[places[here] - start] = firsts[here]
+        columns = {"user": ids.take(cluster), "arm": ARMS.take(rng.integers(2, size=n))}
+        yield pa.table(columns | SHAPES[name](rng, cluster, level[cluster], *arguments))
 
 
-def write(path, rows, clusters, outcomes=0):
+def write(path, shape, rows, clusters):
     writer = None
-    for table in tables(rows, clusters, outcomes):
+    for part in tables(shape, int(rows), int(clusters)):
         if writer is None and path.endswith(".csv"):
-            writer = pyarrow.csv.CSVWriter(path, table.schema)
+            writer = pyarrow.csv.CSVWriter(path, part.schema)
         elif writer is None:
-            dictionary = ["user", "arm"] if outcomes else True
-            writer = pyarrow.parquet.ParquetWriter(path, table.schema, use_dictionary=dictionary)
-        writer.write_table(table)
+            dictionary = ["user", "arm"] if shape.startswith("outcomes") else True
+            writer = pyarrow.parquet.ParquetWriter(path, part.schema, use_dictionary=dictionary)
+        writer.write_table(part)
     writer.close()
 
 
 if __name__ == "__main__":
-    write(sys.argv[1], *map(int, sys.argv[2:]))
+    write(*sys.argv[1:])
