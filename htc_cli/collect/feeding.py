@@ -7,7 +7,7 @@ groups and subsets, they share the coding of cells.
 import copy
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -89,6 +89,10 @@ def _parts(tally: Tally) -> list[Variable]:
     return [part for variable in tally.needs.numbers for part in variable.parts]
 
 
+def _variables(tallies: Sequence[Tally]) -> set[Variable]:
+    return {variable for tally in tallies for variable in (*tally.needs.labels, *_parts(tally))}
+
+
 class Placed(NamedTuple):
     """A chunk's rows in their cells."""
 
@@ -141,7 +145,7 @@ def _grouped(scans: Sequence[Scan], key: Callable[[Scan], object]) -> list[list[
 
 
 class Filter:
-    """Scans that keep the same rows."""
+    """Scans that keep the same rows, and read them in the same way."""
 
     def __init__(self, scans: Sequence[Scan]) -> None:
         self.plan, self.readers, self.seen = scans[0].plan, scans[0].readers, scans[0].groups_seen
@@ -149,33 +153,27 @@ class Filter:
             scan.readers, scan.groups_seen = self.readers, self.seen
             scan.shares_codes = len(scans) > 1
         self._scans, self._first = set(scans), self.readers
+        self._originals: tuple[dict[Variable, Any], dict[Variable, Any]] = {}, {}
         self._columns = {column for scan in scans for column in scan.plan.columns}
         self.grids = list(map(Grid, _grouped(scans, lambda s: s.plan._replace(outcomes=()))))
 
-    def rewind(self, outcomes: Sequence[Outcome]) -> None:
-        """Readers count what they see, so any that see the rows again are copies."""
+    def rewind(self, earlier: Sequence[Outcome], next_ones: Sequence[Outcome]) -> None:
+        """Readers count what they see, so those that have seen every row are stood in for."""
         self.finish()
-        plans = [grid.plan for grid in self.grids]
-        used = [variable for plan in plans for variable in (*plan.keys, *plan.where)]
-        used += [v for _, tally in outcomes for v in (*tally.needs.labels, *_parts(tally))]
+        keys = {v for grid in self.grids for v in (*grid.plan.keys, *grid.plan.where)}
+        whole = [tally for scan, tally in earlier if scan in self._scans and not tally.error]
+        again = keys | (_variables(whole) & _variables([tally for _, tally in next_ones]))
         first, self.readers = self._first, copy.copy(self._first)
-        self.readers.numeric = copy.deepcopy(
-            {v: first.numeric[v] for v in first.numeric.keys() & used}
-        )
-        self.readers.coders = copy.deepcopy(
-            {v: first.coders[v] for v in first.coders.keys() & used}
-        )
-        self.seen = Readers(first.conventions)
-        for grid in self.grids:
-            grid.n_rows = 0
+        numeric = {v: reader for v, reader in first.numeric.items() if v in again}
+        coders = {v: coder for v, coder in first.coders.items() if v in again}
+        self.readers.numeric, self.readers.coders = copy.deepcopy((numeric, coders))
+        self._originals, self.seen = (numeric, coders), Readers(first.conventions)
 
     def finish(self) -> None:
-        """Give the scans the readers of the variables that this sweep was the first to read."""
-        first = self._first
-        first.numeric = self.readers.numeric | first.numeric
-        for variable, coder in self.readers.coders.items():
-            if len(coder.labels) > len(first.coders.setdefault(variable, coder).labels):
-                first.coders[variable] = coder  # the earlier outcomes failed before the end
+        """Give the scans the readers that this sweep has begun."""
+        numeric, coders = self._originals
+        self._first.numeric |= self.readers.numeric | numeric
+        self._first.coders |= self.readers.coders | coders
 
     def _kept(self, chunk: Chunk) -> Chunk:
         plan = self.plan
@@ -206,7 +204,8 @@ class Filter:
 
 
 def _rows_kept(scan: Scan) -> object:
-    return scan.plan.where, scan.plan.levels and (scan.plan.group, scan.plan.levels)
+    plan = scan.plan
+    return plan.where, plan.levels and (plan.group, plan.levels), scan.readers.as_written
 
 
 def _tally(placed: dict[Scan, Placed], outcome: Outcome) -> None:
@@ -256,11 +255,13 @@ class Feeder:
                 ready.append((scan, tally))
         self._tallying = threads.Task(partial(_each, partial(_tally, placed), ready, chunk.n_rows))
 
-    def rewind(self, outcomes: Sequence[Outcome]) -> None:
-        """Expect the same rows again, for these outcomes."""
+    def rewind(self, earlier: Sequence[Outcome], next_ones: Sequence[Outcome]) -> None:
+        """Expect the same rows again, for the next outcomes."""
         self._sizes = self._sizes or self._measure()
         for kept in self._filters:
-            kept.rewind(outcomes)
+            kept.rewind(earlier, next_ones)
+        for grid in self.grids:
+            grid.n_rows = 0
 
     def is_consistent(self) -> bool:
         """Whether this sweep gave as many rows and cells as the first."""

@@ -20,24 +20,36 @@ __all__ = ["MAX_BY_LEVELS", "Scan", "Tally", "scan", "scan_together", "too_many_
 LEAST_ROWS = 100_000  # smaller chunks are joined, unless the table is very wide
 BAND = 128  # columns of a Parquet file to read side by side, as each has buffers of its own
 MAX_BANDS = 8
-BYTES_PER_ROW = 160  # for each numeric variable of a test on rows, while it works
+BYTES_PER_ROW = 160  # for each of the first two numeric variables of a test on rows, as it works
+BYTES_PER_TERM = 32  # for each further one
 BYTES_PER_CELL = 240
+COPIES = 4  # of one outcome's summaries, while its test works
+
+
+def _row_bytes(needs: Needs) -> int:
+    count = len(needs.numbers)
+    return BYTES_PER_ROW * min(2, max(1, count)) + BYTES_PER_TERM * max(0, count - 2)
+
+
+def _summary_bytes(needs: Needs) -> int:
+    count = len(needs.numbers)
+    return 8 * (2 + 2 * count + (count * count if needs.detail == "spread" else 0))
 
 
 def _require_room(grids: Sequence[Grid], room: float, source: Source) -> None:
     """Stop with a message while that is still possible. The sizes are measured peaks."""
-    kept = working = n_rows = 0
-    holds_rows = False
+    kept = working = 0
+    n_rows, holds_rows = max(grid.n_rows for grid in grids), False
     for grid in grids:
-        tallies = [tally for found in grid.scans for tally in found.tallies]
-        held = [len(t.needs.numbers) for t in tallies if t.needs.detail == "rows"]
-        n_rows, n_cells = max(n_rows, grid.n_rows), grid.cells.count
-        for_rows = grid.n_rows * BYTES_PER_ROW * max(1, *held) if held else 0
-        working = max(working, for_rows + n_cells * BYTES_PER_CELL)
-        kept += 8 * grid.n_rows * sum(held) + 32 * sum(
-            max(t.entries.count, n_cells) for t in tallies
-        )
-        holds_rows |= bool(held)
+        for tally in (tally for found in grid.scans for tally in found.tallies):
+            needs, n_cells = tally.needs, grid.cells.count
+            if needs.detail == "rows":
+                holds_rows, own = True, 8 * grid.n_rows * len(needs.numbers)
+                at_work = grid.n_rows * _row_bytes(needs) + n_cells * BYTES_PER_CELL
+            else:
+                own = max(tally.entries.count, n_cells) * _summary_bytes(needs)
+                at_work = max(COPIES * own, n_cells * BYTES_PER_CELL)
+            kept, working = kept + own, max(working, at_work)
     if kept + working > room:
         what = "needs all rows in memory" if holds_rows else "keeps summaries for every cluster"
         instead = "use a test that streams, such as htc ttest" if holds_rows else "check --cluster"
@@ -65,7 +77,8 @@ def _bands(source: Source, scans: Sequence[Scan]) -> list[list[Outcome]]:
     """
     outcomes = [(found, tally) for found in scans for tally in found.tallies]
     columns = _columns(scans, outcomes)
-    count = min(MAX_BANDS, -(-len(columns) // BAND)) if source.column_type(columns[-1]) else 1
+    by_column = any(source.column_type(column) is not None for column in columns)
+    count = min(MAX_BANDS, -(-len(columns) // BAND)) if by_column else 1
     size = -(-len(outcomes) // count)
     return [outcomes[start : start + size] for start in range(0, len(outcomes), size)]
 
@@ -87,7 +100,7 @@ def scan_together(
     with closing(reading), closing(feeder), np.errstate(all="ignore"):
         for index, sweep in groupby(reading, itemgetter(0)):
             if index:
-                feeder.rewind(bands[index])
+                feeder.rewind([outcome for band in bands[:index] for outcome in band], bands[index])
             for chunk in at_least(feeder.enough_rows, map(itemgetter(1), sweep)):
                 feeder.add(chunk, bands[index])
                 tick((index + chunk.share) / len(bands))

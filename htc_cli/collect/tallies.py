@@ -72,7 +72,7 @@ class Tally:
     def fail(self, error: HtcError) -> None:
         """Give up on this outcome. The others go on."""
         self.error, self.moments, self.rows = error.with_traceback(None), None, []
-        self._sums = None
+        self._sums, self.entries = None, Tuples(1 + len(self.needs.labels))
 
 
 class Scan:
@@ -80,7 +80,8 @@ class Scan:
 
     def __init__(self, plan: Plan, conventions: Conventions) -> None:
         self.plan = plan
-        self.readers = Readers(conventions)
+        on_rows = any(needs.detail == "rows" for needs in plan.outcomes)
+        self.readers = Readers(conventions, as_written=on_rows)
         self.groups_seen = Readers(conventions)  # also those that --levels leaves out
         self.cells = Tuples(len(plan.keys) + (not plan.clusters))
         self.shares_codes = False  # whether other scans hold those three too

@@ -64,7 +64,7 @@ class Sums:
 
     def _has_grown_long(self) -> bool:
         """Merging costs time in proportion to the cells, so it waits until rows outnumber them."""
-        if self._counts.max() < LONG:
+        if self._p == 0 or self._counts.max() < LONG:
             return False
         return bool(self._n_rows >= 4 * np.count_nonzero(self._counts))
 

@@ -126,6 +126,7 @@ def test_sweeps_give_the_result_of_one_pass(words, monkeypatch):
     expected = results(asked)
     monkeypatch.setattr(scan, "BAND", 1)
     assert results(asked) == expected
+    assert [bool(record["error"]) for record in expected] == [True, False, False, False]
 
 
 def test_a_file_that_changes_between_sweeps_is_refused(monkeypatch):
