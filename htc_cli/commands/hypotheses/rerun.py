@@ -54,7 +54,7 @@ class Rerun(NamedTuple):
     scope: Scope
     reading: ReadOptions
 
-    def line(self, command: str, outcome: str | None = None, **own: object) -> str:
+    def line(self, command: str, outcome: str | None = None, /, **own: object) -> str:
         """The command with its own options, for the same outcomes or else for this one."""
         scope = self.scope
         if outcome is not None:
@@ -62,5 +62,6 @@ class Rerun(NamedTuple):
         if scope.against is not None:
             scope = scope._replace(group=None, against=_file(scope.against))
         values = scope._asdict() | own | self.reading._asdict()
-        first = ["htc", command, _file(values.pop("data")), *values.pop("outcomes")]
+        del values["data"], values["outcomes"]
+        first = ["htc", command, _file(scope.data), *scope.outcomes]
         return shlex.join([*first, *flag_words(values)])

@@ -55,7 +55,8 @@ def test_dropped_zeros_can_leave_few_clusters():
 def test_only_compared_levels_need_two_clusters():
     data = saved(TRIAL_ROWS.assign(site=TRIAL_ROWS.arm.mask(TRIAL_ROWS.clinic == 111, "z")))
     line = f"mixed {data} y -c clinic"
-    refused(f"{line} --term site", 3, "single cluster")
+    refused(f"{line} -g site", 3, "single cluster")
+    assert result(f"{line} --term site")["df"] == 2
     assert (
         result(f"{line} -g site --contrast 1,-1,0")["df"]
         == result(f"{line} -g site --term age")["df"]

@@ -136,7 +136,7 @@ def test_a_doubtful_model_names_the_same_test_by_regress(command, own, shared, c
 
 def test_two_files_are_named_again():
     files = [shlex.quote(str(REFERENCE / f"{name}.csv")) for name in ("today", "baseline")]
-    shared = f"{files[0]} latency -c user --against {files[1]}"
+    shared = f"{files[0]} latency -c device --against {files[1]}"
     line = suggested(result(f"mixed {shared}"), "within_design")
     assert_same(result(line), result(f"regress {shared}"))
 
