@@ -35,6 +35,9 @@ def judge(
     at_best = adjust(np.array([_smallest_possible(result) for result in computed]), method)
     for result, p, best in zip(computed, adjusted, at_best, strict=True):
         result.p_adjusted, result.significant = float(p), bool(p < alpha)
+        if result.significant and "verdict" in result.details:
+            result.details["verdict"] = "changed"
+            result.warnings = [note for note in result.warnings if note.code != "possible_drift"]
         if "resamples" in result.details and best >= alpha:
             enough = 10 * (len(computed) if method != "none" else 1) / alpha
             message = (

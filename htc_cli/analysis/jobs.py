@@ -6,8 +6,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 from htc_cli.collect import joining, wide
 from htc_cli.collect.passes import Sources, Want, collect
-from htc_cli.collect.scan import Scan
 from htc_cli.collect.subsets import Subsets
+from htc_cli.collect.tallies import Scan
 from htc_cli.data.source import ReadOptions, Source
 from htc_cli.data.values.variables import Variable
 from htc_cli.errors import InputError, Note, usage

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from htc_cli.arrays import Floats, Ints, compact
-from htc_cli.collect.scan import MAX_BY_LEVELS, Scan, too_many_levels
+from htc_cli.collect.tallies import MAX_BY_LEVELS, Scan, too_many_levels
 from htc_cli.data.values.factors import factor_of
 from htc_cli.data.values.labels import Coder
 from htc_cli.data.values.variables import Variable
@@ -30,6 +30,12 @@ def joined(parts: Sequence[Labels]) -> Labels:
         return parts[0]
     coder = Coder(parts[0].coder.column, parts[0].coder.conventions)
     return Labels(coder, np.concatenate([coder.adopt(own)[codes] for own, codes in parts]))
+
+
+def key_notes(keys: Sequence[Labels], n_clusters: int) -> list[Note]:
+    """Warnings about the labels that make up the cells. Those of the clusters come first."""
+    found = (key.coder.notes(is_cluster=j < n_clusters) for j, key in enumerate(keys))
+    return [note for notes in found for note in notes]
 
 
 def combined(columns: Sequence[Ints]) -> Ints:
@@ -56,6 +62,15 @@ class Clusters:
         """A cluster's label in each column."""
         cell = int(np.argmax(self.codes == cluster))
         return {own.column: own.labels[int(codes[cell])].as_py() for own, codes in self.columns}
+
+    def notes(self, cell_rows: Ints) -> list[Note]:
+        """Warn if many rows are in no cluster."""
+        message = (
+            "over a quarter of the rows have no cluster label, and were dropped. If a blank "
+            "or merged cell means the same as the one above, fill it in."
+        )
+        many = 4 * cell_rows[self.codes < 0].sum() > cell_rows.sum()
+        return [Note("missing_clusters", message)] if many else []
 
     def remarks(self) -> list[Note]:
         """Say so if the columns seem to cross."""
@@ -130,6 +145,14 @@ def split(keys: Ints, count: int) -> list[Ints]:
     return np.split(order, np.searchsorted(keys[order], np.arange(count)))[1:]
 
 
+def stacked(first: Moments | None, second: Moments | None) -> Moments | None:
+    """The cells of one file, then those of the other. None has no cells."""
+    if not (first and second):
+        return first or second
+    pairs = zip(first, second, strict=True)
+    return Moments._make(a if a is None else np.concatenate([a, b], -1) for a, b in pairs)
+
+
 class Entries(NamedTuple):
     """What was collected for one outcome: rows with `values`, or summaries with `moments`."""
 
@@ -169,15 +192,11 @@ def entries_of(scans: Sequence[Scan], index: int) -> Entries:
     if len(scans) == 1:
         return _entries(scans[0], index)
     first, second = (_entries(scan, index) for scan in scans)
-    moments = first.moments or second.moments
-    if first.moments and second.moments:
-        pairs = zip(first.moments, second.moments, strict=True)
-        moments = Moments._make(a if a is None else np.concatenate([a, b], -1) for a, b in pairs)
     return Entries(
         np.concatenate([first.cell, second.cell + scans[0].cells.count]),
         [joined(pair) for pair in zip(first.labels, second.labels, strict=True)],
         [np.concatenate(pair) for pair in zip(first.values, second.values, strict=True)],
-        moments,
+        stacked(first.moments, second.moments),
         first.error or second.error,
         first.notes + of_baseline(second.notes),
     )

@@ -10,7 +10,7 @@ from htc_cli.arrays import Ints
 from htc_cli.collect import joining
 from htc_cli.collect.joining import Clusters, Labels, Splits
 from htc_cli.collect.sample import Sample
-from htc_cli.collect.scan import Scan, too_many_levels
+from htc_cli.collect.tallies import Scan, too_many_levels
 from htc_cli.data.values.factors import Factor, categories_of, factor_of
 from htc_cli.data.values.labels import clean_typed
 from htc_cli.errors import HtcError, InputError, Note, quoted, suggestion
@@ -70,10 +70,9 @@ class Subsets:
         if len(scans) > 1:
             self.plan = self.plan._replace(group=FILE, levels=selection.levels or FILES)
             self.notes += joining.of_baseline(_notes(scans[1]))
-        for key in keys:
-            self.notes += key.coder.notes()
-
         n_clusters, n_splits = len(self.plan.clusters), len(self.plan.splits)
+        self.notes += joining.key_notes(keys, n_clusters)
+
         self.by = Splits(keys[len(keys) - n_splits :], len(file))
         self.group = Factor(file, [])
         if len(scans) > 1:
@@ -95,12 +94,7 @@ class Subsets:
         clusters = Clusters(keys, apart)
         self.cluster, self.cluster_labels = clusters.codes, clusters.labels
         self.remarks += clusters.remarks()
-        if 4 * self.cell_rows[self.cluster < 0].sum() > self.cell_rows.sum():
-            message = (
-                "over a quarter of the rows have no cluster label, and were dropped. If a blank "
-                "or merged cell means the same as the one above, fill it in."
-            )
-            self.notes.append(Note("missing_clusters", message))
+        self.notes += clusters.notes(self.cell_rows)
 
     def _files(self, file: Ints) -> Factor:
         levels = list(self.plan.levels)

@@ -21,6 +21,7 @@ MODULES = {
     "power": "planning.power",
     "simulate": "simulation.simulate",
     "study": "simulation.study",
+    "compare": "compare",
     "check": "check",
     "columns": "columns",
 }

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from htc_cli.analysis import gate
 from htc_cli.analysis.jobs import Progress, run_jobs
 from htc_cli.collect.passes import Sources
-from htc_cli.commands import MODULES, TESTS
+from htc_cli.commands import TESTS
 from htc_cli.commands.declaration import PIPELINES, Command, Help, command
 from htc_cli.data.files.addresses import is_remote
 from htc_cli.data.files.settings import read_toml
@@ -23,7 +23,7 @@ TOP_KEYS = ("version", "data", "alpha", "adjust", "test")
 TEST_KEYS = ("command", "outcomes", "name")
 # At the top of a file these reach only the commands that had them when version 1 was fixed.
 REACH = {"ratio": ("var",), "mu": ("ttest", "var", "wilcox", "means", "mixed")}
-COMMANDS = [name for name in MODULES if name in TESTS or name == "compare"]
+COMMANDS = [*TESTS, "compare"]
 
 
 class Entry(NamedTuple):

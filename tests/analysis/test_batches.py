@@ -4,7 +4,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import PUPILS, REFERENCE, frame, htc, process, refused, result, results, saved
+from support import (
+    PUPILS,
+    REFERENCE,
+    frame,
+    htc,
+    process,
+    refused,
+    result,
+    results,
+    saved,
+    warning_codes,
+)
 
 from htc_cli.data.files.text import TextSource
 from htc_cli.engine.adjust import adjust
@@ -12,7 +23,8 @@ from htc_cli.engine.adjust import adjust
 
 def alone(record):
     """Without what depends on the rest of the run."""
-    return {k: v for k, v in record.items() if k not in ("p_adjusted", "significant", "by", "name")}
+    own = {k: v for k, v in record.items() if k not in ("p_adjusted", "significant", "by", "name")}
+    return own | {"warnings": warning_codes(record)}  # a remedy may repeat the whole command
 
 
 def outcomes(line):
@@ -177,3 +189,81 @@ def test_a_slip_stops_a_check_file_before_anything_runs(old, new, words):
     line = plan(PLAN.replace(old, new))
     refused(line, 2, *words)
     assert htc(line).out == ""
+
+
+TWO_FILES = """
+data = "today.csv"
+against = "baseline.csv"
+cluster = "device"
+share-margin = 0.4
+by = ["retries>1", "battery>50"]
+
+[[test]]
+command = "compare"
+outcomes = ["status"]
+by = false
+
+[[test]]
+command = "ttest"
+outcomes = ["latency"]
+unmatched = true
+
+[[test]]
+command = "ttest"
+outcomes = ["latency"]
+paired = "battery"
+
+[[test]]
+command = "oneway"
+outcomes = ["latency"]
+group = "status"
+by = false
+"""
+
+
+def two_files(text=TWO_FILES):
+    line = plan(text)
+    for name in ("today", "baseline"):
+        saved(frame(name), f"gate/{name}.csv")
+    return line
+
+
+def test_against_at_the_top_reaches_the_tests_that_can_take_it():
+    records = [alone(record) for record in results(two_files())]
+    start, by = "gate/today.csv -c device", "--by retries>1 --by battery>50"
+    singles = [
+        f"compare {start} status --against gate/baseline.csv --share-margin 0.4",
+        f"ttest {start} latency --against gate/baseline.csv --unmatched {by}",
+        f"ttest {start} latency --paired battery {by}",
+        f"oneway {start} latency -g status",
+    ]
+    assert records == [alone(record) for line in singles for record in results(line)]
+    refused(f"{two_files()} -o gate/baseline.csv -f csv", 2, "overwrite")
+
+
+def test_against_on_the_command_line():
+    expected = results(two_files())
+    line = two_files(TWO_FILES.replace('against = "baseline.csv"', ""))
+    refused(line, 2, "test 1", "--against")
+    assert results(f"{line} --against gate/baseline.csv") == expected
+    line = two_files(TWO_FILES.replace("baseline.csv", "today.csv"))
+    assert results(f"{line} --against gate/baseline.csv") == expected
+    top = 'data = "pupils.csv"\ncluster = "school"\ngroup = "sex"\n'
+    line = plan(top + '[[test]]\ncommand = "ttest"\noutcomes = "score"')
+    refused(f"{line} --against gate/pupils.csv", 2, "--against does not apply")
+
+
+def test_ratio_and_mu_at_the_top_reach_only_their_first_commands():
+    top = 'data = "pupils.csv"\ncluster = "school"\ngroup = "sex"\nratio = true\nmu = 0.9\n'
+    tests = [("var", "score"), ("ttest", "score"), ("prop", "passed"), ("regress", "score")]
+    text = "".join(f'[[test]]\ncommand = "{name}"\noutcomes = "{y}"\n' for name, y in tests)
+    flags = ["--ratio --mu 0.9", "--mu 0.9", "", ""]
+    for record, (name, y), more in zip(results(plan(top + text)), tests, flags, strict=True):
+        assert alone(record) == alone(result(f"{name} {PUPILS} {y} -c school -g sex {more}"))
+
+
+def test_tests_of_equivalence_stay_out_of_the_adjustment():
+    text = PLAN + '[[test]]\ncommand = "ttest"\noutcomes = "score"\nmargin = 6\nequivalent = true\n'
+    *others, last = results(plan(text))
+    assert last["p_adjusted"] == last["p_value"]
+    assert [r["p_adjusted"] for r in others] == [r["p_adjusted"] for r in results(plan())]

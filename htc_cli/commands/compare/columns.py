@@ -1,0 +1,172 @@
+"""The columns of two files, paired by name: what has become of each, and what to count of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from htc_cli.collect.census import Count, Watch
+from htc_cli.collect.deciles import Survey
+from htc_cli.collect.tallies import MAX_LEVELS
+from htc_cli.data import arrow
+from htc_cli.data.source import Source
+from htc_cli.data.values.floats import is_numeric
+from htc_cli.data.values.profiles import Profile, profiles
+from htc_cli.data.values.variables import Variable
+from htc_cli.errors import HtcError, InputError, Note, quoted, usage
+from htc_cli.request.plan import ROW_NAMES, Lookup, Selection, excluded_names, named_in_either
+
+KINDS = {"number": "numbers", "text": "labels", "binary": "labels", "other": "nested values"}
+TOO_MANY = f"over {MAX_LEVELS:,} labels"
+
+
+@dataclass
+class Column:
+    """A column's variable in the current file and in the baseline, and how they are compared.
+
+    `kind` is that of a `Watch`, or `cluster`, or empty if there is nothing to count.
+    """
+
+    name: str
+    variables: tuple[Variable | None, ...]
+    kind: str = ""
+    fault: str = ""  # what is broken, whatever the rows hold
+    remark: str = ""  # what to say of a column that is not broken
+    chosen: bool = True  # if not, it is shown only if it has changed
+    found: Sequence[Profile] = ()
+    survey: Survey | None = None
+    cause: HtcError | None = None  # of the fault, if that is a bad cell
+    notes: list[Note] = field(default_factory=list)
+
+    def watch(self, file: int) -> Watch:
+        """What to count in the current file (0) or the baseline (1)."""
+        variable, own = self.variables[file], self.found[file]
+        assert variable is not None
+        among_labels = own.kind == "text" and not own.is_date
+        return Watch(variable, self.kind, among_labels, self.survey and self.survey.cuts)
+
+    def inspect(self, current: Count, baseline: Count) -> None:
+        """Find the faults that show only once every cell has been read."""
+        if baseline.error:
+            raise baseline.error
+        if current.error:
+            self.fault = f"no longer {'numbers' if self.kind == 'numbers' else 'readable'}"
+            self.cause = current.error
+        elif current.unit != baseline.unit and current.bins.any():
+            before, now = (
+                f"text with {c.unit}" if c.unit else "numbers" for c in (baseline, current)
+            )
+            self.fault = f"{before} turned to {now}"
+
+    def settle(self, survey: Survey | InputError) -> None:
+        """Take in what the baseline's numbers showed."""
+        if isinstance(survey, InputError):
+            self.kind = "labels"
+            message = f"{survey.message} Until then, the column is compared as labels."
+            self.notes.append(Note("compared_as_labels", message))
+        elif survey.are_ids:
+            self.kind, self.remark = "gaps", "ids"
+        else:
+            self.survey = survey
+
+
+def _variable(lookup: Lookup, name: str) -> Variable | None:
+    try:
+        return lookup.variable(name)
+    except InputError as error:
+        if error.code != "unknown_column":
+            raise
+    return None
+
+
+def _paired(lookups: Sequence[Lookup], names: Sequence[str], *, plain: bool) -> list[Column]:
+    """A name matches its own spelling first, and otherwise one that no other column claims."""
+    found = []
+    exact = [set(lookup.source.names) for lookup in lookups]
+    for name in names:
+        variables = []
+        for lookup, own, other in zip(lookups, exact, reversed(exact), strict=True):
+            variable = _variable(lookup, name) if lookup.source.has(name) or not plain else None
+            claimed = variable and name not in own and name in other and variable.name in other
+            variables.append(None if claimed else variable)
+        found.append(Column(name, tuple(variables)))
+    return found
+
+
+def choose(lookups: Sequence[Lookup], selection: Selection) -> list[Column]:
+    """The cluster columns, then the OUTCOMEs or else all the rest, in the current file's order."""
+    excluded = excluded_names(lookups, selection.exclude)
+    names = [name for typed in selection.outcomes for name in named_in_either(lookups, typed)]
+    if not selection.outcomes:
+        everything = (name for lookup in lookups for name in lookup.source.names)
+        names = [name for name in everything if not ROW_NAMES.fullmatch(name)]
+    names = [name for name in names if name not in excluded]
+    splits = {lookups[0].variable(typed) for typed in selection.by}
+    columns: dict[tuple[Variable | None, ...], Column] = {}
+    for column in _paired(lookups, selection.cluster, plain=True):
+        column.name = next(filter(None, column.variables)).name
+        column.kind, column.chosen = "cluster", False
+        columns[column.variables] = column
+    for column in _paired(lookups, names, plain=not selection.outcomes):
+        if column.variables[0] not in splits:
+            columns.setdefault(column.variables, column).chosen = True
+    if not any(column.chosen for column in columns.values()):
+        raise usage(f"no column of {lookups[0].source.name} is left to compare. Check --exclude.")
+    return list(columns.values())
+
+
+def _stored_as(source: Source, variable: Variable) -> str:
+    """`numbers` or `text`, if the file's own types say so."""
+    kind = None if variable.condition else source.column_type(variable.column)
+    kind = getattr(kind, "value_type", kind)
+    return "" if kind is None else "numbers" if is_numeric(kind) else "text" * arrow.is_text(kind)
+
+
+def _classify(column: Column, stored: Sequence[str]) -> None:
+    current, baseline = column.found
+    now, before = KINDS.get(current.kind), KINDS.get(baseline.kind)
+    # A column of numbers and words is judged by its majority, which can tip either way.
+    mixed = {now, before} == {"numbers", "labels"} and not (
+        current.only_numbers or baseline.only_numbers
+    )
+    if now and before and now != before and not mixed:
+        column.fault = f"{before} turned to {now}"
+    elif now == before == "numbers" and {*stored} == {"numbers", "text"}:
+        column.fault = f"stored as {stored[0]}, no longer as {stored[1]}"
+    elif before == "numbers":
+        column.kind = "numbers"
+    elif current.is_date or baseline.is_date or before != "labels":
+        column.kind, column.remark = "gaps", "dates" if baseline.is_date else before or ""
+    else:
+        many = max(current.n_levels, baseline.n_levels) > MAX_LEVELS
+        column.kind, column.remark = ("gaps", TOO_MANY) if many else ("labels", "")
+
+
+def classify(lookups: Sequence[Lookup], columns: Sequence[Column]) -> None:
+    """Decide how each column is compared, from the first rows of both files."""
+    sources, pairs = [lookup.source for lookup in lookups], []
+    for column in columns:
+        current, baseline = column.variables
+        if not current:
+            column.fault = "the column is gone"
+        elif not baseline:
+            column.remark = "a new column"
+        elif lacking := sources[0].partial.get(current.column):
+            column.fault = f"the column is gone from {lacking}"
+        elif lacking := sources[1].partial.get(baseline.column):
+            column.remark = "not compared"
+            message = (
+                f"{lacking} lacks the column {quoted(column.name)}, so it was not compared. "
+                "Give --against a glob that leaves that file out, or add --exclude."
+            )
+            column.notes.append(Note("columns_left_out", message))
+        elif column.kind != "cluster":
+            pairs.append((column, (current, baseline)))
+    judged = [
+        profiles(source, [both[file].column for _, both in pairs if not both[file].condition])
+        for file, source in enumerate(sources)
+    ]
+    for column, both in pairs:
+        column.found = [
+            Profile("binary") if variable.condition else own[variable.column]
+            for variable, own in zip(both, judged, strict=True)
+        ]
+        _classify(column, list(map(_stored_as, sources, both)))
