@@ -56,8 +56,8 @@ def percent(share: float) -> str:
 
 def share(value: float) -> str:
     """0.168 as `16.8%`. A share that is not 0 or 1 is never rounded to look so."""
-    if 0 < value < 0.0005:
-        return f"{number(100 * value, 1)}%"
+    if 0 < value < 0.00995:
+        return f"{number(100 * value, 2)}%"
     return "> 99.9%" if 0.9995 <= value < 1 else f"{value:.1%}"
 
 

@@ -27,8 +27,8 @@ def test_a_narrow_table_keeps_the_means_and_the_interval():
     assert " ".join(header.split()) == "outcome boy girl estimate 95% interval adjusted p"
     assert max(map(len, out.splitlines())) <= 80
     for row, record in zip(rows, results(line), strict=True):
-        numbers = [*record["estimates"].values(), record["estimate"]]
-        assert all(words.number(value) in row for value in numbers)
+        assert all(f"{mean:.2f}" in row for mean in record["estimates"].values())
+        assert words.number(record["estimate"]) in row
         assert words.interval(record) in row and words.p_value(record["p_adjusted"], 3) in row
 
 

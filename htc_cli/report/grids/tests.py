@@ -1,6 +1,6 @@
 """The tables of tests, of a regression's coefficients, and of the columns that were compared."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from htc_cli.records import Record, Report, Tested
 from htc_cli.report import drift, verdicts, words
@@ -24,16 +24,21 @@ def group_values(record: Record) -> dict[str, float]:
 def _told_apart(values: Sequence[float]) -> list[str]:
     """Four digits, or up to seven where fewer would make different values look the same."""
     for digits in range(4, 8):
-        shown = [number(value, digits) for value in values]
+        shown = words.numbers(values, digits) if values else []
         if len(set(shown)) == len(set(values)):
             break
     return shown
 
 
-def _side_by_side(values: Sequence[float], shown: Sequence[str]) -> str:
+def _as_shares(values: Sequence[float]) -> list[str]:
+    return list(map(words.share, values))
+
+
+def _side_by_side(values: Sequence[float], show: Callable[..., list[str]] = _told_apart) -> str:
+    """Two values, or the range of more."""
     if len(values) > 2:
-        return f"{shown[values.index(min(values))]} to {shown[values.index(max(values))]}"
-    return " vs ".join(shown)
+        return " to ".join(show([min(values), max(values)]))
+    return " vs ".join(show(values))
 
 
 def _most_different(record: Record) -> str:
@@ -41,7 +46,7 @@ def _most_different(record: Record) -> str:
     if not (shares := shares_of(record)):
         return ""
     name, values = next(iter(shares.categories.items()))
-    return f"{name} {_side_by_side(values, list(map(words.share, values)))}"
+    return f"{name} {_side_by_side(values, _as_shares)}"
 
 
 def _group_columns(records: Sequence[Record]) -> list[Column]:
@@ -50,9 +55,10 @@ def _group_columns(records: Sequence[Record]) -> list[Column]:
         return [Column("share that differs most", list(map(_most_different, records)))]
     by_group = list(map(group_values, records))
     values = [list(own.values()) for own in by_group]
-    shown, names = list(map(_told_apart, values)), {tuple(own) for own in by_group if own}
+    names = {tuple(own) for own in by_group if own}
     if len(names) != 1 or len(groups := names.pop()) > MOST_GROUPS:
-        return [Column("by group", list(map(_side_by_side, values, shown)))]
+        return [Column("by group", list(map(_side_by_side, values)))]
+    shown = list(map(_told_apart, values))
     return [Column(name, [row[k] if row else "" for row in shown]) for k, name in enumerate(groups)]
 
 
