@@ -1,30 +1,29 @@
 """Comparisons such as `math>=65` and `arm in a,b`. They are parsed, never run as code."""
 
 import csv
-import operator
 import re
+import uuid
 from typing import NamedTuple
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from htc_cli.arrays import Floats
-from htc_cli.data import arrow
-from htc_cli.data.source import Chunk, Conventions, Source
-from htc_cli.data.values.floats import as_stored
-from htc_cli.data.values.gaps import GapFinder
-from htc_cli.data.values.labels import MISSING, Coder, clean_typed
-from htc_cli.data.values.notation import FALSE_WORDS, TRUE_WORDS
-from htc_cli.data.values.numbers import NumberReader
-from htc_cli.data.values.profiles import profiles
-from htc_cli.errors import Note, listed, quoted, suggestion, usage
+from htc_cli.data.source import Conventions, Source
+from htc_cli.data.values.date_conditions import Dates, dates_of, is_date, numbers_are_dates
+from htc_cli.data.values.notation import (
+    FALSE_WORDS,
+    SPACERS,
+    TRUE_WORDS,
+    TWO_WAYS,
+    grammar,
+    other_mark,
+    without_unit,
+)
+from htc_cli.data.values.printing import UUID
+from htc_cli.data.values.profiles import Profile, profiles
+from htc_cli.errors import Note, quoted, usage
 
 OPERATOR = re.compile(r"==|!=|<=|>=|<|>|=|\s+in\s+|(?i:\s+is\s+(?:not\s+)?missing\s*$)")
 IS_MISSING, IS_PRESENT = "is missing", "is not missing"
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 ORDERINGS = {"<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"}
-COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 TRUTHS = dict.fromkeys(("1", *TRUE_WORDS), "1") | dict.fromkeys(("0", *FALSE_WORDS), "0")
 
 
@@ -36,6 +35,7 @@ class Condition(NamedTuple):
     values: tuple[str, ...]
     as_numbers: bool
     doubt: Note | None = None
+    dates: Dates | None = None
 
 
 def split_list(text: str) -> list[str]:
@@ -81,94 +81,91 @@ def parse(text: str, source: Source) -> Condition:
     if sign == "in" and right[0] + right[-1] in ("()", "[]"):
         right = right[1:-1].strip() or right
     values = tuple(map(_unquoted, split_list(right) if sign == "in" else [right]))
-    sign = "==" if sign in ("=", "in") else sign
+    if not values:
+        raise usage(f"the comparison {quoted(text)} lists no values. Write COLUMN in a,b.")
+    typed_as = Condition(column, "==" if sign in ("=", "in") else sign, values, False)
+    return _understood(typed_as, source, text, in_quotes=right[0] in "'\"")
 
-    profile = profiles(source, [column])[column]
+
+def _understood(condition: Condition, source: Source, text: str, *, in_quotes: bool) -> Condition:
+    """Decide whether a comparison is of numbers, dates or text."""
+    column, sign, values, *_ = condition
+    profile, conventions = profiles(source, [column])[column], source.conventions
     if profile.kind == "binary" and all(value.lower() in TRUTHS for value in values):
         return Condition(column, sign, tuple(TRUTHS[value.lower()] for value in values), True)
-    numbers = values
-    if "," in (source.conventions.decimal, source.conventions.usual_mark):
-        numbers = tuple(value.replace(",", ".") for value in values)
+    ordering = sign in ORDERINGS
+    numbers = tuple(_number(value, profile, conventions, ordering=ordering) for value in values)
     numeric = all(map(NUMBER.fullmatch, numbers))
-    if sign in ORDERINGS:
-        as_numbers = numeric and profile.kind == "number"
-    else:
-        # Ids too long for a float, and values in quotes, are matched as text.
-        long = any(re.fullmatch(r"[+-]?\d{16,}", value) for value in values)
-        as_numbers = numeric and profile.only_numbers and not long and right[0] not in "'\""
-    doubt = None
-    if sign in ORDERINGS and not as_numbers and not re.fullmatch(r"\d{4}-[\d:. -]+", values[0]):
-        doubt = Note(
-            "compared_as_text",
-            f"{quoted(text)} compares alphabetically, since the column and the value are not both "
-            "numbers. If you meant another order, check the value, or list labels: COLUMN in a,b",
+    # Ids too long for a float, and values in quotes, are matched as text.
+    exact = in_quotes or any(re.fullmatch(r"[+-]?\d{16,}", value) for value in values)
+    if numeric and (profile.kind == "number" if ordering else profile.only_numbers and not exact):
+        return Condition(column, sign, numbers, True, _doubt_of_mark(values, conventions))
+    may_be_dates = profile.is_date or (profile.kind == "number" and not numeric)
+    if (
+        may_be_dates
+        and all(is_date(value, conventions) for value in values)
+        and (profile.is_date or numbers_are_dates(source, column))
+    ):
+        return condition._replace(dates=dates_of(column, values, source, equality=not ordering))
+    if ordering:
+        return condition._replace(doubt=_doubt_of_order(condition, profile, text))
+    if source.column_type(column) == UUID:
+        return condition._replace(values=tuple(map(_with_dashes, values)))
+    return condition
+
+
+def _with_dashes(value: str) -> str:
+    return str(uuid.UUID(value)) if re.fullmatch("(-?[0-9a-fA-F]){32}", value) else value
+
+
+def _number(value: str, profile: Profile, conventions: Conventions, *, ordering: bool) -> str:
+    """A value as Python writes numbers. In an ordering it may be written like the cells."""
+    mark = "," if "," in (conventions.decimal, conventions.usual_mark) else "."
+    if ordering:
+        bare, unit = without_unit(value)
+        if unit and profile.unit and unit != profile.unit:
+            raise usage(
+                f"{quoted(value)} is compared with a column in {profile.unit}. Use that unit."
+            )
+        value = bare if unit == profile.unit else value
+        sure = conventions.usual_mark or conventions.decimal
+        if sure and not NUMBER.fullmatch(value) and re.fullmatch(grammar(mark), value, re.ASCII):
+            value = re.sub(f"[{other_mark(mark)}{SPACERS}]", "", value)
+    return value.replace(",", ".") if mark == "," else value
+
+
+def _doubt_of_mark(values: tuple[str, ...], conventions: Conventions) -> Note | None:
+    commas = "," in (conventions.decimal, conventions.usual_mark)
+    for value in values if commas else ():
+        if "." in value and re.fullmatch(TWO_WAYS, without_unit(value)[0]):
+            return Note(
+                "assumed_decimal",
+                f"in a comparison, {quoted(value)} is read with a decimal point. Write "
+                f"{value.replace('.', ',')} to confirm that, or else {value.replace('.', '')}.",
+            )
+    return None
+
+
+def _doubt_of_order(condition: Condition, profile: Profile, text: str) -> Note | None:
+    """Text is in the order of dates only if both sides start with the year."""
+    column, (value,) = quoted(condition.column), condition.values
+    year_first = all(re.match(r"\d{4}(?:-|Q\d|$)", side) for side in (value, profile.example))
+    if profile.is_date and not year_first:
+        raise usage(
+            f"column {column} holds dates or times, and {quoted(value)} is not one. Write it as "
+            "2024-02-13, 2024-02-13T14:30 or 14:30."
         )
-    return Condition(column, sign, numbers if as_numbers else values, as_numbers, doubt)
-
-
-class Comparer:
-    """Evaluates a condition chunk by chunk: 1 or 0, and NaN where the column is missing."""
-
-    def __init__(self, condition: Condition, conventions: Conventions) -> None:
-        self.condition = condition
-        advice = (
-            "" if condition.operator in ORDERINGS else " To match as text, put the value in quotes."
+    if profile.kind == "empty" or (year_first and "-" in value and not profile.is_date):
+        return None
+    if re.match(r"\d{4}-\d\d-\d\d", value) and not year_first:
+        cells = f"cells such as {quoted(profile.example)}" if profile.example else "its cells"
+        raise usage(
+            f"{quoted(text)} compares column {column} with a date, but {cells} are not dates that "
+            "htc knows. Give their form with --date-format, in strptime codes such as %d%m%Y."
         )
-        self.numbers = NumberReader(condition.column, conventions, advice)
-        self.coder = Coder(condition.column, conventions)
-        self.labels = clean_typed(condition.values, conventions)
-        self.gaps = GapFinder(condition.column, conventions, among_labels=not condition.as_numbers)
-
-    def read(self, chunk: Chunk) -> Floats:
-        """The condition's value in each row."""
-        column, sign = chunk.columns[self.condition.column], self.condition.operator
-        if sign in (IS_MISSING, IS_PRESENT):
-            return (self.gaps.find(column) == (sign == IS_MISSING)).astype(np.float64)
-        if self.condition.as_numbers:
-            x, values = self.numbers.read(chunk), as_stored(self.condition.values, column.type)
-            holds = COMPARE[sign](x, values[0]) if sign in COMPARE else np.isin(x, values)
-            if sign not in COMPARE and column.type == pa.string():
-                self.coder.code(column.filter(arrow.from_numpy(holds)))
-            return np.where(np.isnan(x), np.nan, holds != (sign == "!="))
-        codes = self.coder.code(column)
-        if sign in ORDERINGS:
-            value = arrow.strings(self.labels)[0]
-            holds = arrow.flags(pc.call_function(ORDERINGS[sign], [self.coder.labels, value]))
-        else:
-            holds = arrow.among(self.coder.labels, self.labels) != (sign == "!=")
-        by_code: Floats = holds.astype(np.float64)
-        by_code[MISSING] = np.nan
-        return by_code[codes]
-
-    def adopt(self, other: "Comparer") -> None:
-        """Take in what another reader of this condition saw."""
-        self.coder.adopt(other.coder)
-        self.gaps.adopt(other.gaps)
-        self.numbers.adopt(other.numbers)
-
-    def notes(self) -> list[Note]:
-        """Warnings about a comparison that may not mean what was intended."""
-        condition = self.condition
-        found = ([condition.doubt] if condition.doubt else []) + self.gaps.notes()
-        if condition.as_numbers:
-            found += [
-                n
-                for n in self.numbers.notes()
-                if condition.operator in ORDERINGS or n.code == "assumed_decimal"
-            ]
-            matched = [text for text in self.coder.labels[1:].to_pylist() if NUMBER.fullmatch(text)]
-            if len(set(map(float, matched))) < len(matched):
-                message = (
-                    f"as numbers, the comparison on {quoted(condition.column)} matches the labels "
-                    f"{listed(sorted(matched))}. To match one as text, put the value in quotes."
-                )
-                found.append(Note("compared_as_numbers", message))
-        if condition.as_numbers or condition.operator in ORDERINGS or len(self.coder.labels) == 1:
-            return found
-        found += self.coder.notes(na_is_label="NA" in self.labels or condition.operator == "!=")
-        for label in self.labels:
-            if label != "NA" and not arrow.among(self.coder.labels, [label]).any():
-                known = self.coder.labels[1:1000].to_pylist()
-                message = f"no row has {quoted(label)} in column {quoted(condition.column)}. "
-                found.append(Note("unknown_label", message + suggestion(label, known)))
-        return found
+    return Note(
+        "compared_as_text",
+        f"{quoted(text)} compares alphabetically, since the column and the value are not both "
+        "numbers or dates. If you meant another order, check the value, give --date-format, or "
+        "list labels: COLUMN in a,b",
+    )

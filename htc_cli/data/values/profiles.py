@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions, Source
-from htc_cli.data.values.dates import look_like_dates
+from htc_cli.data.values.date_cells import is_dated, mostly_dates
+from htc_cli.data.values.dates import format_of
 from htc_cli.data.values.floats import is_numeric
 from htc_cli.data.values.labels import clean
 from htc_cli.data.values.notation import Amounts, Cells
@@ -26,6 +27,7 @@ class Profile(NamedTuple):
     n_levels: int = 0
     is_date: bool = False  # dates, timestamps or times of day; the kind is then `text`
     unit: str = ""  # the % or sign of money that its numbers are written with
+    example: str = ""  # of a text column, its first value
 
 
 def _profile(values: pa.Array, conventions: Conventions) -> Profile:
@@ -53,8 +55,10 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
     if 2 * counts[numeric].sum() > filled or numeric.sum() > 4 * np.sum(~numeric & ~cells.gaps):
         unit = "".join(amounts.units[:1])
         return Profile("number", bool(np.all(numeric | cells.gaps)), levels, unit=unit)
-    is_date = 2 * counts[look_like_dates(cells.texts)].sum() > filled
-    return Profile("text", False, levels, bool(is_date))
+    rest = cells.texts.filter(arrow.from_numpy(~cells.gaps))
+    form = format_of(conventions.date_format)
+    is_date = is_dated(values.type) or mostly_dates(rest, counts[~cells.gaps], form)
+    return Profile("text", False, levels, is_date, example=rest[0].as_py())
 
 
 def profiles(source: Source, columns: Iterable[str], *, levels: bool = False) -> dict[str, Profile]:

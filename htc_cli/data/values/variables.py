@@ -8,7 +8,8 @@ import numpy as np
 from htc_cli.arrays import Floats, Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions
-from htc_cli.data.values.conditions import Comparer, Condition
+from htc_cli.data.values.comparer import Comparer
+from htc_cli.data.values.conditions import Condition
 from htc_cli.data.values.labels import Coder
 from htc_cli.data.values.numbers import NumberReader
 from htc_cli.errors import Note

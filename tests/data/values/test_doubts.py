@@ -30,7 +30,7 @@ def written(text):
         ("c,x\n1.23456E+17,1\n1.23457E+17,3\n", "", "lost_digits"),
         ("c,x\na,1\n,2\nb,3\n,5\n", "", "missing_clusters"),
         ("c,x,z\na,1,007\nb,3,7\n", "--where z==7", "compared_as_numbers"),
-        ("c,x,z\na,1,12/31/2023\nb,3,02/01/2024\n", "--where z>=01/01/2024", "compared_as_text"),
+        ("c,x,z\na,1,1.2.10\nb,3,1.3.11\n", "--where z>=1.1.10", "compared_as_text"),
     ],
     ids=lambda value: value if value.isidentifier() else "",
 )

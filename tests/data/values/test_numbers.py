@@ -111,3 +111,15 @@ def test_single_precision_ties_with_a_comparison(coded):
     table = pa.table({"c": [1, 2, 3, 4], "x": x.dictionary_encode() if coded else x})
     for outcome, share in (("x>20.1", 0.25), ("x==20.1", 0.5), ("x in 19.9,1e300", 0.25)):
         assert htc_cli.ttest(table, outcome, cluster="c").estimate == share
+
+
+def test_values_written_like_the_cells():
+    start = line(["$950", "$1,200.50", "$2,000", "$30"]).replace(" x ", " {} ")
+    for comparison in ("x>1000", "x>1,000", "x>$1,000.00"):
+        found = result(start.format(comparison))
+        assert found["estimate"] == 0.5 and "compared_as_text" not in warning_codes(found)
+    assert result(start.format("x==30"))["estimate"] == 0.25
+    refused(start.format("x>€5"), 2, "in $")
+    start = line(["950,5", "1.200,5"], ";").replace(" x ", " {} ")
+    assert result(start.format("x>1.000,0"))["estimate"] == 0.5
+    assert "assumed_decimal" in warning_codes(result(start.format("x --where x>1.000")))
