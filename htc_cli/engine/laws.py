@@ -91,6 +91,8 @@ def t_quantile(p: float, df: float) -> float:
         log_density = -(df + 1) / 2 * math.log1p(t * t / df) - _log_beta(df / 2, 0.5)
         step = math.log(beyond / tail) * beyond * math.sqrt(df) / (t * math.exp(log_density))
         t *= math.exp(min(step, 10))
+        if t > 1e140:  # as with a small fraction of a df; its square would overflow
+            return math.copysign(math.inf, p - 0.5)
         if abs(step) < 1e-8:
             break
     return math.copysign(t, p - 0.5)

@@ -23,6 +23,13 @@ def test_f_and_t_match_scipy_far_into_the_tails(df):
         assert laws.t_quantile(p, df) == pytest.approx(stats.t.ppf(p, df), rel=1e-8)
 
 
+def test_quantiles_grow_without_bound_as_the_df_vanish():
+    quantiles = [laws.t_quantile(0.025, df) for df in np.geomspace(1e-12, 1, 200)]
+    assert quantiles == sorted(quantiles)
+    assert laws.t_quantile(0.025, 0.003) == -np.inf
+    assert laws.t_p_value(laws.t_quantile(0.025, 0.02), 0.02, "less") == pytest.approx(0.025)
+
+
 def test_normal_and_chi_square_tails_keep_their_digits():
     assert laws.normal_tail(30) == pytest.approx(stats.norm.sf(30), rel=1e-10, abs=0)
     assert laws.chi_square_tail(900, 1) == pytest.approx(stats.chi2.sf(900, 1), rel=1e-10, abs=0)

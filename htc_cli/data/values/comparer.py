@@ -10,7 +10,7 @@ from htc_cli.arrays import Floats
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions
 from htc_cli.data.values.conditions import IS_MISSING, IS_PRESENT, NUMBER, ORDERINGS, Condition
-from htc_cli.data.values.date_comparer import DateComparer
+from htc_cli.data.values.dates.comparer import DateComparer
 from htc_cli.data.values.floats import as_stored
 from htc_cli.data.values.gaps import GapFinder
 from htc_cli.data.values.labels import MISSING, Coder, clean_typed
@@ -40,7 +40,8 @@ class Comparer:
         """The condition's value in each row."""
         column, sign = chunk.columns[self.condition.column], self.condition.operator
         if sign in (IS_MISSING, IS_PRESENT):
-            return (self.gaps.find(column) == (sign == IS_MISSING)).astype(np.float64)
+            gaps = self.gaps.find(column)
+            return (gaps if sign == IS_MISSING else ~gaps).astype(np.float64)
         if self.dates:
             return self.dates.read(chunk)
         if self.condition.as_numbers:

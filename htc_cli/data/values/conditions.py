@@ -6,7 +6,7 @@ import uuid
 from typing import NamedTuple
 
 from htc_cli.data.source import Conventions, Source
-from htc_cli.data.values.date_conditions import Dates, dates_of, is_date, numbers_are_dates
+from htc_cli.data.values.dates.meaning import Dates, dates_of, is_date, numbers_are_dates
 from htc_cli.data.values.notation import (
     FALSE_WORDS,
     SPACERS,

@@ -36,7 +36,7 @@ class GapFinder:
         if pa.types.is_nested(kind) or not (kind == pa.string() or self.conventions.na):
             return gaps
         if kind != pa.string():
-            return self.coder.code(values) == 0
+            return ~self.coder.code(values).astype(bool)
         texts = pc.utf8_trim_whitespace(values)
         spelt = arrow.among(pc.ascii_lower(texts), GAPS)
         if self.codes and not self.among_labels:

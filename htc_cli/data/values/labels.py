@@ -162,16 +162,14 @@ class Coder:
         return codes
 
     def _may_be_gaps(self, texts: pa.Array) -> Bools:
-        if self.names:
-            return np.array([bool(NON_ANSWER.search(text)) for text in texts.to_pylist()], bool) | (
-                arrow.among(pc.ascii_lower(texts), _DOUBTFUL)
-            )
         # Most ids can be passed over at a glance, as they end in a digit other than 0.
         offsets, data = arrow.text_bytes(texts)
-        found = offsets[1:] > offsets[:-1]
+        found: Bools = offsets[1:] > offsets[:-1]
         found[found] = data[offsets[1:][found] - 1] - ord("1") >= 9
         rest = texts.filter(arrow.from_numpy(found))
         found[found] = arrow.among(pc.ascii_lower(rest), _DOUBTFUL)
+        if self.names:
+            found |= [bool(NON_ANSWER.search(text)) for text in texts.to_pylist()]
         return found
 
     def adopt(self, other: "Coder") -> Ints:

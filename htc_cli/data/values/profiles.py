@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions, Source
-from htc_cli.data.values.date_cells import is_dated, mostly_dates
-from htc_cli.data.values.dates import format_of
+from htc_cli.data.values.dates.columns import is_dated, mostly_dates
+from htc_cli.data.values.dates.spellings import format_of
 from htc_cli.data.values.floats import is_numeric
 from htc_cli.data.values.labels import clean
 from htc_cli.data.values.notation import Amounts, Cells

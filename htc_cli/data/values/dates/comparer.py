@@ -9,15 +9,15 @@ import pyarrow as pa
 from htc_cli.arrays import Bools, Floats, Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions
-from htc_cli.data.values.date_cells import (
+from htc_cli.data.values.dates.columns import (
     Moments,
     Stamps,
     is_dated,
     iso_moments,
     typed_moments,
 )
-from htc_cli.data.values.date_conditions import Dates, distinct_cells, format_flag
-from htc_cli.data.values.dates import (
+from htc_cli.data.values.dates.meaning import Dates, distinct_cells, format_flag
+from htc_cli.data.values.dates.spellings import (
     DAY,
     EVERY_ORDER,
     Span,
@@ -116,7 +116,8 @@ class DateComparer:
             problem = f"is not a date in the form {quoted(self.form.codes)}"
             return bad_cell(chunk, self.column, wrong, problem, f"Check --date-format. {missing}")
         if fitting and self.dates.order not in fitting:
-            remedy = f"Write all dates in one way, or if they are so, add {format_flag(day, fitting[0])}."
+            flag = format_flag(day, fitting[0])
+            remedy = f"Write all dates in one way, or if they are so, add {flag}."
             return bad_cell(chunk, self.column, wrong, "is not written like other dates", remedy)
         remedy = f"If it is one, give its form with --date-format. {missing}"
         return bad_cell(chunk, self.column, wrong, "is not a date", remedy)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from htc_cli.arrays import Bools, Floats, Ints
 from htc_cli.data import arrow
-from htc_cli.data.values.dates import (
+from htc_cli.data.values.dates.spellings import (
     DAY,
     EVERY_ORDER,
     REWRITES,
@@ -141,7 +141,9 @@ class Stamps:
         spans = [read_day(day, order) for day in self.days]
         start = np.array([span.start if span else 0 for span in spans], dtype=np.int64)[self.day]
         has_day = np.array([day != "" for day in self.days], dtype=bool)[self.day]
-        whole = np.array([bool(s) and s.end - s.start == DAY for s in spans], bool)[self.day]
+        whole = np.array([s is not None and s.end - s.start == DAY for s in spans], np.bool)[
+            self.day
+        ]
         clock, valid, offset = self._clock()
         dated = np.array([span is not None for span in spans], dtype=bool)[self.day]
         valid &= np.where(self.timed, whole | ~has_day, dated)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,12 @@ import pyarrow as pa
 from htc_cli.arrays import Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions, Source
-from htc_cli.data.values.date_cells import (
+from htc_cli.data.values.dates.columns import (
     Stamps,
     is_dated,
     mostly_dates,
 )
-from htc_cli.data.values.dates import (
+from htc_cli.data.values.dates.spellings import (
     EVERY_ORDER,
     ORDERS,
     Format,
@@ -146,11 +147,13 @@ def _own_reading(text: str, order: str, form: Format | None) -> Span:
     if order and (span := read_value(text, order, form)):
         return span
     readings = {read_value(text, own, form) for own in ORDERS}
-    spans = [span for span in readings if span] or [read_value(text, "ymd", form)]
-    if len(spans) > 1 or spans[0] is None:
+    spans = [span for span in readings if span]
+    if len(spans) == 1:
+        return spans[0]
+    if spans or not (span := read_value(text, "ymd", form)):
         day = Stamps(arrow.strings([text])).days[0]
         raise _either_way(f"the date {quoted(text)}", day, ORDERS, " Or write it as YYYY-MM-DD.")
-    return spans[0]
+    return span
 
 
 def dates_of(column: str, values: Sequence[str], source: Source, *, equality: bool) -> Dates:
@@ -159,7 +162,7 @@ def dates_of(column: str, values: Sequence[str], source: Source, *, equality: bo
     if form:
         return Dates(tuple(_own_reading(text, form.order, form) for text in values), form.order)
     spelt = equality and Stamps(arrow.strings(values)).numeric().all()
-    if spelt and next(_numeric_days(source, column), None):
+    if spelt and any(islice(_numeric_days(source, column), 1)):
         for order in EVERY_ORDER:
             spans = [span for text in values if (span := read_value(text, order))]
             if len(spans) == len(values):

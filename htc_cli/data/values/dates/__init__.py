@@ -1,0 +1,1 @@
+"""Dates and times: their spellings, columns of them, and comparisons."""
