@@ -30,10 +30,11 @@ def _extent(effect: Effect) -> float:
 
 def _directed(effect: Effect) -> Effect:
     """The effect, or if it is nil, a small one to scale up."""
-    if not _extent(effect):
-        step = np.eye(len(effect.values))[np.flatnonzero(effect.rows[0])[-1]]
-        effect = effect._replace(values=effect.values + step * effect.total_sd**2 / 2)
-    return effect
+    if _extent(effect):
+        return effect
+    step, first = np.eye(len(effect.values))[np.flatnonzero(effect.rows[0])[-1]], effect.values[0]
+    values = step * effect.sd if effect.sd else first + step * first * (1 - first) / 2
+    return effect._replace(values=values)
 
 
 def _label(scenario: Scenario, solve: str | None) -> str:

@@ -110,7 +110,8 @@ def power(noncentrality: float, df: int, df_denominator: int, alpha: float) -> f
     if noncentrality < 1e-12:
         return alpha
     critical = laws.f_critical(alpha, df, df_denominator)
-    return 1 - float(ncfdtr(df, df_denominator, min(noncentrality, MAX_NONCENTRALITY), critical))
+    missed = float(ncfdtr(df, df_denominator, min(noncentrality, MAX_NONCENTRALITY), critical))
+    return 1.0 if math.isnan(missed) else 1 - missed  # SciPy gives NaN where this underflows
 
 
 def rejection_rate(

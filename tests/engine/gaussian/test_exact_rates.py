@@ -108,3 +108,11 @@ def test_the_search_finds_the_first_count(shape):
         counts = np.arange(2, 5001)
         assert planning.smallest_count(power, 0.8, 2, 5000) == counts[power(counts) >= 0.8][0]
     assert planning.smallest_count(lambda count: 0.5, 0.8, 2, 5000) is None
+
+
+@pytest.mark.parametrize(("df", "df_denominator"), [(1, 1), (1, 14), (2, 100), (10, 200_000)])
+def test_power_is_right_where_its_complement_underflows(df, df_denominator):
+    omegas = np.append(np.logspace(-3, 9, 25), np.linspace(1000, 4000, 100))
+    expected = stats.ncf.sf(stats.f.isf(0.05, df, df_denominator), df, df_denominator, omegas)
+    found = [planning.power(omega, df, df_denominator, 0.05) for omega in omegas]
+    assert found == pytest.approx(expected, abs=1e-9)
