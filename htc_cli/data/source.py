@@ -41,6 +41,15 @@ class Conventions:
         self.value_labels: dict[str, dict[str, str]] = {}  # by column, in the order of the values
 
 
+class SummaryRow(NamedTuple):
+    """A row that looks like a total, an average or the like."""
+
+    row: int
+    column: str  # where `label` picks out this row; empty if no column does
+    label: str
+    word: str = ""  # what gave the row away, if not that label
+
+
 class Chunk(NamedTuple):
     """Some rows of some columns."""
 
@@ -48,7 +57,7 @@ class Chunk(NamedTuple):
     n_rows: int
     place: Callable[[int], str]  # where a row is, for messages: "trial.csv, line 214"
     share: float = 0.0  # of the source that has been read
-    last_cells: Sequence[str] = ()  # all of the last row, where that is cheap to have
+    summaries: Sequence[SummaryRow] = ()  # found by sources that see all cells of their last rows
 
     def filter(self, keep: Bools) -> "Chunk":
         """Only some of the rows."""
@@ -60,7 +69,7 @@ class Chunk(NamedTuple):
             len(rows),
             lambda row: place(int(rows[row])),
             self.share,
-            self.last_cells if keep[-1] else (),
+            [s._replace(row=int(rows.searchsorted(s.row))) for s in self.summaries if keep[s.row]],
         )
 
 
@@ -78,7 +87,12 @@ def _joined(chunks: Sequence[Chunk]) -> Chunk:
     columns = {
         name: pa.concat_arrays([c.columns[name] for c in chunks]) for name in chunks[0].columns
     }
-    return chunks[-1]._replace(columns=columns, n_rows=int(starts[-1]), place=place)
+    summaries = [
+        summary._replace(row=summary.row + int(start))
+        for chunk, start in zip(chunks, starts, strict=False)
+        for summary in chunk.summaries
+    ]
+    return Chunk(columns, int(starts[-1]), place, chunks[-1].share, summaries)
 
 
 def _types(chunk: Chunk) -> list[pa.DataType]:
@@ -138,6 +152,7 @@ class Source:
     def __init__(self, name: str, names: Iterable[str], options: ReadOptions) -> None:
         self.name = name
         self.names = list(names)
+        self.positions = {column: index for index, column in enumerate(self.names)}
         self.conventions = Conventions(options)
         self.notes: list[Note] = []
         self.partial: dict[str, str] = {}  # columns that some files lack, and one such file

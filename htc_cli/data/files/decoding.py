@@ -39,6 +39,18 @@ def declared_encoding(head: bytes) -> str | None:
     return None
 
 
+def known_encoding(encoding: str) -> str:
+    """Python's own name for the encoding that the user typed."""
+    try:
+        "".encode(encoding).decode(encoding)
+        b"a".decode(encoding, "ignore")
+    except (LookupError, ValueError):
+        raise usage(
+            f"--encoding {quoted(encoding)} is not known. Try utf-8, cp1252 or shift_jis."
+        ) from None
+    return codecs.lookup(encoding).name
+
+
 def _with_line_feeds(data: bytes, *, last: bool) -> bytes:
     """Every line end as a line feed. A final carriage return waits to see what follows it."""
     if last:
@@ -83,24 +95,19 @@ class Decoder:
     def __init__(self, stream: Stream, encoding: str | None, tell: Callable[[Note], None]) -> None:
         self.stream, self.tell = stream, tell
         declared = declared_encoding(stream.head(512))
-        try:
-            "".encode(encoding or "utf-8").decode(encoding or "utf-8")
-            b"a".decode(encoding or "utf-8", "ignore")
-        except (LookupError, ValueError):
-            raise usage(
-                f"--encoding {quoted(encoding)} is not known. Try utf-8, cp1252 or shift_jis."
-            ) from None
-        self.encoding = codecs.lookup(encoding).name if encoding else declared
+        self.encoding = known_encoding(encoding) if encoding else declared
         if self.encoding == "utf-16" and declared and declared.startswith("utf-16-"):
             self.encoding = declared
         self.guess: str | None = None
+        self.at_end = False  # whether the block last given is the last of the stream
         self._line = 1
 
-    def blocks(self) -> Iterator[tuple[bytes, range]]:
+    def blocks(self, size: int | None = None) -> Iterator[tuple[bytes, range]]:
         """Blocks that end in a line feed, each with the numbers of its lines."""
         carry, first = b"", True
         self._line = line = 1
-        for data, last in self._pieces():
+        for data, last in self._pieces(min(size or BLOCK_BYTES, BLOCK_BYTES)):
+            self.at_end = last
             if first:
                 data, first = data.removeprefix(codecs.BOM_UTF8), False
             if last or b"\r" in data or b"\r" in carry:
@@ -119,15 +126,15 @@ class Decoder:
                     "which is htc's limit. Check that the file is a table.",
                 )
 
-    def _pieces(self) -> Iterator[tuple[bytes, bool]]:
+    def _pieces(self, size: int) -> Iterator[tuple[bytes, bool]]:
         """The stream in pieces, already turned to UTF-8 if its encoding is known."""
         recode = self.encoding not in (None, "utf-8")
         decoder = codecs.getincrementaldecoder(self.encoding or "utf-8")()
         with self.stream.reading() as read:
             last = False
             while not last:
-                data = read(BLOCK_BYTES)
-                last = len(data) < BLOCK_BYTES
+                data = read(size)
+                last = len(data) < size
                 try:
                     yield decoder.decode(data, last).encode() if recode else data, last
                 except UnicodeError as error:

@@ -12,6 +12,8 @@ from htc_cli.errors import Note
 DELIMITERS = "\t;|,"
 ROWS_EXAMINED = 200
 NUMBER_LIKE = re.compile(r"[+-]?[.,]?\d[\d.,]*")
+QUOTED_NAMES = re.compile(r'"[^"]*"(?: +"[^"]*")+')
+IMPORT_ID = re.compile(r"""\s*\{\s*["']ImportId["']\s*:""")
 
 Rows = Sequence[tuple[int, list[str]]]
 
@@ -23,6 +25,12 @@ class Header(NamedTuple):
     names: list[str]  # empty for row names and other unnamed columns
     width: int  # how many fields may hold values
     extra_field: str = ""  # what was assumed of a field that has no name
+    extra_rows: int = 0  # below the names, that describe the columns and are not data
+
+    @property
+    def last_row(self) -> int:
+        """The row after which the data starts."""
+        return self.row + self.extra_rows
 
 
 def first_rows(text: str, delimiter: str, first_line: int) -> Rows:
@@ -54,6 +62,19 @@ def _matches(cells: list[str], expected: Collection[str]) -> int:
     return len({cell.strip().casefold() for cell in cells}.intersection(expected))
 
 
+def _is_spaced(text: str, other: str, expected: Collection[str]) -> bool:
+    """Whether spaces separate the cells, as in R's write.table, and not this other delimiter."""
+    first = text.partition("\n")[0].strip()
+    if QUOTED_NAMES.fullmatch(first):
+        return True
+    if " " not in first or other in first or first.casefold() in expected:
+        return False
+    header, *body = [cells for _, cells in first_rows(text, " ", 1)] or [[]]
+    alike = {_extent(cells) - _extent(header) for cells in body} in ({0}, {1})
+    numeric = any(NUMBER_LIKE.fullmatch(cell) for cells in body for cell in cells)
+    return _matches(header, expected) == len(expected) > 1 or (alike and numeric)
+
+
 def find_delimiter(text: str, expected: Collection[str]) -> str:
     """The delimiter that shows the names the user typed, and splits the most rows alike."""
 
@@ -66,7 +87,8 @@ def find_delimiter(text: str, expected: Collection[str]) -> str:
         return named, sum(len(cells) == width for _, cells in rows), width
 
     present = [delimiter for delimiter in DELIMITERS if delimiter in text]
-    return max(present, key=merit) if len(present) > 1 else (present or [","])[0]
+    best = max(present, key=merit) if len(present) > 1 else (present or [","])[0]
+    return " " if _is_spaced(text, best, expected) else best
 
 
 def _header_index(rows: Rows, expected: Collection[str]) -> int:
@@ -101,8 +123,23 @@ def _header_index(rows: Rows, expected: Collection[str]) -> int:
     return found
 
 
+def _qualtrics_header(rows: Rows, *, first: bool) -> Header | None:
+    """Qualtrics writes the questions below the names, and in text files their import ids too."""
+    for index, (_, cells) in enumerate(rows[:1] if first else rows[:10]):
+        below = [row for _, row in rows[index + 1 : index + 3]]
+        ids = [any(map(IMPORT_ID.match, row[:3])) for row in below]
+        pairs = set(zip(map(str.strip, cells), below[0], strict=False)) if below else set()
+        titled = pairs & {("StartDate", "Start Date"), ("ResponseId", "Response ID")}
+        if (any(ids) and _extent(cells) == _extent(below[ids.index(True)])) or titled:
+            names = [cell.strip() for cell in cells]
+            return Header(index, names, len(names), "", ids.index(True) + 1 if any(ids) else 1)
+    return None
+
+
 def find_header(rows: Rows, expected: Collection[str], *, first: bool) -> Header:
     """Pick the header, or with `first` take the first row, and line it up with the data."""
+    if survey := _qualtrics_header(rows, first=first):
+        return survey
     index = 0 if first else _header_index(rows, expected)
     names = [cell.strip() for cell in rows[index][1]]
     body = [cells for _, cells in rows[index + 1 :]]

@@ -149,15 +149,21 @@ def _open_stream(
         from htc_cli.data.files.parquet import ParquetSource, Part
 
         return ParquetSource(name, [Part(stream.plain_path(cleanup), name, {})], options)
-    from htc_cli.data.files import foreign, tables
-
     if kind == "JSON Lines":
-        return tables.from_json_lines(stream, options)
+        from htc_cli.data.files.json_lines import from_json_lines
+
+        return from_json_lines(stream, options)
     if kind == "Arrow":
-        return tables.from_ipc(stream.plain_path(cleanup), name, options)
+        from htc_cli.data.files.tables import from_ipc
+
+        return from_ipc(stream.plain_path(cleanup), name, options)
     if kind == "Excel":
-        return foreign.from_workbook(stream.plain_path(cleanup), name, options, expected)
-    return foreign.from_statistics_file(stream.plain_path(cleanup), name, kind, options)
+        from htc_cli.data.files.workbooks import from_workbook
+
+        return from_workbook(stream.plain_path(cleanup), name, options, expected)
+    from htc_cli.data.files.foreign import from_statistics_file
+
+    return from_statistics_file(stream.plain_path(cleanup), name, kind, options)
 
 
 def reusable(data: object, cleanup: ExitStack) -> object:
@@ -187,6 +193,10 @@ def open_source(
         _check_overrides("in-memory", options)
         if "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame):
             yield tables.from_frame(data, options)
+        elif (polars := sys.modules.get("polars")) and isinstance(
+            data, polars.DataFrame | polars.LazyFrame
+        ):
+            yield tables.from_polars(data, polars, options)
         elif hasattr(data, "__arrow_c_stream__"):
             yield tables.from_table(pa.table(data), options)
         else:

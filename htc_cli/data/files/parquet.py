@@ -110,7 +110,7 @@ class ParquetSource(Source):
                     if arrow.is_text(column.type) or pa.types.is_dictionary(column.type):
                         column.validate(full=True)
                 for key in set(columns) - names:
-                    zeros = arrow.from_numpy(np.zeros(batch.num_rows, dtype=np.int8))
+                    zeros = arrow.from_numpy(np.zeros(batch.num_rows, dtype=np.int32))
                     found[key] = pa.DictionaryArray.from_arrays(
                         zeros, arrow.strings([part.keys[key]])
                     )

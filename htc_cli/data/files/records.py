@@ -80,3 +80,16 @@ def records(text: str, delimiter: str, first_line: int) -> Iterator[tuple[int, l
         if any(map(str.strip, cells)):
             yield line, cells
         line = first_line + reader.line_num
+
+
+def last_records(data: bytes, delimiter: str, count: int) -> list[list[str]]:
+    """The last records of a block of whole ones: this many, or fewer if they are long."""
+    start = len(data) - 1
+    for taken in range(count):
+        start = data.rfind(b"\n", 0, start)
+        if start < 0 or (taken > 8 and len(data) - start > 1 << 18):
+            break
+    tail = data[start + 1 :]
+    while start >= 0 and tail.count(b'"') % 2 and b"\n" in tail:  # it starts inside a quoted cell
+        tail = tail.partition(b"\n")[2]
+    return [cells for _, cells in records(tail.decode(), delimiter, 1)][-count:]

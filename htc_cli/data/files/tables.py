@@ -1,31 +1,70 @@
-"""Sources that are already columns: Arrow tables and files, data frames and JSON Lines."""
+"""Sources that are already columns: Arrow tables and files, and data frames."""
 
-import json
-from collections.abc import Callable, Iterator, Sequence
+import datetime
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
 from htc_cli.data import arrow
-from htc_cli.data.files.decoding import Decoder
-from htc_cli.data.files.streams import Stream
-from htc_cli.data.source import Chunk, ReadOptions, Source, unreadable
-from htc_cli.errors import InputError, Note, quoted
+from htc_cli.data.files.addresses import shown_name
+from htc_cli.data.source import Chunk, ReadOptions, Source, SummaryRow, unreadable
+from htc_cli.errors import InputError
 
 
-def _as_texts(series: Any) -> pa.Array:
+MAX_SPARSE_CELLS = 5_000_000
+LEAST_FILLED = 0.02
+
+
+def too_sparse(cells: int, filled: int) -> bool:
+    """Whether a grid would cost far more than the values in it."""
+    return cells > MAX_SPARSE_CELLS and filled < LEAST_FILLED * cells
+
+
+class Held(str):
+    """The text of a fraction that the source holds as a number, so its mark is not in doubt."""
+
+    __slots__ = ()
+
+
+def cell_text(value: object) -> str:
+    """A cell as it would be saved in a CSV file."""
+    if isinstance(value, float):
+        return "" if value != value else str(int(value)) if value.is_integer() else Held(value)
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return "" if value is None else str(value)
+
+
+def column_of(cells: Sequence[str], decimal: str | None) -> pa.Array:
+    """Cells as a column in which `--decimal` applies only to those that were typed as text."""
+    if decimal != "," or not any(type(cell) is Held for cell in cells):
+        return arrow.strings(cells)
+    if all(type(cell) is Held or not cell.lstrip("-").strip("0123456789") for cell in cells):
+        texts = arrow.strings(cells)
+        with suppress(pa.ArrowInvalid):
+            return arrow.blank_out(texts, arrow.among(texts, [""])).cast(pa.float64())
+    return arrow.strings([cell.replace(".", ",") if type(cell) is Held else cell for cell in cells])
+
+
+def _texts(series: Any) -> list[str]:
     pairs = zip(series, series.isna(), strict=True)
-    return arrow.strings(["" if gap else str(value) for value, gap in pairs])
+    return ["" if gap else (str if isinstance(x, str | int) else Held)(x) for x, gap in pairs]
 
 
 def plain(values: pa.Array) -> pa.Array:
     """The same values in a type that Arrow's compute functions all accept."""
     if pa.types.is_dictionary(values.type):
         kinds = plain(values.dictionary)
-        return pa.DictionaryArray.from_arrays(values.indices, kinds, ordered=values.type.ordered)
+        indices = values.indices.cast(pa.int32())  # joined chunks may need more room than each
+        if kinds.null_count:  # Arrow cannot join such dictionaries
+            return kinds.take(indices)
+        return pa.DictionaryArray.from_arrays(indices, kinds, ordered=values.type.ordered)
     if isinstance(values.type, pa.BaseExtensionType):
         if values.type.extension_name.startswith("pandas."):  # intervals and periods
-            return _as_texts(values.to_pandas())
+            return arrow.strings(_texts(values.to_pandas()))
         values = values.storage
     if pa.types.is_run_end_encoded(values.type):
         values = pa.compute.run_end_decode(values)
@@ -36,24 +75,33 @@ def plain(values: pa.Array) -> pa.Array:
     return values.cast(pa.float32()) if values.type == pa.float16() else values
 
 
+def plain_part(values: pa.ChunkedArray | pa.Array) -> pa.Array:
+    """A column as one plain array."""
+    if isinstance(values, pa.Array) or values.num_chunks < 2:
+        return plain(arrow.whole(values))
+    parts = list(map(plain, values.chunks))
+    if len({part.type for part in parts}) > 1:
+        parts = [p.dictionary_decode() if pa.types.is_dictionary(p.type) else p for p in parts]
+    return pa.concat_arrays(parts)
+
+
 class TableSource(Source):
-    """Columns in memory. `fetch` gives the column at a position, when it is first needed."""
+    """Columns in memory. `fetch` gives the columns at some positions, when they are needed."""
 
     def __init__(
         self,
         name: str,
         names: Sequence[str],
-        fetch: Callable[[int], pa.ChunkedArray | pa.Array],
+        fetch: Callable[[list[int]], Iterable[pa.ChunkedArray | pa.Array]],
         options: ReadOptions,
         place: Callable[[int], str] = lambda row: f"row {row + 1}",
     ) -> None:
         super().__init__(name, names, options)
         self.fetch, self.place = fetch, place
-        self.last_cells: Sequence[str] = ()
+        self.summaries: Sequence[SummaryRow] = ()
 
     def chunks(self, columns: Sequence[str]) -> Iterator[Chunk]:
-        positions = {name: index for index, name in enumerate(self.names)}
-        whole = {column: self.fetch(positions[column]) for column in columns}
+        whole = dict(zip(columns, self.fetch([self.positions[c] for c in columns]), strict=True))
         n_rows = len(whole[columns[0]])
         if n_rows == 0:
             raise InputError("empty_file", f"{self.name} has no rows.")
@@ -63,13 +111,16 @@ class TableSource(Source):
             def place(row: int, start: int = start) -> str:
                 return f"{self.name}, {self.place(start + row)}"
 
-            part = {name: plain(arrow.whole(values[start:end])) for name, values in whole.items()}
-            yield Chunk(part, end - start, place, end / n_rows, self.last_cells)
+            part = {name: plain_part(values[start:end]) for name, values in whole.items()}
+            summaries = [
+                s._replace(row=s.row - start) for s in self.summaries if start <= s.row < end
+            ]
+            yield Chunk(part, end - start, place, end / n_rows, summaries)
 
 
 def from_table(table: pa.Table, options: ReadOptions, name: str = "the table") -> TableSource:
     """An Arrow table."""
-    return TableSource(name, table.column_names, table.column, options)
+    return TableSource(name, table.column_names, partial(map, table.column), options)
 
 
 def from_frame(frame: Any, options: ReadOptions, name: str = "the data frame") -> TableSource:
@@ -83,9 +134,35 @@ def from_frame(frame: Any, options: ReadOptions, name: str = "the data frame") -
         try:
             return pa.array(series, from_pandas=True)
         except (pa.ArrowException, OverflowError):  # mixed types, or integers over 64 bits
-            return _as_texts(series)
+            return column_of(_texts(series), options.decimal)
 
-    return TableSource(name, list(map(str, frame.columns)), fetch, options)
+    return TableSource(name, list(map(str, frame.columns)), partial(map, fetch), options)
+
+
+def from_polars(frame: Any, polars: Any, options: ReadOptions) -> TableSource:
+    """A Polars frame. A lazy one is collected for the columns of a pass, all at once."""
+    name, query = "the data frame", frame.lazy()
+
+    def run(step: Callable[[], Any]) -> Any:
+        try:
+            return step()
+        except (polars.exceptions.PolarsError, OSError) as error:
+            reason = shown_name(str(error).strip().partition("\n")[0])
+            raise InputError("unreadable_file", f"Polars cannot compute {name}: {reason}") from None
+
+    def portable(position: int) -> Any:
+        """Arrow has neither 128-bit integers nor Python objects."""
+        column, kind = polars.nth(position), kinds[position]
+        if kind == polars.Object:
+            return column.map_elements(str, return_dtype=polars.String)
+        return column.cast(polars.String) if str(kind).endswith("Int128") else column
+
+    def fetch(positions: list[int]) -> list[pa.ChunkedArray]:
+        return list(run(query.select(list(map(portable, positions))).collect).to_arrow().columns)
+
+    schema = run(query.collect_schema)
+    kinds = schema.dtypes()
+    return TableSource(name, schema.names(), fetch, options)
 
 
 def from_ipc(path: str, name: str, options: ReadOptions) -> TableSource:
@@ -98,67 +175,17 @@ def from_ipc(path: str, name: str, options: ReadOptions) -> TableSource:
         opener = pa.ipc.open_file if file.read_at(6, 0) == b"ARROW1" else pa.ipc.open_stream
         return opener(file, options=pa.ipc.IpcReadOptions(included_fields=fields))
 
-    def fetch(position: int) -> pa.ChunkedArray:
+    def fetch(positions: list[int]) -> list[pa.ChunkedArray]:
+        fields = sorted(set(positions))
         try:
-            column = open_reader([position]).read_all().column(0)
-            column.validate(full=True)
+            table = open_reader(fields).read_all()
+            table.validate(full=True)
         except (pa.ArrowException, OSError) as error:
             raise unreadable(name, "Arrow", error) from None
-        return column
+        found = dict(zip(fields, table.columns, strict=True))
+        return [found[position] for position in positions]
 
     try:
         return TableSource(name, open_reader().schema.names, fetch, options)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise unreadable(name, "Arrow", error) from None
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, str):
-        return value
-    return "" if value is None else json.dumps(value)
-
-
-def from_json_lines(stream: Stream, options: ReadOptions) -> TableSource:
-    """One JSON object on each line. A key that a line lacks is missing there."""
-    notes: list[Note] = []
-    parse = json.JSONDecoder(
-        parse_int=str,
-        parse_float=str,
-        parse_constant=lambda word: None if word == "NaN" else word,
-        object_pairs_hook=tuple,
-    ).decode
-    columns: dict[str, list[str]] = {}
-    twice: set[str] = set()
-    lines: list[int] = []
-    for block, numbers in Decoder(stream, options.encoding, notes.append).blocks():
-        for line, text in enumerate(block.decode().split("\n"), numbers.start):
-            if not text.strip():
-                continue
-            try:
-                pairs = parse(text)
-            except (ValueError, RecursionError):
-                pairs = None
-            if not isinstance(pairs, tuple):
-                raise InputError(
-                    "corrupt_file",
-                    f"{stream.name}, line {line}: {quoted(text)} is not a whole JSON object. htc "
-                    "reads JSON Lines, with one object on each line; the file may be truncated.",
-                )
-            for key, value in pairs:
-                cells = columns.setdefault(key, [])
-                if len(cells) > len(lines):
-                    twice.add(key)
-                    continue
-                if len(cells) < len(lines):
-                    cells += [""] * (len(lines) - len(cells))
-                cells.append(_cell(value))
-            lines.append(line)
-    names = [*columns, *twice]
-
-    def fetch(position: int) -> pa.Array:
-        cells = columns[names[position]]
-        return arrow.strings(cells + [""] * (len(lines) - len(cells)))
-
-    source = TableSource(stream.name, names, fetch, options, lambda row: f"line {lines[row]}")
-    source.notes, source.conventions.guessed_encoding = notes, bool(notes)
-    return source

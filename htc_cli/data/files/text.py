@@ -11,10 +11,12 @@ import pyarrow.csv
 
 from htc_cli.data import arrow
 from htc_cli.data.files.decoding import MAX_LINE_BYTES, Decoder, count_lines
+from htc_cli.data.files.footers import ROWS_JUDGED, summary_rows
 from htc_cli.data.files.headers import find_delimiter, find_header, first_rows, header_notes
 from htc_cli.data.files.records import (
     examine,
     has_blank_row,
+    last_records,
     plain_at_a_glance,
     records,
     swallowed_rows,
@@ -25,6 +27,7 @@ from htc_cli.data.values.numbers import marks_in
 from htc_cli.errors import InputError, Note, counted, quoted
 
 SAMPLE_BYTES = 1 << 16
+SAMPLE_READ = 1 << 20
 
 
 def _after_lines(block: bytes, count: int) -> bytes:
@@ -50,19 +53,22 @@ class TextSource(Source):
         self.stream, self.notes, self.conventions = stream, [], Conventions(options)
         self.decoder = Decoder(stream, options.encoding, self._assumed_encoding)
         text, line = self._sample(1 + (options.skip or 0))
-        declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE)
+        declared = re.match(r'"?sep=([^"\n])"?[^\w\n]*\n', text, re.IGNORECASE)
         if declared:
             text, line = text[declared.end() :], line + 1
         self.delimiter = options.delimiter or (
             declared[1] if declared and declared[1].isascii() else find_delimiter(text, expected)
         )
+        text = self._unescaped(text.encode()).decode()
         rows = first_rows(text, self.delimiter, line)
         if not rows:
             after = f" after line {options.skip}" if options.skip else ""
             raise InputError("empty_file", f"{stream.name} is empty{after}.")
         self.header = find_header(rows, expected, first=options.skip is not None)
-        self.header_line, cells = rows[self.header.row]
-        self.data_line = self.header_line + 1 + sum(cell.count("\n") for cell in cells)
+        if self.delimiter == " " and self.header.names[:1] == [""]:  # write.table's row names
+            self.header = self.header._replace(extra_field="")
+        self.header_line, (last_line, cells) = rows[self.header.row][0], rows[self.header.last_row]
+        self.data_line = last_line + 1 + sum(cell.count("\n") for cell in cells)
         if examine(self._lines(text, line), self.delimiter).end == 0:
             raise self._unclosed_quote(self.header_line)
 
@@ -72,7 +78,7 @@ class TextSource(Source):
         self.conventions = conventions
         if self.delimiter != ",":
             conventions.decimal_commas_allowed = True
-            marks = marks_in(cell for _, row in rows[self.header.row + 1 :] for cell in row)
+            marks = marks_in(cell for _, row in rows[self.header.last_row + 1 :] for cell in row)
             if marks or self.delimiter == ";":
                 conventions.usual_mark = marks.pop() if len(marks) == 1 else None
 
@@ -81,19 +87,29 @@ class TextSource(Source):
         lines = text.split("\n", self.data_line - line)[self.header_line - line :]
         return ("\n".join(lines[: self.data_line - self.header_line]) + "\n").encode()
 
+    def _unescaped(self, data: bytes) -> bytes:
+        """R's write.table puts a backslash before a quote inside a cell."""
+        return data.replace(b'\\"', b'""') if self.delimiter == " " else data
+
     def _assumed_encoding(self, note: Note) -> None:
         self.notes.append(note)
         self.conventions.guessed_encoding = True
 
     def _sample(self, start: int) -> tuple[str, int]:
         """The first lines from line `start`, and the number of the first that is not empty."""
-        for block, lines in self.decoder.blocks():
+        body, size = b"", 0
+        for block, lines in self.decoder.blocks(SAMPLE_READ):
             rest = _after_lines(block, start - lines.start)
-            if body := rest.lstrip(b"\n"):
-                size = max(SAMPLE_BYTES, 30 * body.find(b"\n"))
-                text = body[: body.find(b"\n", size) + 1 or len(body)].decode()
-                return text, max(start, lines.start) + len(rest) - len(body)
-        return "", start
+            if not body:
+                body = rest.lstrip(b"\n")
+                start = max(start, lines.start) + len(rest) - len(body)
+                size = min(max(SAMPLE_BYTES, 30 * body.find(b"\n")), MAX_LINE_BYTES)
+                size += max(0, body.find(b"ImportId"))  # Qualtrics' questions may be long
+            else:
+                body += rest
+            if len(body) > size:
+                break
+        return body[: body.find(b"\n", size) + 1 or len(body)].decode(), start
 
     @property
     def header_place(self) -> str:
@@ -117,8 +133,7 @@ class TextSource(Source):
         )
 
     def chunks(self, columns: Sequence[str]) -> Iterator[Chunk]:
-        fields = {name: index for index, name in enumerate(self.names)}
-        wanted = {column: fields[column] for column in columns}
+        wanted = {column: self.positions[column] for column in columns}
         empty = True
         for data, line, table in self._whole_records(wanted):
             if (chunk := self._chunk(data, line, table, wanted)).n_rows:
@@ -133,7 +148,7 @@ class TextSource(Source):
         """Blocks cut between records, each with its first line and, if it is tidy, its cells."""
         carry, line, hopeful = b"", self.data_line, True
         for block, lines in self.decoder.blocks():
-            data = carry + _after_lines(block, self.data_line - lines.start)
+            data = carry + self._unescaped(_after_lines(block, self.data_line - lines.start))
             if not data:
                 continue
             # If every line comes out as one row, the quotes need no closer look.
@@ -165,12 +180,11 @@ class TextSource(Source):
     ) -> Chunk:
         if table is not None:
             columns = {name: arrow.whole(table[str(index)]) for name, index in wanted.items()}
-            n_rows, tail = table.num_rows, data[-SAMPLE_BYTES:].rstrip(b"\n").rpartition(b"\n")[2]
-            last = tail.decode(errors="ignore").replace('"', "").split(self.delimiter)
+            n_rows = table.num_rows
         else:
             rows = list(self._checked_records(data, line))
             columns = {name: arrow.strings([row[i] for row in rows]) for name, i in wanted.items()}
-            n_rows, last = len(rows), rows[-1] if rows else []
+            n_rows = len(rows)
 
         @cache
         def lines() -> list[int]:
@@ -179,7 +193,9 @@ class TextSource(Source):
         def place(row: int) -> str:
             return f"{self.name}, line {lines()[min(row, len(lines()) - 1)]}"
 
-        return Chunk(columns, n_rows, place, self.stream.share, last)
+        last_rows = last_records(data, self.delimiter, ROWS_JUDGED) if self.decoder.at_end else []
+        summaries = summary_rows(self.names, last_rows, n_rows)
+        return Chunk(columns, n_rows, place, self.stream.share, summaries)
 
     def _check_quoted_breaks(self, data: bytes, line: int) -> None:
         before = swallowed_rows(data, self.delimiter, len(self.names))
