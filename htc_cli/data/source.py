@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from htc_cli.arrays import Bools
 from htc_cli.data import arrow
-from htc_cli.errors import InputError, Note, listed, quoted, suggestion
+from htc_cli.errors import InputError, Note, listed, quoted, suggestion, usage
 
 
 class ReadOptions(NamedTuple):
@@ -39,6 +39,16 @@ class Conventions:
         self.usual_mark: str | None = "."  # the file's decimal mark; None if it is unclear
         self.guessed_encoding = False
         self.value_labels: dict[str, dict[str, str]] = {}  # by column, in the order of the values
+        self.mark_is_shown = False  # whether some cell can be read with only one decimal mark
+
+    def pool(self, files: Sequence["Conventions"]) -> None:
+        """Settle on what holds for several text files."""
+        self.decimal_commas_allowed = any(file.decimal_commas_allowed for file in files)
+        self.guessed_encoding = any(file.guessed_encoding for file in files)
+        self.mark_is_shown = any(file.mark_is_shown for file in files)
+        shown = [file for file in files if file.mark_is_shown or not file.decimal_commas_allowed]
+        marks = {file.usual_mark for file in shown or files}
+        self.usual_mark = marks.pop() if len(marks) == 1 else None
 
 
 class SummaryRow(NamedTuple):
@@ -95,8 +105,12 @@ def _joined(chunks: Sequence[Chunk]) -> Chunk:
     return Chunk(columns, int(starts[-1]), place, chunks[-1].share, summaries)
 
 
-def _types(chunk: Chunk) -> list[pa.DataType]:
-    return [column.type for column in chunk.columns.values()]
+def _types(chunk: Chunk) -> list[object]:
+    """Joining ordered categories that differ would lose their order."""
+    return [
+        (column.type, column.dictionary) if getattr(column.type, "ordered", False) else column.type
+        for column in chunk.columns.values()
+    ]
 
 
 def at_least(rows: Callable[[], int], chunks: Iterator[Chunk]) -> Iterator[Chunk]:
@@ -142,7 +156,8 @@ def read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk, None, None]:
         thread.join()
 
 
-def _name_key(name: str) -> str:
+def name_key(name: str) -> str:
+    """A column's name, less letter case and outer spaces."""
     return unicodedata.normalize("NFC", name.strip()).casefold()
 
 
@@ -160,7 +175,7 @@ class Source:
         self._loose: dict[str, list[str]] = {}
         for column in filter(None, self.names):
             self._exact.setdefault(column, []).append(column)
-            self._loose.setdefault(_name_key(column), []).append(column)
+            self._loose.setdefault(name_key(column), []).append(column)
 
     @property
     def chunk_rows(self) -> int:
@@ -172,17 +187,24 @@ class Source:
         """The rows of these columns, in order."""
         raise NotImplementedError
 
+    def pieces(self) -> list["Source"]:
+        """The source cut into consecutive pieces, which other processes can open and read."""
+        raise usage(
+            f"--scheduler reads only Parquet and delimited text, and {self.name} is neither. "
+            "Convert the data, or leave out --scheduler."
+        )
+
     def column_type(self, column: str) -> pa.DataType | None:
         """The column's type, if the source knows it without reading rows."""
         return None
 
     def has(self, typed: str) -> bool:
         """Whether some column has this name, apart from letter case and outer spaces."""
-        return _name_key(typed) in self._loose
+        return name_key(typed) in self._loose
 
     def resolve(self, typed: str) -> str:
         """The one column that the user means."""
-        found = self._exact.get(typed) or self._loose.get(_name_key(typed), [])
+        found = self._exact.get(typed) or self._loose.get(name_key(typed), [])
         if len(found) > 1:
             remedy = "Rename one" if len(set(found)) == 1 else "Type one name exactly"
             raise InputError(

@@ -167,6 +167,7 @@ def test_quick_errors(monkeypatch):
     path, address = write_parts(dataset(), 2), free_address()
     refused(f"ttest {path} x -c c --scheduler {address}", 2, address)
     refused(f"wilcox {path} x -c c --scheduler {address}", 2, "needs all the rows")
-    refused(f"ttest {PUPILS} score -c school --scheduler {address}", 2, "Parquet")
+    dataset().to_feather("data.arrow")
+    refused(f"ttest data.arrow x -c c --scheduler {address}", 2, "Parquet and delimited text")
     monkeypatch.setitem(sys.modules, "distributed", None)
     refused(f"ttest {path} x -c c --scheduler local", 2, "pip install")

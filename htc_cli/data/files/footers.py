@@ -47,7 +47,9 @@ def _summaries_in(rows: Sequence[Sequence[str]], field: int) -> list[int]:
     numbered = all(_has_digit(row[field]) for row in body if row[field])
     numbered &= any(row[field] for row in body)
     full = [i for i, cells in enumerate(zip(*body, strict=True)) if all(cells)]
-    sure, unsure, start = [], [], len(rows)
+    sure: list[int] = []
+    unsure: list[int] = []
+    start = len(rows)
     for index in range(len(rows) - 1, 0, -1):
         label = labels[index]
         odd = not all(rows[index][i] for i in full) or (numbered and not _has_digit(label))
@@ -64,12 +66,12 @@ def _summaries_in(rows: Sequence[Sequence[str]], field: int) -> list[int]:
     ]
     if not sure and len(unsure) < 2:
         return []
+    named = sure + unsure
+    # Below the first, a row of any name is a summary too if it has more than a name.
     return [
         index
-        for index in range(min(sure + unsure), len(rows))
-        if index in sure
-        or (labels[index] and any(rows[index][:field] + rows[index][field + 1 :]))
-        or index in unsure
+        for index in range(min(named), len(rows))
+        if index in named or (labels[index] and sum(map(bool, rows[index])) > 1)
     ]
 
 
@@ -129,7 +131,7 @@ class Footer:
 
         def is_rare(row: SummaryRow) -> bool:
             codes = by_name.get(row.column)
-            return codes is None or np.count_nonzero(codes == codes[row.row]) <= MOST_REPEATS
+            return codes is None or int(np.count_nonzero(codes == codes[row.row])) <= MOST_REPEATS
 
         def is_used(row: SummaryRow) -> bool:
             return all(codes[row.row] != MISSING for codes in plain.values())

@@ -70,6 +70,8 @@ def _is_spaced(text: str, other: str, expected: Collection[str]) -> bool:
     if " " not in first or other in first or first.casefold() in expected:
         return False
     header, *body = [cells for _, cells in first_rows(text, " ", 1)] or [[]]
+    if any(cell.endswith(other) for cells in body[:1] for cell in cells):
+        return False  # a title, above a table with spaces after its separators
     alike = {_extent(cells) - _extent(header) for cells in body} in ({0}, {1})
     numeric = any(NUMBER_LIKE.fullmatch(cell) for cells in body for cell in cells)
     return _matches(header, expected) == len(expected) > 1 or (alike and numeric)
@@ -88,7 +90,7 @@ def find_delimiter(text: str, expected: Collection[str]) -> str:
 
     present = [delimiter for delimiter in DELIMITERS if delimiter in text]
     best = max(present, key=merit) if len(present) > 1 else (present or [","])[0]
-    return " " if _is_spaced(text, best, expected) else best
+    return " " if _is_spaced(text, best, expected) and not merit(best)[0] else best
 
 
 def _header_index(rows: Rows, expected: Collection[str]) -> int:

@@ -1,154 +1,51 @@
 """From a path, a frame or a table to a source. A file's content, not its name, picks the reader."""
 
 import os
+import re
 import sys
-from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 
 import pyarrow as pa
 
-from htc_cli.data.files.decoding import declared_encoding
-from htc_cli.data.files.streams import Stream, cannot_open
-from htc_cli.data.source import ReadOptions, Source
-from htc_cli.errors import InputError, Note, listed, suggestion, usage
+from htc_cli.data.files.kinds import check_overrides, kind_of, refuse_unread
+from htc_cli.data.files.listing import (
+    File,
+    Listing,
+    for_each,
+    input_files,
+    list_files,
+    refuse_managed_tables,
+)
+from htc_cli.data.files.streams import Stream
+from htc_cli.data.source import ReadOptions, Source, name_key
+from htc_cli.errors import InputError, Note, listed, usage
 
-SIGNATURES = {
-    b"PAR1\x15": "Parquet",
-    b"ARROW1": "Arrow",
-    b"FEA1": "Arrow",
-    b"\xff\xff\xff\xff": "Arrow",
-    b"PK\x03\x04": "Excel",
-    b"\xd0\xcf\x11\xe0": "Excel",
-    b"<stata_dta>": "Stata",
-    **{bytes([version, order, 1, 0]): "Stata" for version in (113, 114, 115) for order in (1, 2)},
-    b"$FL2": "SPSS",
-    b"$FL3": "SPSS",
-    bytes(12) + b"\xc2\xea\x81\x60": "SAS",
-    b"HEADER RECORD*******LIB": "SAS transport",
-}
-# The overrides that mean something for each kind of file, beside --na and --keep-na-label.
-OVERRIDES = {
-    "text": ("delimiter", "decimal", "encoding", "skip"),
-    "JSON Lines": ("decimal", "encoding"),
-    "Excel": ("decimal", "skip", "sheet"),
-    **dict.fromkeys(("SPSS", "SAS", "SAS transport"), ("decimal", "encoding")),
-}
+__all__ = ["input_files", "open_source", "reusable"]
+
 PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
-
-
-def _kind(head: bytes) -> str:
-    for signature, kind in SIGNATURES.items():
-        if head.startswith(signature):
-            return kind
-    if head.startswith(b"PAR1") and (b"\0" in head or b"\n" not in head):
-        return "Parquet"
-    start = "".join(head.decode(declared_encoding(head) or "utf-8", "ignore").split())
-    return "JSON Lines" if start.lstrip("\ufeff").startswith(('{"', "{}", '[{"')) else "text"
-
-
-def _check_overrides(kind: str, options: ReadOptions) -> None:
-    for option in ("delimiter", "decimal", "encoding", "skip", "sheet"):
-        if getattr(options, option) is not None and option not in OVERRIDES.get(kind, ("decimal",)):
-            raise usage(f"--{option} does not apply to {kind} input. Leave it out.")
-
-
-def _hidden(name: str) -> bool:
-    return name.startswith((".", "_")) and "=" not in name
-
-
-def input_files(path: str) -> list[str]:
-    """The files that a path, a folder or a glob stands for."""
-    if os.path.isdir(path):
-        if os.path.isdir(os.path.join(path, "_delta_log")):
-            raise InputError(
-                "unreadable_file",
-                f"{path} is a Delta table, whose folder also holds deleted rows. "
-                "Export it as plain Parquet.",
-            )
-        found = []
-        for folder, inner, names in os.walk(path, followlinks=True, onerror=_refuse):
-            inner[:] = [name for name in inner if not _hidden(name)]
-            found += [os.path.join(folder, name) for name in names if not _hidden(name)]
-        return sorted(found)
-    if path == "-" or os.path.lexists(path):
-        return [path]
-    import glob
-
-    typed = {part.split("*")[0] for part in path.split(os.sep) if _hidden(part)}
-    matches = [
-        match
-        for match in glob.glob(path, recursive=True)
-        if all(part.startswith(tuple(typed)) for part in match.split(os.sep) if _hidden(part))
-    ]
-    return sorted({file for match in matches for file in input_files(match)})
-
-
-def _refuse(error: OSError) -> None:
-    raise cannot_open(error.filename, error)
-
-
-def _not_found(path: str) -> InputError:
-    if os.path.isdir(path):
-        return InputError("unreadable_file", f"the folder {path} holds no Parquet files.")
-    folder, name = os.path.split(path)
-    try:
-        near = suggestion(name, os.listdir(folder or "."))
-    except OSError:
-        near = ""
-    advice = near if near.startswith("Did") else "Check the path."
-    return InputError("unreadable_file", f"no such file: {path}. {advice}")
-
-
-def _data_set(path: str, files: list[str], options: ReadOptions, cleanup: ExitStack) -> Source:
-    """The Parquet files of a folder or a glob."""
-    from htc_cli.data.files.parquet import ParquetSource, Part, partition_keys
-
-    _check_overrides("Parquet", options)
-    folder = os.path.isdir(path)
-    parts, others = [], []
-    for file in files:
-        if file.endswith(PARQUET_SUFFIXES) or _kind(Stream(file, cleanup).head(512)) == "Parquet":
-            keys = partition_keys(os.path.relpath(file, path) if folder else file)
-            parts.append(Part(file, file, keys))
-        else:
-            others.append(file)
-    if not parts or (others and not folder):
-        raise InputError(
-            "unreadable_file",
-            f"{path} stands for files that are not Parquet: {listed(others, 3)}. "
-            "Only Parquet can be read from several files; name one file, or join them first.",
-        )
-    source = ParquetSource(path, parts, options)
-    if others:
-        message = f"files that are not Parquet were left out: {listed(others, 3)}. "
-        source.notes.append(Note("skipped_files", message + "If they hold rows, convert them."))
-    return source
-
-
-def _open_path(
-    path: str, options: ReadOptions, expected: Collection[str], cleanup: ExitStack
-) -> Source:
-    files = input_files(path)
-    if not files:
-        raise _not_found(path)
-    if files != [path] and (len(files) > 1 or os.path.isdir(path) or "=" in files[0]):
-        return _data_set(path, files, options, cleanup)
-    return _open_stream(Stream(files[0], cleanup), options, expected, cleanup)
+COMPRESSED = r"(\.(gz|gzip|bz2|xz|zst|zstd))?$"
+TABLE_NAME = re.compile(r"\.(csv|tsv|tab|psv|jsonl|ndjson)" + COMPRESSED, re.IGNORECASE)
+TEXT_NAME = re.compile(r"(\.(txt|dat|json)|(^|[/\\])[^./\\]*)" + COMPRESSED, re.IGNORECASE)
+TEXT_KINDS = ("text", "JSON Lines")
 
 
 def _open_stream(
     stream: Stream, options: ReadOptions, expected: Collection[str], cleanup: ExitStack
 ) -> Source:
-    kind, name = _kind(stream.head(512)), stream.name
-    _check_overrides(kind, options)
+    kind, name = kind_of(stream), stream.name
+    if kind == "text":
+        refuse_unread(stream)
+    check_overrides(kind, options)
     if kind == "text":
         from htc_cli.data.files.text import TextSource
 
         return TextSource(stream, options, expected)
     if kind == "Parquet":
-        from htc_cli.data.files.parquet import ParquetSource, Part
+        from htc_cli.data.files.parquet import ParquetSource
 
-        return ParquetSource(name, [Part(stream.plain_path(cleanup), name, {})], options)
+        file = File(stream.plain_path(cleanup), name, {}) if stream.compression else stream.file
+        return ParquetSource(name, [file], options)
     if kind == "JSON Lines":
         from htc_cli.data.files.json_lines import from_json_lines
 
@@ -166,40 +63,137 @@ def _open_stream(
     return from_statistics_file(stream.plain_path(cleanup), name, kind, options)
 
 
+def _left_out(files: Sequence[File], why: str) -> list[Note]:
+    names = listed([file.name for file in files], 3)
+    message = (
+        f"files that {why} were left out: {names}. If they should hold rows, mend or convert them."
+    )
+    return [Note("skipped_files", message)] if files else []
+
+
+def _text_set(
+    listing: Listing,
+    streams: Sequence[Stream],
+    options: ReadOptions,
+    expected: Collection[str],
+    cleanup: ExitStack,
+) -> Source:
+    """A glob takes every file. A folder may also hold notes, logs and backups."""
+    from htc_cli.data.files.sets import TextSet
+
+    by_name = {stream.name: stream for stream in streams}
+    sure = {name for name in by_name if listing.form == "glob" or TABLE_NAME.search(name)}
+    likely = {name for name in by_name if TEXT_NAME.search(name)}
+    if not sure:
+        sure = {name for name in likely if "readme" not in os.path.basename(name).lower()}
+
+    def member(file: File) -> Source | None:
+        stream = by_name[file.name]
+        if file.name not in sure and (file.name not in likely or kind_of(stream) not in TEXT_KINDS):
+            return None
+        if kind_of(stream) not in TEXT_KINDS:
+            raise InputError(
+                "unreadable_file",
+                f"{listing.name} takes in the {kind_of(stream)} file {file.name}. Several files "
+                "must be all Parquet or all text; give a glob that leaves it out.",
+            )
+        try:
+            return _open_stream(stream, options, expected, cleanup)
+        except InputError as error:
+            if file.name in sure and error.code != "empty_file":
+                raise
+            return None
+
+    opened = list(zip(listing.files, for_each(member, listing.files), strict=True))
+    known = {name_key(c) for f, s in opened if s and f.name in sure for c in s.names if c}
+    members = [
+        (file, source)
+        for file, source in opened
+        if source
+        and (file.name in sure or len(known.intersection(map(name_key, source.names))) > 1)
+    ]
+    if not members:
+        raise InputError(
+            "unreadable_file",
+            f"{listing.name} holds no Parquet or text tables, only {listed(list(by_name), 3)}. "
+            "Name one file, or give a glob.",
+        )
+    source, taken = TextSet(listing.name, members, options), {file.name for file, _ in members}
+    others = [file for file in listing.files if file.name not in taken]
+    source.notes += _left_out(others, "are empty or unlike the others")
+    return source
+
+
+def _data_set(
+    listing: Listing, options: ReadOptions, expected: Collection[str], cleanup: ExitStack
+) -> Source:
+    """The files of a folder or a glob: the Parquet ones if there are any, or else the text."""
+    unnamed = [file for file in listing.files if not file.name.endswith(PARQUET_SUFFIXES)]
+    streams = list(for_each(lambda file: Stream(file, cleanup), unnamed))
+    others = {stream.name for stream in streams if kind_of(stream) != "Parquet"}
+    parquet = [file for file in listing.files if file.name not in others]
+    if parquet:
+        refuse_managed_tables(parquet)
+    if listing.form == "glob" and len(listing.files) == 1 and not listing.files[0].keys:
+        return _open_stream(Stream(listing.files[0], cleanup), options, expected, cleanup)
+    if not parquet:
+        return _text_set(listing, streams, options, expected, cleanup)
+    if others and listing.form == "glob":
+        raise InputError(
+            "unreadable_file",
+            f"{listing.name} also takes in files that are not Parquet: "
+            f"{listed(sorted(others), 3)}. "
+            "Several files must be all Parquet or all text; give a glob that leaves some out.",
+        )
+    from htc_cli.data.files.parquet import ParquetSource
+
+    check_overrides("Parquet", options)
+    source = ParquetSource(listing.name, parquet, options)
+    source.notes += _left_out([file for file in unnamed if file.name in others], "are not Parquet")
+    return source
+
+
+def _in_memory(data: object, options: ReadOptions) -> Source:
+    from htc_cli.data.files import tables
+
+    check_overrides("in-memory", options)
+    pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
+    if pandas and isinstance(data, pandas.DataFrame):
+        return tables.from_frame(data, options)
+    if polars and isinstance(data, polars.DataFrame | polars.LazyFrame):
+        return tables.from_polars(data, polars, options)
+    if hasattr(data, "__arrow_c_stream__"):
+        with suppress(pa.ArrowInvalid):  # a single column offers a stream too
+            return tables.from_table(pa.table(data), options)
+    raise usage(
+        "data must be a path, a pandas or Polars frame, or an Arrow table, "
+        f"not {type(data).__name__}."
+    )
+
+
 def reusable(data: object, cleanup: ExitStack) -> object:
     """Data that can be opened more than once, even if it comes down a pipe."""
     if not isinstance(data, str | os.PathLike):
         return data
     path = os.fsdecode(data)
     is_pipe = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
-    return Stream(path, cleanup) if path == "-" or is_pipe else path
+    return Stream(list_files(path).files[0], cleanup) if path == "-" or is_pipe else path
 
 
 @contextmanager
 def open_source(
     data: object, options: ReadOptions, expected: Collection[str] = ()
 ) -> Iterator[Source]:
-    """Open a path, a pandas frame or an Arrow table. `expected` names help to find the header."""
+    """Open a path, an address, a frame or a table. `expected` names help to find the header."""
     names = {name.strip().casefold() for name in expected}
-    if isinstance(data, Stream):
-        with ExitStack() as cleanup:
+    with ExitStack() as cleanup:
+        if isinstance(data, str | os.PathLike):
+            listing = list_files(os.fsdecode(data))
+            if listing.form != "file":
+                yield _data_set(listing, options, names, cleanup)
+                return
+            data = Stream(listing.files[0], cleanup)
+        if isinstance(data, Stream):
             yield _open_stream(data, options, names, cleanup)
-    elif isinstance(data, str | os.PathLike):
-        with ExitStack() as cleanup:
-            yield _open_path(os.fsdecode(data), options, names, cleanup)
-    else:
-        from htc_cli.data.files import tables
-
-        _check_overrides("in-memory", options)
-        if "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame):
-            yield tables.from_frame(data, options)
-        elif (polars := sys.modules.get("polars")) and isinstance(
-            data, polars.DataFrame | polars.LazyFrame
-        ):
-            yield tables.from_polars(data, polars, options)
-        elif hasattr(data, "__arrow_c_stream__"):
-            yield tables.from_table(pa.table(data), options)
         else:
-            raise usage(
-                f"data must be a path, a pandas frame or an Arrow table, not {type(data).__name__}."
-            )
+            yield _in_memory(data, options)

@@ -3,36 +3,30 @@
 import copy
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
-from urllib.parse import unquote
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from htc_cli.data import arrow
-from htc_cli.data.files.tables import plain
+from htc_cli.data.files.listing import File, cannot_open, for_each
+from htc_cli.data.files.sets import FileSet, repeated
+from htc_cli.data.files.tables import learn_pandas_types, plain
 from htc_cli.data.source import Chunk, ReadOptions, Source, unreadable
 from htc_cli.errors import InputError, quoted
 
-NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
 SMALL_DICTIONARY = 1 << 16  # bytes; reading a larger one as a dictionary is slower than not
+UNITS = ("s", "ms", "us", "ns")
+STORE_FAILURE = ("AWS Error", "google::cloud", "Azure Error", "When reading")
 
 
 class Part(NamedTuple):
     """A file, or some consecutive row groups of it."""
 
-    path: str
-    name: str
-    keys: dict[str, str]
+    file: File
     row_groups: range | None = None
     first_row: int = 0
-
-
-def partition_keys(path: str) -> dict[str, str]:
-    """The `key=value` folders on a path."""
-    pairs = [folder.partition("=") for folder in os.path.dirname(path).split(os.sep)]
-    return {unquote(k): "" if v == NULL_KEY else unquote(v) for k, sign, v in pairs if sign and k}
 
 
 def _few_valued(file: pq.ParquetFile, columns: Sequence[str]) -> list[str]:
@@ -52,91 +46,180 @@ def _few_valued(file: pq.ParquetFile, columns: Sequence[str]) -> list[str]:
     return found
 
 
-class ParquetSource(Source):
+@contextmanager
+def _reading(file: File) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        if file.store and any(sign in str(error) for sign in STORE_FAILURE):
+            raise file.store.failure(file.name, error) from None
+        if isinstance(error, FileNotFoundError | PermissionError):
+            raise cannot_open(file.name, error) from None
+        raise unreadable(file.name, "Parquet", error) from None
+
+
+def _handle(file: File) -> pa.NativeFile:
+    return (
+        file.store.open(file.path, file.size) if file.store else pa.OSFile(os.fsencode(file.path))
+    )
+
+
+def _open(file: File, handle: pa.NativeFile | None = None, **options: object) -> pq.ParquetFile:
+    """From a store, each column of a row group is fetched in one request."""
+    with _reading(file):
+        return pq.ParquetFile(
+            handle or _handle(file),
+            pre_buffer=False,
+            buffer_size=0 if file.store else 1 << 16,
+            page_checksum_verification=True,
+            **options,
+        )
+
+
+def _schema(file: File) -> pa.Schema:
+    with _reading(file):
+        schema = _open(file).schema_arrow
+        return (
+            _open(file).schema_arrow if learn_pandas_types(schema) else schema
+        ).remove_metadata()
+
+
+def _row_group_sizes(file: File) -> list[int]:
+    metadata = _open(file).metadata
+    return [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
+
+
+def _common_type(kinds: Sequence[pa.DataType]) -> pa.DataType | None:
+    """The type in which values that have a unit or a scale mean the same in every file."""
+    first = kinds[0]
+    if all(pa.types.is_decimal(kind) for kind in kinds):
+        return pa.decimal256(76, max(kind.scale for kind in kinds))
+    if all(pa.types.is_time(kind) for kind in kinds):
+        return pa.time64("ns")
+    if not all(hasattr(kind, "unit") and kind.id == first.id for kind in kinds):
+        return None
+    unit = max((kind.unit for kind in kinds), key=UNITS.index)
+    if pa.types.is_duration(first):
+        return pa.duration(unit)
+    return pa.timestamp(unit, first.tz) if len({not kind.tz for kind in kinds}) == 1 else None
+
+
+def _in_unit(values: pa.Array, kind: pa.DataType) -> pa.Array:
+    """A date such as 9999-12-31 does not fit in nanoseconds, and keeps its own unit."""
+    if pa.types.is_timestamp(values.type):
+        with suppress(pa.ArrowInvalid):
+            return values.cast(kind)
+        return values.cast(pa.timestamp(values.type.unit, kind.tz))
+    return values.cast(kind)
+
+
+def _is_plain_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or kind == pa.float64())
+
+
+class ParquetSource(FileSet):
     """Rows are read a batch at a time, and only for the columns asked for."""
 
-    def __init__(self, name: str, parts: Sequence[Part], options: ReadOptions) -> None:
-        self.parts = list(parts)
-        schema = self._open(parts[0]).schema_arrow
-        self.types = {field.name: field.type for field in schema}
-        keys = dict.fromkeys(key for part in parts for key in part.keys if key not in self.types)
-        super().__init__(name, [*schema.names, *keys], options)
-
-    @staticmethod
-    def _open(part: Part, **options: object) -> pq.ParquetFile:
-        try:
-            return pq.ParquetFile(
-                pa.OSFile(os.fsencode(part.path)),
-                pre_buffer=False,
-                buffer_size=1 << 16,
-                page_checksum_verification=True,
-                **options,
-            )
-        except (pa.ArrowException, OSError, UnicodeError) as error:
-            raise unreadable(part.name, "Parquet", error) from None
+    def __init__(self, name: str, files: Sequence[File], options: ReadOptions) -> None:
+        self.parts = [Part(file) for file in files]
+        layouts: list[tuple[pa.Schema, File]] = []  # each schema that differs from the one before
+        headers, header = [], ()
+        for file, schema in zip(files, for_each(_schema, files), strict=True):
+            if not layouts or not schema.equals(layouts[-1][0]):
+                layouts.append((schema, file))
+                header = tuple(schema.names)
+            headers.append(header)
+        super().__init__(name, files, headers, options)
+        self.types: dict[str, dict[pa.DataType, str]] = {}  # each with a file that has it
+        for schema, file in layouts:
+            own = dict(zip(schema.names, schema.types, strict=True))
+            names = self._found(self.names, schema.names) if len(layouts) > 1 else None
+            for column in names or own:
+                for theirs in names[column] if names else [column]:
+                    kinds = self.types.setdefault(column, {})
+                    if not pa.types.is_null(own[theirs]):
+                        kinds.setdefault(own[theirs], file.name)
 
     def column_type(self, column: str) -> pa.DataType | None:
-        return self.types.get(column)
+        kinds = list(self.types.get(column, ()))
+        if len(kinds) < 2:
+            return kinds[0] if kinds else None
+        return pa.float64() if all(map(_is_plain_number, kinds)) else _common_type(kinds)
+
+    def _casts(self, columns: Sequence[str]) -> dict[str, pa.DataType]:
+        """The columns that files store in different units, each with the finest of them."""
+        casts = {}
+        for column in columns:
+            kinds = self.types.get(column, {})
+            if len(kinds) < 2:
+                continue
+            if common := _common_type(list(kinds)):
+                casts[column] = common
+            elif any(pa.types.is_duration(k) or getattr(k, "tz", None) for k in kinds):
+                stored = ", ".join(f"{kind} in {name}" for kind, name in list(kinds.items())[:4])
+                raise InputError(
+                    "bad_cell",
+                    f"column {quoted(column)} is stored as {stored}, and these cannot be put in "
+                    "one unit. Save them as one type, or give a glob that leaves some out.",
+                )
+        return casts
 
     def chunks(self, columns: Sequence[str]) -> Iterator[Chunk]:
-        empty = True
+        empty, casts = True, self._casts(columns)
         for index, part in enumerate(self.parts):
-            for chunk in self._read(part, columns):
-                empty = False
-                yield chunk._replace(share=(index + chunk.share) / len(self.parts))
+            with _reading(part.file):
+                for chunk in self._read(part, columns, casts):
+                    empty = False
+                    yield chunk._replace(share=(index + chunk.share) / len(self.parts))
         if empty:
             raise InputError("empty_file", f"{self.name} has no rows.")
 
-    def _read(self, part: Part, columns: Sequence[str]) -> Iterator[Chunk]:
-        file = self._open(part)
-        names = set(file.schema_arrow.names)
-        stored = [column for column in columns if column in names]
-        for column in columns:
-            if column not in names and column not in part.keys:
-                raise InputError(
-                    "unknown_column",
-                    f"{part.name} lacks the column {quoted(column)}, which other files of "
-                    f"{self.name} have. Give a glob that leaves it out.",
-                )
-        file = self._open(part, metadata=file.metadata, read_dictionary=_few_valued(file, stored))
+    def _read(
+        self, part: Part, columns: Sequence[str], casts: dict[str, pa.DataType]
+    ) -> Iterator[Chunk]:
+        name, handle = part.file.name, _handle(part.file)
+        file = _open(part.file, handle)
+        if file.metadata.num_rows == 0:
+            return
+        if learn_pandas_types(schema := file.schema_arrow):
+            file = _open(part.file, handle)
+        stored, constant = self._locate(columns, part.file, schema.names, name)
+        own = list(stored.values())
+        file = _open(
+            part.file, handle, metadata=file.metadata, read_dictionary=_few_valued(file, own)
+        )
         start = part.first_row
-        try:
-            batches = file.iter_batches(
-                self.chunk_rows, part.row_groups, stored, use_threads=len(stored) > 8
-            )
-            for batch in batches if file.metadata.num_rows else ():
-                found = dict(zip(batch.schema.names, map(plain, batch.columns), strict=True))
-                for column in found.values():
-                    if arrow.is_text(column.type) or pa.types.is_dictionary(column.type):
-                        column.validate(full=True)
-                for key in set(columns) - names:
-                    zeros = arrow.from_numpy(np.zeros(batch.num_rows, dtype=np.int32))
-                    found[key] = pa.DictionaryArray.from_arrays(
-                        zeros, arrow.strings([part.keys[key]])
-                    )
+        threads = len(own) > 8 or bool(part.file.store)
+        for batch in file.iter_batches(self.chunk_rows, part.row_groups, own, use_threads=threads):
+            read = dict(zip(batch.schema.names, batch.columns, strict=True))
+            found = {column: repeated(label, batch.num_rows) for column, label in constant.items()}
+            for column, theirs in stored.items():
+                values = read[theirs]
+                if column in casts:
+                    values = _in_unit(values, casts[column])
+                found[column] = values = plain(values)
+                if arrow.is_text(values.type) or pa.types.is_dictionary(values.type):
+                    values.validate(full=True)
 
-                def place(row: int, start: int = start) -> str:
-                    return f"{part.name}, row {start + row + 1}"
+            def place(row: int, start: int = start) -> str:
+                return f"{name}, row {start + row + 1}"
 
-                start += batch.num_rows
-                if batch.num_rows:
-                    yield Chunk(found, batch.num_rows, place, start / file.metadata.num_rows)
-        except (pa.ArrowException, OSError) as error:
-            raise unreadable(part.name, "Parquet", error) from None
+            start += batch.num_rows
+            if batch.num_rows:
+                found = {column: found[column] for column in columns}
+                yield Chunk(found, batch.num_rows, place, start / file.metadata.num_rows)
 
-    def pieces(self) -> list["ParquetSource"]:
-        """The source cut at files and row groups, into pieces that other processes can read."""
-        found = []
-        for part in self.parts:
-            metadata = self._open(part).metadata
+    def pieces(self) -> list[Source]:
+        """The source cut at files and row groups."""
+        found: list[Source] = []
+        files = [part.file for part in self.parts]
+        for file, sizes in zip(files, for_each(_row_group_sizes, files), strict=True):
             first_group = first_row = rows = 0
-            for group in range(metadata.num_row_groups):
-                rows += metadata.row_group(group).num_rows
-                if rows >= self.chunk_rows or (rows and group + 1 == metadata.num_row_groups):
+            for group, size in enumerate(sizes):
+                rows += size
+                if rows >= self.chunk_rows or (rows and group + 1 == len(sizes)):
                     piece = copy.copy(self)
-                    groups = range(first_group, group + 1)
-                    path = os.path.abspath(part.path)
-                    piece.parts = [Part(path, part.name, part.keys, groups, first_row)]
+                    piece.parts = [Part(file.portable(), range(first_group, group + 1), first_row)]
                     found.append(piece)
                     first_group, first_row, rows = group + 1, first_row + rows, 0
         return found or [self]

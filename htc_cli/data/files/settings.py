@@ -7,7 +7,7 @@ from typing import Any
 
 from htc_cli.data.files.addresses import is_remote, shown_name
 from htc_cli.data.files.decoding import declared_encoding
-from htc_cli.data.files.streams import cannot_open
+from htc_cli.data.files.listing import cannot_open
 from htc_cli.errors import InputError, usage
 
 MAX_BYTES = 2 << 20

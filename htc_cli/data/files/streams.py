@@ -1,5 +1,6 @@
 """Opening bytes: files, pipes and compression."""
 
+import io
 import os
 import stat
 import sys
@@ -9,20 +10,20 @@ from typing import IO, Any
 
 import pyarrow as pa
 
+from htc_cli.data.files.listing import File, cannot_open
+from htc_cli.data.files.stores import ObjectReader
 from htc_cli.data.source import unreadable
 from htc_cli.errors import InputError
 
+START_BYTES = 1 << 14  # of an object, kept to tell its kind
 MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
-
-
-def cannot_open(name: str, error: OSError) -> InputError:
-    """The error for a path that the system will not read."""
-    return InputError("unreadable_file", f"cannot read {name}: {error.strerror or error}.")
 
 
 def _compression(head: bytes) -> str | None:
     if head[:3] == b"BZh" and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
         return "bzip2"
+    if head[1:4] == b"\x2a\x4d\x18" and head[0] >> 4 == 5:  # a skippable frame, as pzstd writes
+        return "zstd"
     return next((kind for magic, kind in MAGIC.items() if head.startswith(magic)), None)
 
 
@@ -63,32 +64,50 @@ def spool(read: Callable[[int], bytes], name: str, cleanup: ExitStack) -> str:
 class Stream:
     """The bytes of a file, decompressed if need be. A pipe is first copied to a temporary file."""
 
-    def __init__(self, path: str, cleanup: ExitStack) -> None:
-        self.name = "standard input" if path == "-" else path
+    def __init__(self, file: File, cleanup: ExitStack) -> None:
+        self.name, self.share, self.start = file.name, 0.0, b""
         try:
-            if path == "-":
+            if file.store:
+                reader = ObjectReader(file.store, file.path, file.size, b"")
+                self.start = reader.read(START_BYTES)
+            elif file.path == "-":
                 if sys.stdin is None or sys.stdin.isatty():
                     raise InputError("usage", "FILE is -, but nothing is piped to htc.")
-                path = spool(sys.stdin.buffer.read, self.name, cleanup)
-            elif not stat.S_ISREG(os.stat(path).st_mode):
-                with open(path, "rb") as pipe:
-                    path = spool(pipe.read, self.name, cleanup)
-            with open(path, "rb") as file:
-                self.compression = _compression(file.read(10))
+                file = file._replace(path=spool(sys.stdin.buffer.read, self.name, cleanup))
+            elif not stat.S_ISREG(os.stat(file.path).st_mode):
+                with open(file.path, "rb") as pipe:
+                    file = file._replace(path=spool(pipe.read, self.name, cleanup))
         except OSError as error:
             raise cannot_open(self.name, error) from None
-        self.path = path
-        self.share = 0.0
+        self.file = file
+        with self._open() as raw:
+            self.compression = _compression(raw.read(10))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process opens the file itself."""
+        return vars(self) | {"file": self.file.portable(), "start": b""}
+
+    def _open(self) -> IO[bytes]:
+        path, _, _, store, size = self.file
+        if store:
+            return io.BufferedReader(ObjectReader(store, path, size, self.start), 1 << 22)
+        try:
+            return open(path, "rb")
+        except OSError as error:
+            raise cannot_open(self.name, error) from None
 
     @contextmanager
     def reading(self) -> Iterator[Callable[[int], bytes]]:
         """A function that gives the next bytes, and none at the end."""
-        with open(self.path, "rb") as file:
-            size, stream = os.fstat(file.fileno()).st_size, _decompressing(file, self.compression)
+        with self._open() as file:
+            size = self.file.size if self.file.store else os.fstat(file.fileno()).st_size
+            stream = _decompressing(file, self.compression)
 
             def read(count: int) -> bytes:
                 try:
                     data: bytes = stream.read(count)
+                except InputError:
+                    raise
                 except Exception as error:  # each decompressor has errors of its own
                     raise unreadable(self.name, self.compression or "a file", error) from None
                 self.share = file.tell() / max(size, 1)
@@ -102,8 +121,8 @@ class Stream:
             return read(count)
 
     def plain_path(self, cleanup: ExitStack) -> str:
-        """The path of an uncompressed copy, for readers that jump about in the file."""
-        if not self.compression:
-            return self.path
+        """An uncompressed copy on this machine, for readers that jump about in the file."""
+        if not self.compression and not self.file.store:
+            return self.file.path
         with self.reading() as read:
             return spool(read, self.name, cleanup)

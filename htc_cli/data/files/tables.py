@@ -1,6 +1,7 @@
 """Sources that are already columns: Arrow tables and files, and data frames."""
 
 import datetime
+import importlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -12,7 +13,6 @@ from htc_cli.data import arrow
 from htc_cli.data.files.addresses import shown_name
 from htc_cli.data.source import Chunk, ReadOptions, Source, SummaryRow, unreadable
 from htc_cli.errors import InputError
-
 
 MAX_SPARSE_CELLS = 5_000_000
 LEAST_FILLED = 0.02
@@ -54,6 +54,15 @@ def _texts(series: Any) -> list[str]:
     return ["" if gap else (str if isinstance(x, str | int) else Held)(x) for x, gap in pairs]
 
 
+def learn_pandas_types(schema: pa.Schema) -> bool:
+    """Whether a file must be opened again: Arrow knows periods and intervals only from pandas."""
+    named = (field.metadata.get(b"ARROW:extension:name", b"") for field in schema if field.metadata)
+    if not any(name.startswith(b"pandas.") for name in named):
+        return False
+    importlib.import_module("pandas.core.arrays.arrow.extension_types")
+    return True
+
+
 def plain(values: pa.Array) -> pa.Array:
     """The same values in a type that Arrow's compute functions all accept."""
     if pa.types.is_dictionary(values.type):
@@ -64,7 +73,11 @@ def plain(values: pa.Array) -> pa.Array:
         return pa.DictionaryArray.from_arrays(indices, kinds, ordered=values.type.ordered)
     if isinstance(values.type, pa.BaseExtensionType):
         if values.type.extension_name.startswith("pandas."):  # intervals and periods
-            return arrow.strings(_texts(values.to_pandas()))
+            if pa.types.is_nested(values.storage.type):
+                return arrow.strings(_texts(values.to_pandas()))
+            coded = values.storage.dictionary_encode()
+            kinds = values.type.wrap_array(coded.dictionary).to_pandas()
+            return arrow.strings(_texts(kinds)).take(coded.indices)
         values = values.storage
     if pa.types.is_run_end_encoded(values.type):
         values = pa.compute.run_end_decode(values)
@@ -186,6 +199,7 @@ def from_ipc(path: str, name: str, options: ReadOptions) -> TableSource:
         return [found[position] for position in positions]
 
     try:
-        return TableSource(name, open_reader().schema.names, fetch, options)
+        learn_pandas_types(schema := open_reader().schema)
+        return TableSource(name, schema.names, fetch, options)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise unreadable(name, "Arrow", error) from None

@@ -79,6 +79,7 @@ class TextSource(Source):
         if self.delimiter != ",":
             conventions.decimal_commas_allowed = True
             marks = marks_in(cell for _, row in rows[self.header.last_row + 1 :] for cell in row)
+            conventions.mark_is_shown = bool(marks)
             if marks or self.delimiter == ";":
                 conventions.usual_mark = marks.pop() if len(marks) == 1 else None
 
@@ -141,6 +142,10 @@ class TextSource(Source):
                 yield chunk
         if empty:
             raise InputError("empty_file", f"{self.name} has a header but no rows.")
+
+    def pieces(self) -> list[Source]:
+        """Only reading from the start tells which line breaks lie inside quotes."""
+        return [self]
 
     def _whole_records(
         self, wanted: dict[str, int]

@@ -171,4 +171,5 @@ def test_paths_that_lead_nowhere():
     saved(DATA, "pupils.csv")
     refused(f"ttest pupil.csv {TEST}", 2, 'Did you mean "pupils.csv"')
     refused(f"ttest '*.parquet' {TEST}", 2, "no such file")
-    refused(f"ttest . {TEST}", 2, "not Parquet")
+    Path("empty").mkdir()
+    refused(f"ttest empty {TEST}", 2, "no data files")
