@@ -35,7 +35,7 @@ _EXPORT = "Export the table as CSV or Parquet"
 # Files that htc does not read: how each starts, what it is, and what to do.
 UNREAD = (
     (
-        rb"[XB]\n(\0\0\0[\2\3]|[\2\3]\0\0\0)|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
+        rb"[XB]\n(\0\0\0[\x02\x03]|[\x02\x03]\0\0\0)|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
         "an R data file (.rds)",
         _FROM_R,
     ),
@@ -44,8 +44,8 @@ UNREAD = (
     (rb"(?s).{8}DUCK.\0", "a DuckDB database", _EXPORT),
     (rb"\x89HDF\r\n", "an HDF5 file", _EXPORT),
     (rb"ORC[\0-\x08\x0e-\x1f]", "an ORC file", _EXPORT),
-    (rb"Obj\1", "an Avro file", _EXPORT),
-    (rb"\x80[\4\5]\x95", "a Python pickle", _EXPORT),
+    (rb"Obj\x01", "an Avro file", _EXPORT),
+    (rb"\x80[\x04\x05]\x95", "a Python pickle", _EXPORT),
     (rb"%PDF-\d", "a PDF document", _EXPORT),
     (rb"(?s).{257}ustar[\0 ]|7z\xbc\xaf|Rar!\x1a", "an archive", "Unpack it first"),
 )
