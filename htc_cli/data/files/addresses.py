@@ -6,7 +6,8 @@ from typing import NamedTuple
 # A password may hold "/" or "@". A "?" starts the settings only before `name=`; else it is a glob.
 ADDRESS = re.compile(
     r"(?<![A-Za-z0-9+])(?P<scheme>[A-Za-z][A-Za-z0-9+]{1,15})://"
-    r"(?P<login>[^/@:]*:[^@]*@(?:[^/@]*@)*)?(?P<path>.*?)(?:\?(?P<query>[\w-]+=.*))?\Z",
+    r"(?P<login>[^/@:]*:[^@]*@(?:[^/@]*@)*|(?:(?<=(?i:http)://)|(?<=(?i:https)://))[^/]*@)?"
+    r"(?P<path>.*?)(?:\?(?P<query>[\w-]+=.*))?\Z",
     re.DOTALL,
 )
 

@@ -219,12 +219,13 @@ def test_other_stores_are_handed_to_arrow(root, uri, monkeypatch):
         ("s3://key:se/cr@et@bucket/a?.csv?region=x&scheme=http", "s3://bucket/a?.csv"),
         ("abfs://box@me.example/day=1/a@b?sv=1&sig=secret", "abfs://box@me.example/day=1/a@b"),
         ("--against=s3://key:secret@bucket/a", "--against=s3://bucket/a"),
+        ("https://token@host/a.csv", "https://host/a.csv"),
         ("C://data/a?b=c.csv", "C://data/a?b=c.csv"),
     ],
 )
 def test_addresses_are_shown_without_credentials(typed, shown):
     assert shown_name(typed) == shown
-    assert is_remote(typed) == typed.startswith(("s3", "abfs"))
+    assert is_remote(typed) == typed.startswith(("s3", "abfs", "https"))
 
 
 def test_other_addresses_are_refused_unopened():
