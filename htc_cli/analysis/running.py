@@ -158,6 +158,8 @@ def job_of(test: Test, options: Options, sources: Sources) -> Job[list[Result]]:
             results.append(runner.result(subset))
             if subsets.plan.group:
                 results[-1].details["group"] = subsets.plan.group.name
+        if results:
+            results[0]._notes += subsets.remarks
         return results
 
     return Job(reading.wants, finish)

@@ -9,7 +9,7 @@ from htc_cli.arrays import Bools, Floats
 from htc_cli.collect.sample import Sample
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.robust.means import Totals, WeightedMeans
-from htc_cli.errors import InputError, UntestableError, quoted
+from htc_cli.errors import UntestableError, quoted
 
 DOMINANT_SHARE = 0.1
 DOMINANT_TIMES = 5  # the mean share of the group's clusters
@@ -20,14 +20,7 @@ def _of_group(sample: Sample, k: int) -> str:
 
 
 def require_denominators(sample: Sample, denominators: Floats, name: str) -> None:
-    """Each group's denominators must be positive in two clusters at least, and never negative."""
-    if denominators.min() < 0:
-        cluster = quoted(sample.cluster_name(int(denominators.min(axis=1).argmin())))
-        raise InputError(
-            "negative_denominator",
-            f"{quoted(name)} is negative in the cluster {cluster}, so it cannot be a denominator. "
-            f"Correct it, or add --where {shlex.quote(f'{name}>=0')}.",
-        )
+    """Each group's denominators must be positive in two clusters at least."""
     for k, column in enumerate(denominators.T):
         total = column.sum()
         if total == 0:

@@ -12,6 +12,7 @@ from htc_cli.arrays import EPS
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.subsets import Subset
 from htc_cli.commands.declaration import CLUSTERING, Command, Help
+from htc_cli.data.files.addresses import shown_name
 from htc_cli.data.source import ReadOptions
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.cells import Cells
@@ -126,7 +127,7 @@ def _facts(subset: Subset, file: str, flags: list[str]) -> Record:
         facts["suggestion"] = shlex.join(words + more)
         if matters:
             facts["per_row_advice"] = (
-                "Large clusters differ from small ones, so the answer depends on the question. "
+                "Large clusters differ from small ones, so the answer depends on the question.\n"
                 f"For a typical cluster: {facts['suggestion']}\n"
                 f"For a typical row: {shlex.join([*words, '--per', 'row'])}"
             )
@@ -135,7 +136,7 @@ def _facts(subset: Subset, file: str, flags: list[str]) -> Record:
 
 def _describe(*, read: Reader, data: object, selection: Selection, reading: ReadOptions) -> Rows:
     """One row for each outcome and value of `--by`."""
-    file = os.fsdecode(data) if isinstance(data, str | os.PathLike) else "FILE"
+    file = shown_name(os.fsdecode(data)) if isinstance(data, str | os.PathLike) else "FILE"
     flags, records, errors = _flags(selection, reading), [], []
     reads = Reads(_needs, "anything", looks_at_outcomes=True)
     for subset in read.subsets(reads, all=selection.all or not selection.outcomes):
@@ -165,7 +166,8 @@ DESCRIBE = Command(
     (shared.DATA, shared.OUTCOMES),
     (
         *(shared.CLUSTER, shared.GROUP, shared.LEVELS, shared.WHERE),
-        *(shared.ALL, shared.EXCLUDE, shared.BY, shared.SCHEDULER, *shared.READ_OPTIONS),
+        *(shared.ALL, shared.EXCLUDE, shared.BY, shared.SCHEDULER, shared.THREADS),
+        *shared.READ_OPTIONS,
     ),
     _describe,
     "rows",

@@ -15,7 +15,10 @@ from support import ROOT
 ANSWERS = dict(map(json.loads, (replay.HERE / "answers.jsonl").read_text().splitlines()))
 WORDING = {"htc_version", "title", "warnings", "message", "suggestion", "n_warned"}
 # Results that were wrong in the release: the start of the line, and the fields that changed.
-CORRECTED = {}
+CORRECTED = {
+    # The correlation counted the treatment effect.
+    "describe ../reference/trial.csv --all -c clinic -g arm": ("icc", "design_effect"),
+}
 
 
 def assert_kept(old, new, ignored, place="$"):

@@ -1,7 +1,7 @@
 """`ttest` and `oneway`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def _needs(
     how: Inference,
     paired: str | None = None,
     group: str | None,
-    cluster: Sequence[str],
+    cluster: tuple[str, ...],
     naive: bool,
 ) -> Needs:
     numbers: tuple[Variable, ...] = (outcome,)
@@ -82,7 +82,7 @@ def _small(sample: Sample, how: Inference) -> SmallMeans:
     return SmallMeans(sample, how, lambda: per.totals_of(sample, how.per))
 
 
-def _measure(sample: Sample, how: Inference, cluster: Sequence[str], finding: Finding) -> str:
+def _measure(sample: Sample, how: Inference, cluster: tuple[str, ...], finding: Finding) -> str:
     """What `--per` makes the mean of, in words, which go in the `details` too."""
     assert how.per is not None
     outcome, unit = sample.needs.numbers[0], per.unit_of(sample, how.per, cluster)
@@ -92,7 +92,7 @@ def _measure(sample: Sample, how: Inference, cluster: Sequence[str], finding: Fi
 
 
 def _named(
-    finding: Finding, sample: Sample, how: Inference, cluster: Sequence[str], method: str
+    finding: Finding, sample: Sample, how: Inference, cluster: tuple[str, ...], method: str
 ) -> Finding:
     paired = sample.needs.numbers[0].minus
     what = _measure(sample, how, cluster, finding) if how.per else "means"
@@ -112,7 +112,7 @@ def _named(
 
 
 def _ttest(
-    sample: Sample, *, claim: Claim, how: Inference, cluster: Sequence[str], variance: str
+    sample: Sample, *, claim: Claim, how: Inference, cluster: tuple[str, ...], variance: str
 ) -> Finding:
     checks.require_two_groups(sample, "ttest", "htc oneway")
     checks.require_clusters(sample)
@@ -140,12 +140,14 @@ def _naive_ttest(sample: Sample, *, claim: Claim, how: Inference) -> float:
     return _small(rows, how).t_test(_question(rows, claim, how)).p_value
 
 
-def _ttest_clashes(*, how: Inference) -> Iterator[Clash]:
+def _ttest_clashes(*, how: Inference, group: str | None, mu: float | None) -> Iterator[Clash]:
+    if how.margin and how.margin.unit == "%" and not group and not mu:
+        yield Clash("margin", "in percent of a null value of 0. Give --mu, or a plain number")
     if how.margin and how.margin.unit == "sd" and how.per not in (None, "row"):
         yield Clash("margin", "in sd with this --per. Give a plain number or a percentage", "per")
 
 
-def _oneway(sample: Sample, *, how: Inference, cluster: Sequence[str], table: bool) -> Finding:
+def _oneway(sample: Sample, *, how: Inference, cluster: tuple[str, ...], table: bool) -> Finding:
     if table:
         checks.require_rows(sample, [variable.name for variable in sample.needs.numbers])
     checks.require_clusters(sample)
@@ -166,7 +168,7 @@ def _oneway(sample: Sample, *, how: Inference, cluster: Sequence[str], table: bo
 
 
 def _naive_oneway(sample: Sample, *, how: Inference) -> float:
-    if how.per and per.divides(sample):
+    if per.divides(sample):
         return _small(sample.unclustered(), how).f_test().p_value
     return classical.anova(sample.cells)
 

@@ -1,6 +1,6 @@
 """`--per`: a mean for each row, for each cluster, or for each unit of another column."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -32,7 +32,7 @@ PER = Option(
 )
 
 
-def denominator(lookup: Lookup, per: str | None, cluster: Sequence[str]) -> tuple[Variable, ...]:
+def denominator(lookup: Lookup, per: str | None, cluster: tuple[str, ...]) -> tuple[Variable, ...]:
     """The column to divide by, if there is one."""
     if per is None or per in WORDS:
         return ()
@@ -42,10 +42,10 @@ def denominator(lookup: Lookup, per: str | None, cluster: Sequence[str]) -> tupl
             f"--per {quoted(per)} is only a part of the cluster's label. Use --per cluster, or "
             "make that column the only --cluster."
         )
-    return () if found in clusters else (found,)
+    return () if found in clusters else (found._replace(is_denominator=True),)
 
 
-def per_clashes(*, per: str | None, cluster: Sequence[str]) -> Iterator[Clash]:
+def per_clashes(*, per: str | None, cluster: tuple[str, ...]) -> Iterator[Clash]:
     """Without clusters, a total for each cluster means nothing."""
     if per and per.strip().casefold() in ("cluster", *(c.strip().casefold() for c in cluster)):
         yield Clash("naive", "with --per cluster: a test that ignores clusters has none", "per")
@@ -53,10 +53,10 @@ def per_clashes(*, per: str | None, cluster: Sequence[str]) -> Iterator[Clash]:
 
 def divides(sample: Sample) -> bool:
     """Whether the last of the sample's variables is a denominator."""
-    return len(sample.needs.numbers) > len(sample.needs.numbers[0].parts)
+    return sample.needs.numbers[-1].is_denominator
 
 
-def unit_of(sample: Sample, per: str, cluster: Sequence[str]) -> str:
+def unit_of(sample: Sample, per: str, cluster: tuple[str, ...]) -> str:
     """What the outcome is measured per, in words."""
     if divides(sample):
         return sample.needs.numbers[-1].name

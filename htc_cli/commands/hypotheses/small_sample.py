@@ -71,7 +71,7 @@ def margin_options(forms: str) -> tuple[Option, Option]:
 def form_rule(*asking: str, units: Sequence[str] = ("", "%")) -> Rule:
     """What does not go with the small-sample form. `asking` names more options that ask for it."""
 
-    def clashes(*, how: Inference, given: Given, mu: float | None = None) -> Iterator[Clash]:
+    def clashes(*, how: Inference, given: Given) -> Iterator[Clash]:
         for cause in (name for name in ("small_sample", "per", "margin", *asking) if name in given):
             reason = f"with {flag(cause)}"
             if cause != "small_sample":
@@ -85,7 +85,7 @@ def form_rule(*asking: str, units: Sequence[str] = ("", "%")) -> Rule:
             yield Clash("margin", f"in {how.margin.unit} to this test. Give a plain number")
         elif how.ratio and how.margin.unit != "%":
             yield Clash("margin", "with --ratio unless it is in percent, such as 2%", "ratio")
-        elif how.margin.unit == "%" and "group" in given and mu is not None:
+        elif how.margin.unit == "%" and "group" in given:
             yield Clash("mu", "with a margin in percent of the second group", "margin")
 
     return clashes

@@ -31,7 +31,8 @@ def test_one_outlier_does_not_hide_the_other_groups():
         score = (PUPIL_ROWS.score + 20.0 * (PUPIL_ROWS.club == "art")).mask(
             PUPIL_ROWS.index == 0, size
         )
-        return result(f"oneway {saved(PUPIL_ROWS.assign(score=score))} score -c school -g club")
+        data = saved(PUPIL_ROWS.assign(score=score))
+        return result(f"oneway {data} score -c school -g club --large-sample")
 
     assert_same(with_outlier(1e10), with_outlier(1e7), ["statistic", "df"], rel=1e-3)
 

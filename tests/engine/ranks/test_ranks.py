@@ -65,7 +65,7 @@ def pairwise_rank_sum(data, method):
 @pytest.mark.parametrize("method", ["ds", "dd"])
 def test_rank_sums(method, seed, groups, between):
     data = awkward(seed, groups=groups, between=between)
-    found = htc_cli.wilcox(data, "x", cluster="c", group="g", method=method)
+    found = htc_cli.wilcox(data, "x", cluster="c", group="g", method=method, large_sample=True)
     statistic, estimate = pairwise_rank_sum(data, method)
     assert found.statistic == pytest.approx(statistic)
     assert found.estimate == (pytest.approx(estimate) if groups == 2 else None)

@@ -28,7 +28,7 @@ def jackknife(data, statistic):
 def test_two_means_and_variances(seed, between):
     data = awkward(seed, between=between)
     (gap,), scatter, m = jackknife(data, lambda d: -np.diff(theta(d, d.x)))
-    found = htc_cli.ttest(data, "x", cluster="c", group="g")
+    found = htc_cli.ttest(data, "x", cluster="c", group="g", large_sample=True)
     assert found.statistic == pytest.approx(gap / np.sqrt(m / (m - 1) * scatter[0, 0]))
     (gap,), scatter, m = jackknife(data, lambda d: -np.diff(theta(d, d.x**2) - theta(d, d.x) ** 2))
     found = htc_cli.var(data, "x", cluster="c", group="g")
@@ -40,7 +40,9 @@ def test_several_means(seed, between):
     data = awkward(seed, groups=3, between=between)
     gaps, scatter, m = jackknife(data, lambda d: np.diff(theta(d, d.x)))
     expected = gaps @ np.linalg.pinv((m - 1) / (m - 3) * scatter) @ gaps
-    assert htc_cli.oneway(data, "x", cluster="c", group="g").statistic == pytest.approx(expected)
+    assert htc_cli.oneway(
+        data, "x", cluster="c", group="g", large_sample=True
+    ).statistic == pytest.approx(expected)
 
 
 def test_clusters_of_one_row_give_the_classical_statistic():
