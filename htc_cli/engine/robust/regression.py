@@ -21,7 +21,7 @@ from htc_cli.engine.robust.regression_fit import GAUSSIAN, Family, Fit, solve
 
 ALONE = 1e-10  # an eigenvalue of I − B below this is a direction that only that cluster has
 LEAST_SEEN = 0.99  # of a term's variance, the share that must show between clusters
-LIGHT = 0.02  # below this trace of B, a power series is quicker than eigenvectors
+LIGHT = 0.02  # below this Frobenius norm of B, a power series is quicker than eigenvectors
 
 
 class LoneClusterError(Exception):
@@ -37,11 +37,11 @@ def _adjusted(rows: Floats, leverage: Floats) -> Floats:
 
     The traces add up to p over all clusters, so at most p/LIGHT of them need eigenvectors.
     """
-    traces = np.einsum("ijj->i", leverage)
-    light = traces < LIGHT
+    norms = np.sqrt(np.einsum("ijk,ijk->i", leverage, leverage))
+    light = norms < LIGHT
     adjusted = np.broadcast_to(rows, (len(leverage), *rows.shape))
     if light.any():
-        for k in range(math.ceil(-15 / math.log10(max(traces[light].max(), 1e-15))), 0, -1):
+        for k in range(math.ceil(-15 / math.log10(max(norms[light].max(), 1e-15))), 0, -1):
             adjusted = adjusted @ leverage
             adjusted *= 1 - 0.5 / k
             adjusted += rows
@@ -65,10 +65,9 @@ class _Sandwich:
         self.variance, self.seen = np.zeros(count), np.zeros(count)
         self._own, self._shared = np.zeros(count), np.zeros((count, p, p))
 
-    def add(self, leverage: Floats, score: Floats) -> tuple[Floats, Floats]:
+    def add(self, a: Floats, leverage: Floats, score: Floats) -> tuple[Floats, Floats]:
         """Take in some clusters. Gives their Ω^(−½)·u and their part of `seen`."""
         (m, p), count = score.shape, len(self.seen)
-        a = _adjusted(self.rows, leverage)
         u = (a @ score[:, :, None]).reshape(m, count, self.q)
         a, b = (part.reshape(m, count, self.q, p) for part in (a, a @ leverage))
         d, squares = a @ b.swapaxes(2, 3), b @ b.swapaxes(2, 3)
@@ -157,13 +156,15 @@ def analyse(
     cluster_weights = sum_by(design.entries.cluster, design.weights)
     test, each = _Sandwich(contrast[None], root), _Sandwich(rows[:, None], root)
     u, unseen = np.empty((len(cluster_weights), q)), np.empty(len(cluster_weights))
+    wanted = np.vstack([test.rows, each.rows]) if terms else test.rows
     for clusters, parts in design.blocks():
         leverage, score, _ = fit.sums(parts, len(clusters), root)
-        shifts, seen = test.add(leverage, score)
+        a = _adjusted(wanted, leverage)
+        shifts, seen = test.add(a[:, :q], leverage, score)
         u[clusters] = shifts[:, 0]
         unseen[clusters] = np.einsum("ijk,jk->i", test.rows @ leverage, test.rows) - seen[:, 0]
         if terms:
-            each.add(leverage, score)
+            each.add(a[:, q:], leverage, score)
     if test.seen[0] < LEAST_SEEN * q:
         raise LoneClusterError(int(unseen.argmax()))
     floor = fit.rounding**2 * float(cluster_weights @ cluster_weights / information[:k, :k].sum())
