@@ -23,6 +23,7 @@ from htc_cli.engine import classical
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.inference import UNBOUNDED
 from htc_cli.engine.reweighted import means, spread
+from htc_cli.engine.robust.contrasts import Question
 from htc_cli.engine.robust.margins import Margin
 from htc_cli.engine.robust.means import Totals
 from htc_cli.errors import usage
@@ -39,19 +40,20 @@ def _needs(outcome: Variable, lookup: Lookup, *, naive: bool, margin: Margin | N
 
 
 def _small(sample: Sample, how: Inference) -> SmallMeans:
+    """Squares are always skewed, and the ratio holds its level, so it is not checked for that."""
+    how = how._replace(ratio=False)
     return SmallMeans(sample, how, lambda: Totals.of(spread.squared_deviations(sample.cells)))
 
 
-def _small_var(small: SmallMeans, claim: Claim) -> Finding:
-    ratio = small.how.ratio
-    limits = (0.0, math.inf) if ratio else UNBOUNDED
-    return small.t_test(question_of(small.how, claim.hypothesis(float(ratio)), limits))
+def _question(claim: Claim, how: Inference) -> Question:
+    limits = (0.0, math.inf) if how.ratio else UNBOUNDED
+    return question_of(how, claim.hypothesis(float(how.ratio)), limits)
 
 
 def _var(sample: Sample, *, claim: Claim, how: Inference) -> Finding:
     checks.require_two_groups(sample, "var", "htc levene")
     checks.require_clusters(sample)
-    small, ratio = _small(sample, how), how.ratio
+    small, question, ratio = _small(sample, how), _question(claim, how), how.ratio
     how = how._replace(ratio=False)  # this ratio has a published form
 
     def named(finding: Finding) -> Finding:
@@ -60,10 +62,10 @@ def _var(sample: Sample, *, claim: Claim, how: Inference) -> Finding:
         return by_group(finding, sample).named("ratio" if ratio else "difference", title, quantity)
 
     def small_form() -> Finding:
-        return named(_small_var(small, claim))
+        return named(small.t_test(question))
 
     def published() -> Finding:
-        finding = spread.two_variances(sample.cells, claim.hypothesis(float(ratio)), as_ratio=ratio)
+        finding = spread.two_variances(sample.cells, question.hypothesis, as_ratio=ratio)
         if ratio and sample.n_clusters < ENOUGH_FOR_RATIO:
             finding.warn(
                 "liberal_method",
@@ -84,7 +86,7 @@ def _var_clashes(*, ratio: bool, mu: float | None, margin: Margin | None) -> Ite
 
 def _naive_var(sample: Sample, *, claim: Claim, how: Inference) -> float:
     if how.margin:
-        return _small_var(_small(sample.unclustered(), how), claim).p_value
+        return _small(sample.unclustered(), how).t_test(_question(claim, how)).p_value
     return classical.variances(sample.cells, claim.mu or 1.0, claim.alternative)
 
 

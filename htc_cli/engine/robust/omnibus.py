@@ -16,7 +16,7 @@ def f_test(means: WeightedMeans) -> Finding:
     overall = means.centred @ shares
     weights = np.outer(1 / overall if components > 1 else 1, shares)
     rows = (means.u - (shares @ means.u)[:, None]) * np.sqrt(weights)[:, :, None]
-    guard = max(0.0, float(np.sum(weights * (1 - shares) * means.guard)))
+    guard = max(0.0, float(means.borrowed(weights * (1 - shares)).sum()))
     noise = require_variation(np.sum(rows**2) + guard, float(np.sum(weights * means.floors)))
     signal = float(np.sum(weights * (means.centred - overall[:, None]) ** 2))
     full = (k - 1) * max(1, components - 1)

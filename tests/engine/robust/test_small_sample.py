@@ -132,3 +132,12 @@ def test_one_row_in_each_cluster_gives_the_exact_binomial_test():
     assert (found.p_value, found.conf_high) == pytest.approx(
         (expected.pvalue, expected.proportion_ci().high)
     )
+
+
+@pytest.mark.parametrize("test", [htc_cli.ttest, htc_cli.oneway])
+def test_a_constant_shift_inside_clusters_has_no_variance(test):
+    for seed in range(8):
+        x = np.repeat(np.random.default_rng(seed).exponential(size=20), 2)
+        rows = pd.DataFrame({"c": np.arange(40) // 2, "g": [0, 1] * 20, "x": x + [0, 0.51] * 20})
+        with pytest.raises(htc_cli.HtcError, match="does not vary"):
+            test(rows, "x", cluster="c", group="g", small_sample=True)
