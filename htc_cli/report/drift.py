@@ -76,10 +76,10 @@ def _severity(column: Compared) -> tuple[int, bool, float]:
 
 def columns(report: Report) -> list[Compared]:
     """Broken columns first, then by how many margins they moved."""
-    records, places = report.records, dict[str, list[int]]()
+    records, places = report.records, dict[tuple[str, str | None], list[int]]()
     for place, record in enumerate(records):
         if is_check(record):
-            places.setdefault(subject(record), []).append(place)
+            places.setdefault((subject(record), record["outcome"]), []).append(place)
     ordered = (sorted(own, key=lambda place: _telling(records[place])) for own in places.values())
     return sorted((Compared([records[p] for p in own], own) for own in ordered), key=_severity)
 
@@ -89,4 +89,5 @@ def counts(found: Sequence[Compared]) -> str:
     tally = Counter(column.verdict for column in found)
     parts = [f"{tally[name]:,} {name}" for name in VERDICTS if name != "error"]
     parts += [f"{tally['error']:,} could not be checked"] * bool(tally["error"])
-    return f"Columns: {', '.join(parts)}."
+    has_rows = any(column.checks[0]["outcome"] is None for column in found)
+    return f"Columns{' and rows' * has_rows}: {', '.join(parts)}."

@@ -15,6 +15,13 @@ class Shares(NamedTuple):
     n_more: int
 
     @property
+    def short_caption(self) -> str:
+        """The caption of a picture, which has no line for the rest."""
+        shown = len(self.categories)
+        most = f": the {shown} of {shown + self.n_more:,} that differ most"
+        return self.caption + most * bool(self.n_more)
+
+    @property
     def rest(self) -> list[str]:
         """A line that counts the categories not shown, if there are any."""
         noun = "category" if self.n_more == 1 else "categories"

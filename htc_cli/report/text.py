@@ -133,6 +133,8 @@ def _check_lines(record: Record, adjusted: bool) -> list[str]:
         lines.append(f"shift:  {number(record['estimate'])}, {level}% interval {interval}")
     if margin := record["details"].get("margin"):
         lines.append(f"margin:  {words.span(margin)}")
+    if cause := record["details"].get("cause"):
+        lines.append(f"cause:  {cause}")
     return lines
 
 

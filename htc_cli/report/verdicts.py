@@ -128,13 +128,17 @@ def summary(report: Report, path: str) -> list[str]:
     """For a job log, when the results went to a file: the tests that tripped or failed."""
     if not report.tests:
         return []
-    rows = zip(words.labels(report.records), report.tests, report.records, strict=True)
-    tripped, failed = [], []
-    for label, result, record in sorted(rows, key=lambda row: row[1].p_adjusted or 0):
-        if result.error:
-            failed.append(f"{label} ({result.error.code})")
-        elif result.tripped:
-            tripped.append(f"{label}: {reason(report, result, record)}")
+    tests, records, labels = report.tests, report.records, subjects(report)
+    # A column of `compare` is named once, by its most telling check.
+    places = [place for place, record in enumerate(records) if not drift.is_check(record)]
+    places.sort(key=lambda place: tests[place].p_adjusted or 0)
+    for column in drift.columns(report):
+        places += [place for place in column.places if tests[place].tripped][:1]
+    tripped = [
+        f"{labels[p]}: {reason(report, tests[p], records[p])}" for p in places if tests[p].tripped
+    ]
+    errors = ((label, result.error) for label, result in zip(labels, tests, strict=True))
+    failed = list(dict.fromkeys(f"{label} ({error.code})" for label, error in errors if error))
     lines = [f"{headline(report)}. {verdict(report)} Wrote {path}."]
     for kind, named in (("tripped", tripped), ("failed", failed)):
         lines += [f"  {kind}: {line}" for line in named[:MOST_NAMED]]

@@ -124,7 +124,11 @@ def labels(records: Sequence[Record]) -> list[str]:
     """For each row, what tells it apart from the others."""
     show_test = len({record["test"] for record in records}) > 1
     subjects = [(r["test"], r.get("name"), r.get("outcome"), by_words(r)) for r in records]
-    pairs = {tuple(record["groups"]) for record in records if record.get("groups")}
+    pairs = {
+        tuple(record["groups"])
+        for record in records
+        if record.get("groups") and record["test"] != "compare"
+    }
     show_groups = len(pairs) > 1
     found = []
     for record, (test, name, outcome, by) in zip(records, subjects, strict=True):

@@ -54,7 +54,7 @@ def test_every_format_of_every_kind(line):
     jsonschema.validate(document, SCHEMA)
     records = document["results"]
     kind = records[0]["test"] if line.split()[0] in SCHEMA["$defs"] else "test"
-    fields = SCHEMA["$defs"]["study" if line.startswith("study") else kind]["required"]
+    fields = SCHEMA["$defs"]["study" if line.startswith("study") else kind]["properties"]
     assert all(record.keys() == set(fields) for record in records)
     assert list(map(json.loads, htc(f"{line} -f jsonl").out.splitlines())) == records
     rows = list(csv.DictReader(io.StringIO(htc(f"{line} -f csv").out)))

@@ -42,6 +42,8 @@ def _banner(report: Report, headline: str) -> Element:
         return element("header", element("h1", headline), element("p", warned) if warned else None)
     tripped = any(result.tripped for result in report.tests)
     state = "bad" if tripped else "error" if report.exit_code else "good"
+    if state == "good" and any(r.significant for r in report.tests if r._fail_on == "never"):
+        state = "unsure"
     sign = element("span", f"{cards.SIGNS[state]} ", aria_hidden="true")
     said = element("p", verdicts.verdict(report), warned)
     return element(f"header.{state}", element("h1", sign, headline), said)

@@ -15,7 +15,6 @@ from htc_cli.report.words import number
 
 # A state has a sign and a word as well as a colour. The worst comes first.
 SIGNS = {"bad": "✕", "error": "!", "unsure": "?", "good": "✓"}
-STATES = {"changed": "bad", "error": "error", "undecided": "unsure", "same": "good"}
 MOST_GROUPS = 12
 
 
@@ -73,7 +72,7 @@ def _test_figures(record: Record) -> list[Part]:
         return [svg.interval(shown)]
     if (shares := shares_of(record)) and len(shares.groups) <= 4:
         picture = svg.bars(shares.categories, shares.groups, words.share)
-        return [drawn.figure(", ".join([shares.caption, *shares.rest]), picture)]
+        return [drawn.figure(shares.short_caption, picture)]
     if 0 < len(values := group_values(record)) <= MOST_GROUPS:
         return [svg.bars({"": list(values.values())}, list(values), number, alike=True)]
     return []
@@ -103,9 +102,9 @@ def _of_test(report: Report, place: int, label: str, notes: Part, adjusted: bool
 def _check_line(check: Record) -> Element:
     p = check["p_adjusted"]
     changed = drift.verdict_of(check) == "changed"
-    sure = f", {words.stated_p('adjusted p', p, 3)}" if p is not None and changed else ""
+    sure = f" {words.stated_p('adjusted p', p, 3)}" if p is not None and changed else ""
     moved = element("b" if changed else "span", drift.moved(check))
-    return element("p", moved, element("span.muted", f" ({check['method']}{sure})"))
+    return element("p", moved, element("span.muted", sure))
 
 
 def _of_column(column: drift.Compared, notes: Part) -> Card:
@@ -117,7 +116,7 @@ def _of_column(column: drift.Compared, notes: Part) -> Card:
         f"{check['method']}\n{text.body(check, '', adjusted=True)}" for check in computed
     )
     details = _folded(counted(len(computed), "check"), printed) if computed else None
-    name, state = drift.subject(column.checks[0]), STATES[column.verdict]
+    name, state = drift.subject(column.checks[0]), drawn.STATES[column.verdict]
     return _card(state, column.verdict, name, said, drawn.before_and_after(column), notes, details)
 
 

@@ -1,8 +1,8 @@
 """What to draw for a test, for a column of `compare`, and for the rows of a plan or a study."""
 
-from itertools import pairwise
 from xml.etree.ElementTree import Element
 
+from htc_cli.errors import quoted
 from htc_cli.records import Record, Report
 from htc_cli.report import drift, words
 from htc_cli.report.html import svg
@@ -11,11 +11,14 @@ from htc_cli.report.html.svg import Interval
 from htc_cli.report.shares import most_different
 
 FILES = ("baseline", "current")
+STATES = {"changed": "bad", "error": "error", "undecided": "unsure", "same": "good"}
+HEAP = 0.05  # a share of the rows at the lowest decile itself that gets a bin of its own
 
 
-def figure(caption: str, picture: Element) -> Element:
-    """A picture below its caption."""
-    return element("figure", element("figcaption", caption), picture)
+def figure(caption: str, picture: Element, check: Record | None = None) -> Element:
+    """A picture below its caption, in the colour of the check that it shows."""
+    state = f".{STATES[drift.verdict_of(check)]}" if check else ""
+    return element(f"figure{state}", element("figcaption", caption), picture)
 
 
 def interval_of(record: Record) -> Interval | None:
@@ -28,15 +31,19 @@ def interval_of(record: Record) -> Interval | None:
     )
 
 
+def _has_nothing(check: Record) -> bool:
+    return check["method"] == "missing" and not any((check["estimates"] or {}).values())
+
+
 def shift(column: drift.Compared) -> Part:
     """The shift of the most telling check that has one, against its margin."""
     for check in column.deciding:
-        if shown := interval_of(check):
+        if (shown := interval_of(check)) and not _has_nothing(check):
             if check["method"] == "mean":
                 return figure("shift in the mean", svg.interval(shown))
-            what = "share missing" if check["method"] == "missing" else "share that moved most"
-            points = svg.interval(shown, unit=0.01)
-            return figure(f"shift in the {what}, in points", points)
+            where = check["details"].get("where", "missing")
+            what = f"of {quoted(where)}" if check["method"] == "shares" else where
+            return figure(f"shift in the share {what}, in points", svg.interval(shown, unit=0.01))
     return None
 
 
@@ -44,34 +51,36 @@ def _pair(values: Record) -> list[float]:
     return [values[file] for file in FILES]
 
 
-def _distribution(check: Record) -> Element:
-    """The shares at or below each cut, taken apart into the bins between the cuts."""
-    shares = check["details"]["shares"]
-    labels = [share["label"] for share in shares]
-    totals = pairwise([[0.0, 0.0], *map(_pair, shares), [1.0, 1.0]])
-    bins = {
-        name: [upper[0] - lower[0], upper[1] - lower[1]]
-        for name, (lower, upper) in zip([*labels, "above"], totals, strict=True)
-    }
-    picture = svg.histogram(bins, words.share, [label.split()[-1] for label in labels])
-    return figure("rows between the baseline's deciles: □ baseline, ■ current", picture)
+def bins_of(check: Record) -> dict[str, list[float]]:
+    """The shares below the lowest cut and up to each cut, taken apart into the bins between."""
+    below, *up_to = check["details"]["shares"]
+    cuts = [share["label"].split()[-1] for share in up_to]
+    totals = {f"≤{cut}": _pair(share) for cut, share in zip(cuts, up_to, strict=True)}
+    if max(up_to[0][file] - below[file] for file in FILES) >= HEAP:
+        totals = {f"<{cuts[0]}": _pair(below), cuts[0]: totals.pop(f"≤{cuts[0]}"), **totals}
+    totals[f">{cuts[-1]}"] = [1, 1]
+    bins, before = {}, [0.0, 0.0]
+    for name, total in totals.items():
+        bins[name], before = [total[0] - before[0], total[1] - before[1]], total
+    return {name: pair for name, pair in bins.items() if max(pair) > 1e-12}
 
 
 def before_and_after(column: drift.Compared) -> list[Part]:
     """The baseline beside the current file: the column's values, and its gaps if they moved."""
-    checks = {check["method"]: check for check in column.checks if not check["error"]}
+    checks = {check["method"]: check for check in column.checks if check["estimates"]}
     figures: list[Part] = []
-    if (check := checks.get("distribution")) and check["details"].get("shares"):
-        figures.append(_distribution(check))
-    if (check := checks.get("shares")) and check["details"].get("shares"):
+    if check := checks.get("distribution"):
+        picture = svg.histogram(bins_of(check), words.share)
+        figures.append(figure("share by value: □ baseline, ■ current", picture, check))
+    if check := checks.get("shares"):
         every = {share["label"]: _pair(share) for share in check["details"]["shares"]}
         shares = most_different("shares", FILES, every, most=4)
         picture = svg.bars(shares.categories, FILES, words.share)
-        figures.append(figure(", ".join([shares.caption, *shares.rest]), picture))
+        figures.append(figure(shares.short_caption, picture, check))
     check = checks.get("missing")
-    if check and check["estimates"] and (not figures or drift.verdict_of(check) != "same"):
+    if check and not _has_nothing(check) and (not figures or drift.verdict_of(check) != "same"):
         picture = svg.bars({"": _pair(check["estimates"])}, FILES, words.share)
-        figures.insert(0, figure("missing", picture))
+        figures.insert(0, figure("missing", picture, check))
     return figures
 
 

@@ -148,10 +148,8 @@ def bars(
     return _picture(parts, y + 2, f"{', '.join(names)}: {spoken}")
 
 
-def histogram(
-    bins: Mapping[str, Sequence[float]], show: Callable[[float], str], edges: Sequence[str]
-) -> Element:
-    """Two shares for each bin, hollow then solid. `edges` are the values between the bins."""
+def histogram(bins: Mapping[str, Sequence[float]], show: Callable[[float], str]) -> Element:
+    """Two shares for each bin, hollow then solid."""
     top, step = max(max(pair) for pair in bins.values()) or 1, 100 / len(bins)
     parts = [_line("axis", 0, 100, 62, 62)]
     for j, (label, pair) in enumerate(bins.items()):
@@ -162,7 +160,7 @@ def histogram(
             parts.append(element(f"rect.{kind}", tip, x=_at((j + 0.12 + 0.4 * k) * step), **size))
     tallest = max(enumerate(bins.values()), key=lambda item: max(item[1]))
     peak = (tallest[0] + 0.3 + 0.4 * (tallest[1][1] == top)) * step
-    between = [((j + 1) * step, edge) for j, edge in enumerate(edges)]
-    parts += [*_labels([(peak, show(top))], 10), *_labels([*between[-1:], *between[:-1]], 75)]
+    names = [((j + 0.5) * step, label) for j, label in enumerate(bins)]
+    parts += [*_labels([(peak, show(top))], 10), *_labels([names[-1], *names[:-1]], 75)]
     spoken = "; ".join(f"{label}: {' to '.join(map(show, pair))}" for label, pair in bins.items())
     return _picture(parts, 79, spoken)
