@@ -69,9 +69,10 @@ def _in_margins(check: Record) -> float:
     return abs(check["estimate"] or 0) * 2 / (high - low) if high > low else 0
 
 
-def _severity(column: Compared) -> tuple[int, bool, float]:
+def _severity(column: Compared) -> tuple[int, int, float]:
+    verdict, method = _telling(column.checks[0])
     broken = column.verdict == "changed" and column.p_adjusted is None
-    return VERDICTS.index(column.verdict), not broken, -max(map(_in_margins, column.deciding))
+    return verdict, method if broken else len(WHEN_MOVED), -max(map(_in_margins, column.deciding))
 
 
 def columns(report: Report) -> list[Compared]:

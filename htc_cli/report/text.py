@@ -139,7 +139,7 @@ def _check_lines(record: Record, adjusted: bool) -> list[str]:
 
 
 def body(record: Record, quantity: str, *, adjusted: bool = False) -> str:
-    """The printed form of a test that was computed, without its title."""
+    """The printed form of a test that was computed, without its title or coefficients."""
     if drift.is_check(record):
         return "".join(f"{safe(line)}\n" for line in _check_lines(record, adjusted))
     lines = [_data_line(record), _statistic_line(record, adjusted)]
@@ -148,19 +148,19 @@ def body(record: Record, quantity: str, *, adjusted: bool = False) -> str:
         lines.append(f"{words.percent(record['conf_level'])} percent confidence interval:")
         lines.append(" " + " ".join(numbers(words.bounds(record), 7)))
     lines += [*_estimate_lines(record, quantity), *_particulars(record)]
-    printed = "".join(f"{safe(line)}\n" for line in lines)
+    return "".join(f"{safe(line)}\n" for line in lines)
+
+
+def one_test(record: Record, quantity: str, *, adjusted: bool = False) -> str:
+    """The printed form of a test that was computed."""
+    title = ": ".join(filter(None, (record["name"], record["title"])))
+    printed = f"\n\t{safe(title)}\n\n{body(record, quantity, adjusted=adjusted)}"
     if record["details"].get("coefficients"):
         from htc_cli.report import table
         from htc_cli.report.grids.tests import of_coefficients
 
         printed += "\n" + table.laid_out([of_coefficients(record).tidied()])
     return printed
-
-
-def one_test(record: Record, quantity: str, *, adjusted: bool = False) -> str:
-    """The printed form of a test that was computed."""
-    title = ": ".join(filter(None, (record["name"], record["title"])))
-    return f"\n\t{safe(title)}\n\n{body(record, quantity, adjusted=adjusted)}"
 
 
 def _described(record: Record) -> str:

@@ -168,7 +168,7 @@ def test_a_wild_value_elsewhere_costs_no_digits():
 
 
 def test_designs_that_a_test_cannot_use():
-    refused(f"means {SCORE} -g sex", 3, "ttest", "oneway")
+    refused(f"means {SCORE} -g sex", 3, "htc regress")
     refused(f"ics {Y} -g arm", 3, "--group")
     refused(f"chisq {TRIAL} grade -c clinic -g arm --method independence", 3, "homogeneity")
     lone = saved({"c": [1, 2, 3, 3], "g": list("aabb"), "x": [1, 2, 3, 5]})
@@ -178,24 +178,20 @@ def test_designs_that_a_test_cannot_use():
 @pytest.mark.parametrize(
     ("line", "code", "words"),
     [
-        (f"ttest {Y} -g arm", "few_clusters", "htc means"),
-        (f"wilcox {Y} -g arm", "few_clusters", "--exact"),
-        (f"wilcox {SCORE} -g sex --where school<S5", "few_clusters", "--resamples"),
         (f"wilcox {LITTERS} gain -c litter -g cage --resamples 99", "approximate_resampling", "9%"),
         (f"ttest {SCORE}", "interval_width", "--variance emp gives the interval 61.8"),
         (f"oneway {SCORE} -g mood", "incomplete_clusters", "lack a group"),
         (f"chisq {PUPILS} club -c school --p 0.1,0.4,0.5", "rare_category", "below 5"),
         (f"chisq {PUPILS} mood -c school -g sex --variance sand.est", "liberal_method", "MoM"),
-        (f"chisq {LITTERS} weight -c litter", "reduced_rank", "df"),
+        (f"chisq {LITTERS} weight -c litter --large-sample", "reduced_rank", "df"),
         (f"wilcox {SCORE} -g sex --method ds", "size_not_corrected", "dd"),
         (f"wilcox {SCORE} -g sex --method rgl", "clusters_not_compared", "%"),
         (f"wilcox {SCORE} --resamples 20", "too_few_resamples", "--resamples"),
         (f"ics {SCORE} --method TCM --resamples 99", "liberal_method", "TF"),
         (f"ics {LITTERS} gain -c litter", "equal_sizes", "same size"),
         (f"means {Y} -g arm --weights inverse-size", "liberal_method", "reml"),
-        (f"var {SCORE} -g sex --ratio", "liberal_method", "leave out --ratio"),
         (f"prop {PUPILS} score>70 -c school --p 0.1 --variance emp", "liberal_method", "sand.null"),
-        (f"mixed {SCORE} -g sex", "within_design", "htc ttest"),
+        (f"mixed {SCORE} -g sex", "within_design", "htc regress"),
     ],
     ids=lambda value: value[:16],
 )

@@ -41,7 +41,7 @@ def test_a_regression_shows_its_test_and_then_its_coefficients(name):
     out = htc(f"{line} -f {name}").out
     assert "retest (slope), mood (levels)" in out
     places = [out.rindex(term["term"]) for term in result(line)["details"]["coefficients"]]
-    assert places == sorted(places) and out.index("std. error") > out.index("boy")
+    assert places == sorted(places) and places[0] > out.index("std. error") > out.index("girl")
 
 
 def test_fractional_degrees_of_freedom():
@@ -114,9 +114,8 @@ def test_the_bins_of_a_column_hold_its_rows(column):
 
 
 def test_strict_warnings_are_errors_in_ci():
-    line = f"ttest {PUPILS} score -c school --where 'school in S01,S02,S03,S04,S05' --mu 60 --fail-on never -f junit"
+    line = f"ttest {PUPILS} score -c school --fail-on never -f junit"  # warns of its interval
     assert ElementTree.fromstring(htc(line).out).get("errors") == "0"
     done = htc(f"{line} --strict")
-    assert done.code == 3 and "--strict" in ElementTree.fromstring(done.out).find(".//error").get(
-        "message"
-    )
+    assert done.code == 3
+    assert "--strict" in ElementTree.fromstring(done.out).find(".//error").get("message")

@@ -6,7 +6,6 @@ from htc_cli.records import Record, Report, Tested
 from htc_cli.report import drift, verdicts, words
 from htc_cli.report.grid import Column, Grid, field
 from htc_cli.report.shares import shares_of
-from htc_cli.report.words import number
 
 MOST_GROUPS = 4  # whose values are shown one by one
 
