@@ -12,10 +12,11 @@ import pyarrow.compute as pc
 from htc_cli.arrays import Bools, Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions
-from htc_cli.data.values.interning import Values, intern
+from htc_cli.data.values.interning import Values
 from htc_cli.data.values.look_alikes import look_alikes, on_non_ascii, revealed
 from htc_cli.data.values.non_answers import NO_ID, NON_ANSWER, NULLS
 from htc_cli.data.values.printing import as_text, hashable
+from htc_cli.data.values.text_index import sorted_order
 from htc_cli.errors import InputError, Note, counted, quoted
 
 MISSING = 0  # the code of a missing label
@@ -88,14 +89,31 @@ class Coder:
 
     def __init__(self, column: str, conventions: Conventions) -> None:
         self.column, self.conventions = column, conventions
-        self.labels = arrow.strings([""])
+        self._labels = Values(pa.string())
+        self._labels.extend(arrow.strings([""]))
         self.names = conventions.value_labels.get(column, {})
         self.order = clean_typed(list(self.names.values()), conventions) if self.names else []
         self.dropped_na = self.rounded_ids = False
         self.doubtful_rows: dict[int, int] = {}  # for each code whose label may mean missing
         self._only_integers = not self.names  # then no label can be misspelt
-        self._raw = Values(pa.null())
+        self._ranks: Ints = np.empty(0, dtype=np.intp)
+        self._spelling: tuple[int, list[Note]] = (0, [])  # for that many labels
+        self._restart(pa.null())
+
+    @property
+    def labels(self) -> pa.Array:
+        """The label of each code."""
+        return self._labels.known
+
+    def _restart(self, kind: pa.DataType) -> None:
+        self._raw = Values(kind)
         self._raw_codes: Ints = np.empty(0, dtype=np.intp)
+        self._verbatim = len(self.labels) == 1  # each label is the text of one raw value
+
+    def release(self) -> None:
+        """Free what only speeds up the coding of more rows."""
+        self._restart(pa.null())
+        self._labels.release()
 
     def code(self, values: pa.Array) -> Ints:
         """The code of each row."""
@@ -120,11 +138,14 @@ class Coder:
                 "Flatten it first.",
             )
         if kind != self._raw.known.type:
-            self._raw, self._raw_codes = Values(kind), self._raw_codes[:0]
+            self._restart(kind)
         places = self._raw.code(values)
         if len(self._raw.known) > len(self._raw_codes):
             fresh = self._learn(self._raw.known[len(self._raw_codes) :])
             self._raw_codes = np.concatenate([self._raw_codes, fresh])
+        if self._verbatim and len(self.labels) == len(self._raw_codes) + 1:
+            places += 1
+            return places
         return self._raw_codes.take(places)
 
     def _code_dictionary(self, values: pa.DictionaryArray) -> Ints:
@@ -133,13 +154,15 @@ class Coder:
             texts = clean(as_text(values.dictionary), self.conventions).to_pylist()
             self.order = _merged_order(self.order, texts)
         indices = arrow.integers(values.indices, null=size)
-        used = np.flatnonzero(np.bincount(indices, minlength=size)[:size])
+        for rows in (indices[:4096], indices):  # the first rows often use the whole dictionary
+            if len(used := np.flatnonzero(np.bincount(rows, minlength=size)[:size])) == size:
+                break
         codes = np.zeros(size + 1, dtype=np.intp)
         codes[used] = self._code(values.dictionary.take(arrow.from_numpy(used)))
         return codes.take(indices)
 
     def _learn(self, raw: pa.Array) -> Ints:
-        texts = clean(as_text(raw), self.conventions)
+        texts = clean(written := as_text(raw), self.conventions)
         missing = clean_typed(self.conventions.na, self.conventions)
         gaps = arrow.among(texts, missing)
         if pa.types.is_floating(raw.type):
@@ -154,11 +177,22 @@ class Coder:
             gaps = gaps | is_na
         if gaps.any():
             texts = as_text(arrow.blank_out(texts, gaps))
-        codes, self.labels = intern(self.labels, texts)
+        codes = self._number(texts, written, raw.type)
         self._only_integers &= pa.types.is_integer(raw.type)
         if not self._only_integers:
             for code in codes[self._may_be_gaps(texts)].tolist():
                 self.doubtful_rows.setdefault(code, 0)
+        return codes
+
+    def _number(self, texts: pa.Array, written: pa.Array, kind: pa.DataType) -> Ints:
+        """While cleaning changes nothing, new raw values are new labels, and need no search."""
+        present = np.diff(arrow.text_bytes(texts)[0]) > 0
+        labels, written = (part.filter(arrow.from_numpy(present)) for part in (texts, written))
+        self._verbatim &= (kind == pa.string() or pa.types.is_integer(kind)) and labels == written
+        if not self._verbatim:
+            return self._labels.code(texts)
+        codes: Ints = (len(self.labels) - 1 + np.cumsum(present)) * present
+        self._labels.extend(labels)
         return codes
 
     def _may_be_gaps(self, texts: pa.Array) -> Bools:
@@ -178,7 +212,12 @@ class Coder:
         self.rounded_ids |= other.rounded_ids
         self.order = _merged_order(self.order, other.order)
         self._only_integers &= other._only_integers
-        codes, self.labels = intern(self.labels, other.labels)
+        self._verbatim = False
+        if len(self.labels) == 1:
+            codes: Ints = np.arange(len(other.labels))
+            self._labels.extend(other.labels[1:])
+        else:
+            codes = self._labels.code(other.labels)
         for theirs, rows in other.doubtful_rows.items():
             code = int(codes[theirs])
             self.doubtful_rows[code] = self.doubtful_rows.get(code, 0) + rows
@@ -186,9 +225,10 @@ class Coder:
 
     def ranks(self) -> Ints:
         """Each code's place in an order that does not depend on the rows; -1 for missing."""
-        ranks = np.empty(len(self.labels), dtype=np.intp)
-        ranks[arrow.integers(pc.sort_indices(self.labels))] = np.arange(len(ranks)) - 1
-        return ranks
+        if len(self._ranks) < len(self.labels):  # tests that share a pass ask in turn
+            self._ranks = np.full(len(self.labels), -1)
+            self._ranks[1:][sorted_order(self.labels[1:])] = np.arange(len(self.labels) - 1)
+        return self._ranks
 
     def notes(
         self, *, na_is_label: bool = True, gaps_are_labels: bool = True, is_cluster: bool = False
@@ -203,9 +243,16 @@ class Coder:
             found.append(Note("na_label", message))
         if gaps_are_labels:
             found += self.gap_notes(is_cluster=is_cluster)
-        if self._only_integers:
-            return found
-        if self.rounded_ids or arrow.matches(self.labels, r"\d\.\d+[eE]\+[1-9]\d").any():
+        if self._spelling[0] < len(self.labels) and not self._only_integers:
+            self._spelling = len(self.labels), self._spelling_notes()
+        return found + self._spelling[1]
+
+    def _spelling_notes(self) -> list[Note]:
+        column, found = quoted(self.column), []
+        signed = np.any(arrow.text_bytes(self.labels)[1] == ord("+"))
+        if self.rounded_ids or (
+            signed and arrow.matches(self.labels, r"\d\.\d+[eE]\+[1-9]\d").any()
+        ):
             message = (
                 f"column {column} has long ids that were saved as rounded numbers, so different "
                 "ones may have merged. Export the column again as text."

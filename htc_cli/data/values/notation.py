@@ -21,6 +21,7 @@ _MONEY = (
     r"(?:US|AU?|CA?|NZ|HK|MX|NT|R|S)?\$|[£¥￥€₹₩₽₺₪₫₱₦₴฿]|zł|Kč|kr\.?"
     r"|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|KRW|SGD|HKD"
 )
+_HINT_OF_UNIT = "[%$£¥￥₠-₿฿łč]|kr|[A-Z]{3}"  # far quicker to look for
 _GAP, _DIGITS = "[ \u00a0\u202f\u2009]*", rf"[\d.,][\d.,{SPACERS}]*?(?:[eE][+-]?\d+)?"
 # The same patterns serve Arrow and Python. Each gives the unit, then the pieces of the number.
 _WITH_UNIT = (
@@ -77,6 +78,8 @@ class Amounts:
         self.unit: Ints = np.full(len(self.texts), -1)  # each cell's place in `units`
         self.fits = self._fits(cells.rest)
         pending = cells.rest & ~(self.fits["."] | self.fits[","])
+        if pending.any():
+            pending &= arrow.flags(pc.match_substring_regex(self.texts, _HINT_OF_UNIT))
         for pattern, unit, number in _WITH_UNIT:
             if not pending.any():
                 break

@@ -14,7 +14,7 @@ from htc_cli.data.values.dates.spellings import format_of
 from htc_cli.data.values.floats import is_numeric
 from htc_cli.data.values.labels import clean
 from htc_cli.data.values.notation import Amounts, Cells
-from htc_cli.data.values.printing import hashable
+from htc_cli.data.values.printing import as_text, hashable
 
 ROWS_JUDGED = 100_000
 
@@ -37,6 +37,10 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
     if values.null_count == len(values):
         return Profile("empty")
     tally = pc.value_counts(values.drop_null()[:ROWS_JUDGED])
+    if is_dated(values.type):
+        return Profile(
+            "text", False, len(tally), True, example=as_text(values.drop_null()[:1])[0].as_py()
+        )
     counts = arrow.integers(tally.field("counts"))
     cells = Cells(tally.field("values"), conventions)
     filled = counts[~cells.gaps].sum()
@@ -57,7 +61,7 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
         return Profile("number", bool(np.all(numeric | cells.gaps)), levels, unit=unit)
     rest = cells.texts.filter(arrow.from_numpy(~cells.gaps))
     form = format_of(conventions.date_format)
-    is_date = is_dated(values.type) or mostly_dates(rest, counts[~cells.gaps], form)
+    is_date = mostly_dates(rest, counts[~cells.gaps], form)
     return Profile("text", False, levels, is_date, example=rest[0].as_py())
 
 

@@ -1,6 +1,7 @@
 """Columns of dates and times, typed or in text, as moments."""
 
 import datetime
+import re
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -24,6 +25,10 @@ from htc_cli.data.values.dates.spellings import (
 from htc_cli.data.values.floats import PER_SECOND
 
 QUARTER_HOUR = 900 * SECOND  # clocks change on one
+SAMPLE = 199
+_HINT_OF_DATE = re.compile(  # but not a version, such as 1.2.10
+    r"(?!\d\.\d\d?\.\d\d$|\d+\.\d\.\d\d$)(?:\d{8}|\d\d? ?[ap]m|\D{3,}\d{4}|\D*\d+\D{1,15}\d)", re.I
+)
 
 
 class Moments(NamedTuple):
@@ -156,18 +161,16 @@ class Stamps:
 
 
 def mostly_dates(texts: pa.Array, counts: Ints, form: Format | None) -> bool:
-    """Whether most of these texts, each met so many times, are dates or times."""
-    shaped = arrow.flags(pc.match_substring_regex(texts, r"\d"))
-    if form is None:  # these are more likely versions
-        shaped = shaped & ~arrow.matches(texts, r"\d\.\d\d?\.\d\d|\d+\.\d\.\d\d")
-    if 2 * counts[shaped].sum() <= counts.sum():
+    """Whether most of these texts, each met so many times, are dates or times. It takes a sample."""
+    rows = np.searchsorted(np.cumsum(counts), np.linspace(0.5, counts.sum() - 0.5, SAMPLE))
+    rows, weights = np.unique(rows, return_counts=True)
+    sample = texts.take(arrow.from_numpy(rows))
+    hopeful = np.array([bool(form or _HINT_OF_DATE.match(text)) for text in sample.to_pylist()])
+    if 2 * weights[hopeful].sum() <= SAMPLE:
         return False
-    step = max(1, int(shaped.sum()) // 500)
-    rows = np.flatnonzero(shaped)[::step]
-    stamps = Stamps(texts.take(arrow.from_numpy(rows)))
+    stamps = Stamps(sample)
     valid = np.logical_or.reduce([stamps.moments(order, form).valid for order in EVERY_ORDER])
     # Beside the season 2023-24 or the lap time 45:10, neither 2010-11 nor 12:30 is a date.
-    if np.any(~valid & arrow.matches(stamps.texts, r"\d{4}[-/]\d\d|\d+:\d\d(?::\d\d)?(?:\.\d+)?")):
+    if np.any(~valid & arrow.matches(sample, r"\d{4}[-/]\d\d|\d+:\d\d(?::\d\d)?(?:\.\d+)?")):
         return False
-    share = counts[rows][valid].sum() / counts[rows].sum()
-    return bool(2 * share * counts[shaped].sum() > counts.sum())
+    return bool(2 * weights[valid & hopeful].sum() > SAMPLE)
