@@ -170,9 +170,7 @@ class NumberReader:
         if padded.any() and np.any(used & ~dotted & (size > 0)):
             remedy = _two_readings(texts[int(np.argmax(padded))].as_py())
             raise self.bad_cell(chunk, padded, "could be read two ways", remedy)
-        if self.conventions.decimal_commas_allowed and getattr(
-            self.conventions, "mark_is_shown", False
-        ):
+        if self.conventions.decimal_commas_allowed and self.conventions.mark_is_shown:
             return True
         self.assumed = self.assumed or texts[int(np.argmax(dotted))].as_py()
         return False

@@ -84,6 +84,7 @@ def test_a_dot_that_may_mean_thousands(sep):
     assert "assumed_decimal" in warning_codes(result(line(["1.000", "2.000"], sep)))
     for cells in (["1.260", "0.639"], ["1.26", "639"], ["1.260", "1234.567"]):
         assert "assumed_decimal" not in warning_codes(result(line(cells, sep)))
+    assert "assumed_decimal" not in warning_codes(result(line(["1.260", "2.245"], sep, "0.5")))
 
 
 def test_codes_for_no_answer():

@@ -161,7 +161,7 @@ class Stamps:
 
 
 def mostly_dates(texts: pa.Array, counts: Ints, form: Format | None) -> bool:
-    """Whether most of these texts, each met so many times, are dates or times. It takes a sample."""
+    """Whether most of these texts, each met so many times, are dates or times, by a sample."""
     rows = np.searchsorted(np.cumsum(counts), np.linspace(0.5, counts.sum() - 0.5, SAMPLE))
     rows, weights = np.unique(rows, return_counts=True)
     sample = texts.take(arrow.from_numpy(rows))
