@@ -19,6 +19,7 @@ from htc_cli.data.values.labels import MISSING
 from htc_cli.data.values.variables import Readers, Variable
 from htc_cli.engine.moments import Moments
 from htc_cli.engine.robust.drift import MOST_CUTS
+from htc_cli.engine.sums import BLOCK, Sums
 from htc_cli.errors import HtcError, InputError, Note
 from htc_cli.request.plan import Plan
 
@@ -138,6 +139,7 @@ class Count:
         # Numbers: the rows of each cell in each bin, their moments, and each part's extremes.
         self.bins: Ints = np.zeros((0, N_BINS), dtype=np.int64)
         self.moments: Moments | None = None
+        self._sums = Sums(1, spread=True)
         self.lowest = np.full(1 if watch.cuts is None else len(watch.cuts), np.inf)
         self.highest = -self.lowest
 
@@ -189,15 +191,21 @@ class Count:
             np.minimum.at(self.lowest, part, x)
             np.maximum.at(self.highest, part, x)
         assert self.watch.cuts is not None
-        place = cell * N_BINS
-        place += _bins(x, self.watch.cuts, part)
+        place = np.empty(len(x), dtype=np.intp)
+        for start in range(0, len(x), BLOCK):
+            rows = slice(start, start + BLOCK)
+            np.multiply(cell[rows], N_BINS, out=place[rows])
+            place[rows] += _bins(x[rows], self.watch.cuts, part if part is None else part[rows])
         bins = np.bincount(place, minlength=n_cells * N_BINS).reshape(n_cells, N_BINS)
-        self._merge(Moments.of(cell, [x], n_cells, spread=True, count=bins.sum(axis=1)))
+        self._sums.add(cell, [x], n_cells, bins.sum(axis=1))
         self.bins = _added(self.bins, bins)
         return missing
 
-    def _merge(self, moments: Moments) -> None:
-        self.moments = moments if self.moments is None else self.moments.merged(moments)
+    def finish(self) -> None:
+        """Turn the running sums into moments."""
+        self.entries.release()
+        if len(self.bins):
+            self.moments, self._sums = self._sums.moments(), Sums(1, spread=True)
 
     def adopt(self, other: "Count", cell: Ints, n_cells: int) -> None:
         """Take in the summaries of later rows, whose cells are at `cell` here."""
@@ -213,7 +221,8 @@ class Count:
         codes = self.readers.adopt(other.readers)
         if other.moments is not None:
             filled = np.flatnonzero(other.moments.counts)
-            self._merge(other.moments.take(filled).pooled(cell[filled], n_cells))
+            moments = other.moments.take(filled).pooled(cell[filled], n_cells)
+            self.moments = moments if self.moments is None else self.moments.merged(moments)
             self.bins = _added(self.bins, _moved(other.bins, cell, n_cells))
             self.lowest = np.minimum(self.lowest, other.lowest)
             self.highest = np.maximum(self.highest, other.highest)
@@ -297,4 +306,5 @@ def take_census(
             batch = Batch(chunk, cell, frame.cells.count, part)
             threads.spread(methodcaller("add", batch), found.counts)
             tick(chunk.share)
+        threads.spread(Count.finish, found.counts)
     return found
