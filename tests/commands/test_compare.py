@@ -242,6 +242,21 @@ def test_a_bad_cell_is_a_finding_today_and_a_warning_in_the_baseline():
     assert warning_codes(found["latency", "schema"]) == {"compared_as_labels"}
 
 
+def test_labels_that_start_as_numbers_are_labels_in_any_row_order(monkeypatch):
+    monkeypatch.setattr(Source, "chunk_rows", 50)
+    sizes = np.repeat(["1", "2", "many"], 100)
+    for current, baseline in [(sizes, sizes[::-1]), (sizes[::-1], sizes)]:
+        run = compared({"x": current}, {"x": baseline}, strict=True)
+        assert (run.exit_code, run[-1].method) == (0, "shares")
+
+
+def test_money_signs_are_a_change_of_kind():
+    x = np.arange(200) % 7 + 0.5
+    dollars = {"x": [f"${value}" for value in x]}
+    assert changed(compared(dollars, {"x": x})) == {("x", "schema")}
+    assert compared(dollars, dollars, strict=True).exit_code == 0
+
+
 def test_lost_clusters_trip_even_when_outcomes_are_named():
     line = f"-c device --against {BASELINE} latency"
     assert {key[0] for key in by_check(f"compare {BASELINE} {line}")} == {"latency"}

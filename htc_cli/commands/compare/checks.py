@@ -102,7 +102,8 @@ class Subject(NamedTuple):
         by_rows = not self.settings.cluster_weighted
         found = drift.share_shifts(hits, sample.layout, width, by_rows=by_rows)
         j = phrases.telling_category(found) if method == "shares" else found.largest
-        words = phrases.missing if method == "missing" else partial(phrases.share, labels[j])
+        label = f"share {labels[j]}" if method == "distribution" else labels[j]
+        words = phrases.missing if method == "missing" else partial(phrases.share, label)
         summary = words(found.baseline[j], found.current[j])
         result = self.tested(method, summary, found, sample)
         if method != "missing":

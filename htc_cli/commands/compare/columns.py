@@ -10,7 +10,8 @@ from htc_cli.data import arrow
 from htc_cli.data.source import Source
 from htc_cli.data.values.floats import is_numeric
 from htc_cli.data.values.profiles import Profile, profiles
-from htc_cli.data.values.variables import Variable
+from htc_cli.data.values.variables import Readers, Variable
+from htc_cli.engine.robust.drift import MOST_CATEGORIES
 from htc_cli.errors import HtcError, InputError, Note, quoted, usage
 from htc_cli.request.plan import ROW_NAMES, Lookup, Selection, excluded_names, named_in_either
 
@@ -61,7 +62,8 @@ class Column:
         if isinstance(survey, InputError):
             self.kind = "labels"
             message = f"{survey.message} Until then, the column is compared as labels."
-            self.notes.append(Note("compared_as_labels", message))
+            if not 0 < self.found[1].n_levels <= MOST_CATEGORIES:  # a few, such as 1, 2 and 3+
+                self.notes.append(Note("compared_as_labels", message))
         elif survey.are_ids:
             self.kind, self.remark = "gaps", "ids"
         else:
@@ -120,12 +122,28 @@ def _stored_as(source: Source, variable: Variable) -> str:
     return "" if kind is None else "numbers" if is_numeric(kind) else "text" * arrow.is_text(kind)
 
 
-def _classify(column: Column, stored: Sequence[str]) -> None:
+def _only_numbers(source: Source, variable: Variable, found: Profile) -> bool:
+    """Whether every cell is a number or a gap, and not just those of the first rows."""
+    if not found.only_numbers or _stored_as(source, variable) == "numbers":
+        return found.only_numbers
+    readers = Readers(source.conventions)
+    try:
+        for chunk in source.chunks([variable.column]):
+            readers.numbers(variable, chunk)
+    except InputError as error:
+        if error.code != "bad_cell":
+            raise
+        return False
+    return True
+
+
+def _classify(column: Column, sources: Sequence[Source], both: Sequence[Variable]) -> None:
     current, baseline = column.found
     now, before = KINDS.get(current.kind), KINDS.get(baseline.kind)
+    stored = list(map(_stored_as, sources, both))
     # A column of numbers and words is judged by its majority, which can tip either way.
-    mixed = {now, before} == {"numbers", "labels"} and not (
-        current.only_numbers or baseline.only_numbers
+    mixed = {now, before} == {"numbers", "labels"} and not any(
+        map(_only_numbers, sources, both, column.found)
     )
     if now and before and now != before and not mixed:
         column.fault = f"{before} turned to {now}"
@@ -169,4 +187,4 @@ def classify(lookups: Sequence[Lookup], columns: Sequence[Column]) -> None:
             Profile("binary") if variable.condition else own[variable.column]
             for variable, own in zip(both, judged, strict=True)
         ]
-        _classify(column, list(map(_stored_as, sources, both)))
+        _classify(column, sources, both)

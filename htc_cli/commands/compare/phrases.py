@@ -6,6 +6,7 @@ import numpy as np
 
 from htc_cli.arrays import Floats
 from htc_cli.engine.robust.drift import Shifts
+from htc_cli.report import words
 
 
 def value(x: float, digits: int = 7) -> str:
@@ -23,7 +24,8 @@ def _apart(before: float, now: float, digits: int) -> tuple[str, str]:
 
 def share(label: str, before: float, now: float) -> str:
     """`fail 1.0% to 16.8%`."""
-    return f"{label} {before:.1%} to {now:.1%}"
+    apart = " from" if label[-1:].isdigit() else ""
+    return f"{label}{apart} {words.share(before)} to {words.share(now)}"
 
 
 def missing(before: float, now: float) -> str:
@@ -35,11 +37,11 @@ def mean(found: Shifts) -> str:
     """`mean 37.97 to 41.2 (+8.5%)`."""
     before, now = float(found.baseline[0]), float(found.current[0])
     shown = _apart(before, now, 4) if found.beyond else (value(before, 4), value(now, 4))
-    words = "mean {} to {}".format(*shown)
+    text = "mean {} to {}".format(*shown)
     if not (before > 0 and now > 0):
-        return words
+        return text
     times = now / before
-    return f"{words} ({times - 1:+.1%})" if 0.1 < times < 10 else f"{words} ({times:.3g} times)"
+    return f"{text} ({times - 1:+.1%})" if 0.1 < times < 10 else f"{text} ({times:.3g} times)"
 
 
 def cuts(values: Floats) -> list[str]:
