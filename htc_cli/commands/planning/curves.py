@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from htc_cli.analysis.running import guarded_arithmetic
 from htc_cli.arrays import Floats
 from htc_cli.commands.planning.scenarios import Effect, Scenario
 from htc_cli.errors import UntestableError
@@ -51,7 +52,7 @@ def chart(answers: Sequence[Answer], solve: str | None, unit: str) -> Chart:
     effects = [answer.scenario.effect for answer in answers]
     reach = [_extent(effect) or effect.total_sd for effect in effects]
     for label, (scenario, _) in curves.items():
-        with suppress(UntestableError):
+        with suppress(UntestableError), guarded_arithmetic():
             sure = max(0.99, (1 + scenario.alpha) / 2)
             far = scenario._replace(effect=shapes[label]).with_smallest_effect(sure)
             reach.append(_extent(far.effect))
@@ -60,6 +61,7 @@ def chart(answers: Sequence[Answer], solve: str | None, unit: str) -> Chart:
         scales = np.linspace(0, min(max(reach) / _extent(shape), shape.largest_scale), 61)
         along = [shape.scaled(by) for by in scales]
         extents = np.array([_extent(effect) for effect in along])
-        series.append(Series(label, extents, *curves[label].powers(along).T))
+        with guarded_arithmetic():
+            series.append(Series(label, extents, *curves[label].powers(along).T))
     x_label = "effect" if len(effects[0].rows) == 1 else "largest less smallest mean"
     return Chart("lines", "Power", x_label + ", in sd" * (unit == "sd"), "power", series)
