@@ -59,8 +59,8 @@ def _bands(place: Floats, least: int) -> Ints:
     for count in np.bincount(step):
         band_of.append(band)
         band, held = (band + 1, 0) if held + count >= least else (band, held + count)
-    joined: Ints = np.minimum(band_of, max(band - 1, 0))  # a short last band joins the one before
-    return joined[step]
+    # A short last band joins the one before.
+    return np.asarray(np.minimum(band_of, max(band - 1, 0))[step])
 
 
 def _trend(label: str, sizes: Floats, y: Floats, log_x: bool) -> Series:

@@ -40,8 +40,9 @@ def test_a_regression_shows_its_test_and_then_its_coefficients(name):
     line = f"regress {PUPILS} score -c school -g sex --covariate retest --factor mood"
     out = htc(f"{line} -f {name}").out
     assert "retest (slope), mood (levels)" in out
-    places = [out.rindex(term["term"]) for term in result(line)["details"]["coefficients"]]
-    assert places == sorted(places) and places[0] > out.index("std. error") > out.index("girl")
+    test, table = out.split("std. error")
+    places = [table.index(term["term"]) for term in result(line)["details"]["coefficients"]]
+    assert places == sorted(places) and "girl" in test
 
 
 def test_fractional_degrees_of_freedom():

@@ -84,7 +84,7 @@ def _remarks(records: Sequence[Record], tests: Sequence[Tested]) -> list[str]:
         ]
     if margins := dict.fromkeys(filter(None, map(_margin, records))):
         more = f"; and {len(margins) - 3:,} more" * (len(margins) > 3)
-        lines.append(f"Significant means {'; '.join(list(margins)[:3])}{more}.")
+        lines.append(f"Alternative: {'; '.join(list(margins)[:3])}{more}.")
     if sides := {record["alternative"] for record in records} - {None, "two-sided"}:
         lines.append(f"One-sided tests: {', '.join(sorted(sides))}.")
     if dropped := max(record["n_dropped"] or 0 for record in records):
