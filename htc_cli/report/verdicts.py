@@ -1,6 +1,7 @@
 """What a run comes to: the gate's verdict, why a test tripped it, and the messages."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from htc_cli.errors import counted
@@ -10,6 +11,8 @@ from htc_cli.report.words import safe
 
 ADJUSTMENTS = {"bh": "Benjamini-Hochberg", "by": "Benjamini-Yekutieli"}
 MOST_NAMED = 10  # tests in the summary for a job log
+MOST_ALIKE = 3  # warnings that differ only in their figures, before one stands for them all
+FIGURE = re.compile(r"(?:[=<] )?-?\d[\d,.]*(?:e[-+]\d+)?")
 
 
 class Message(NamedTuple):
@@ -20,19 +23,34 @@ class Message(NamedTuple):
     owners: Sequence[int] = ()
 
 
-def gathered(report: Report) -> list[Message]:
-    """Every note, warning and error, once."""
-    owners: dict[tuple[str, str], list[int]] = {}
+def _warnings(report: Report) -> Iterator[Message]:
+    alike: dict[str, dict[str, list[int]]] = {}
     for place, record in enumerate(report.records):
         for note in record["warnings"]:
-            owners.setdefault(("warning", note["message"]), []).append(place)
+            text = note["message"]
+            alike.setdefault(FIGURE.sub("", text), {}).setdefault(text, []).append(place)
+    labels = subjects(report) if any(len(o) > MOST_ALIKE for o in alike.values()) else []
+    for owners in alike.values():
+        if len(owners) <= MOST_ALIKE:
+            yield from (Message("warning", text, places) for text, places in owners.items())
+            continue
+        text, (first, *_) = next(iter(owners.items()))
+        text += f" These figures are for {labels[first] or 'the first'}; -f json has the others."
+        yield Message("warning", text, sorted({p for places in owners.values() for p in places}))
+
+
+def gathered(report: Report) -> list[Message]:
+    """Every note, warning and error, once."""
+    errors: dict[str, list[int]] = {}
+    for place, record in enumerate(report.records):
         if record["error"]:
-            owners.setdefault(("error", record["error"]["message"]), []).append(place)
+            errors.setdefault(record["error"]["message"], []).append(place)
     found = [Message("note", note.message) for note in report.notes]
-    found += [Message(level, text, places) for (level, text), places in owners.items()]
+    found += _warnings(report)
+    found += [Message("error", text, places) for text, places in errors.items()]
     if fails_by_strictness(report):
         found.append(Message("error", "--strict makes any warning a failure."))
-    return sorted(found, key=lambda message: message.level == "error")
+    return found
 
 
 def scope(message: Message, labels: Sequence[str]) -> str:

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
@@ -126,5 +127,13 @@ def test_a_console_without_utf8():
     assert "é\\u2192" in screen and "-----" in screen and "\\u2500" not in screen
     options = {"env": os.environ | {"PYTHONIOENCODING": "cp1252"}}
     assert process(f"plot {data} retest -c school", **options).out.isascii()
-    assert "é→" in process(f"{line} -f json", stderr=None, **options).out
+    assert "é→" in process(f"{line} -f json", stderr=subprocess.DEVNULL, **options).out
     assert process("ttest --help", **options).code == 0
+
+
+def test_a_batch_says_once_what_differs_only_in_its_figures():
+    line = f"ttest {PUPILS} score retest mood 'score>60' -c school --where 'school<S2'"
+    messages = {w["message"] for r in results(line) for w in r["warnings"] if "few" in w["code"]}
+    shown = htc(line).err
+    assert len(messages) == 4 and shown.count("is few") == 1
+    assert "figures are for score; -f json" in shown
