@@ -11,7 +11,8 @@ SIGNS = {"−": "-", "–": "-", "≤": "<=", "≥": ">=", "±": "+/-", "×": "x
 
 
 def _plainly(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeEncodeError)
+    if not isinstance(error, UnicodeEncodeError):  # a stream that is also read
+        return codecs.backslashreplace_errors(error)  # type: ignore[return-value]
     lost = error.object[error.start : error.end].translate(DRAWING)
     text = "".join(SIGNS.get(letter, letter) for letter in lost)
     return text.encode("ascii", "backslashreplace").decode(), error.end

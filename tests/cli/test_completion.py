@@ -33,7 +33,7 @@ def test_scripts_are_current(shell):
     ("line", "expected"),
     [
         ("htc tt", ["ttest"]),
-        ("htc wilcox --str", ["--stratum"]),
+        ("htc wilcox --str", ["--stratum", "--strict"]),
         ("htc cor f.csv x --method k", ["kendall"]),
         ("htc ttest --naive --mu 3 f.csv -c s", ["school", "score"]),
         ("htc ttest f.csv score a", ["a$(touch ran)"]),

@@ -119,7 +119,7 @@ def test_an_error_in_the_rows_of_one_test_stops_a_check_file():
 
 
 @pytest.mark.parametrize(
-    "words", ["ttest {} -g kind --levels a,n/a", "mixed {} --covariate kind -g g"]
+    "words", ["ttest {} -g kind --levels b,n/a", "mixed {} --covariate kind -g g"]
 )
 def test_sweeps_give_the_result_of_one_pass(words, monkeypatch):
     asked = words.format(f"{events()} typo x y 'y>0' -c c --where x>-1")

@@ -86,7 +86,7 @@ def test_look_alikes_match_the_obvious_search(labels):
         (pa.decimal64(12, 2), decimal.Decimal),
         (pa.timestamp("ms", "Mars/Olympus"), int),
     ],
-    ids=str,
+    ids=lambda value: "" if callable(value) else str(value),
 )
 def test_typed_ids_stay_apart(kind, make):
     ids = pa.array([make(n % 9000) for n in range(18000)], kind)
