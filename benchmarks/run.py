@@ -5,6 +5,8 @@ a limit is missed. It needs Linux and the `bench` extra.
 """
 
 import argparse
+import compileall
+import importlib.util
 import os
 import sys
 from pathlib import Path
@@ -27,6 +29,8 @@ def main():
     parser.add_argument("--data", type=Path, default=CACHE, help=f"the files' folder ({CACHE})")
     options = parser.parse_args()
     options.data.mkdir(parents=True, exist_ok=True)
+    # As pip does when it installs a package. An editable one may be without bytecode.
+    compileall.compile_dir(Path(importlib.util.find_spec("htc_cli").origin).parent, quiet=1)
     bench, failed = Bench(options.data, options.repeats), []
     print(f"{HEADER} At most | Met |\n{RULE}--:|:--|", flush=True)
     for name in dict.fromkeys(options.only + ["huge"] * options.huge):

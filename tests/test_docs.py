@@ -38,7 +38,7 @@ def test_the_command_reference_is_current():
 @pytest.mark.parametrize("name", catalogue.NAMES)
 def test_the_example_in_each_help_runs(name, with_samples):
     example = catalogue.find(name).help.example
-    assert example in htc(f"{name} --help").out
+    assert example in " ".join(htc(f"{name} --help").out.split())
     done = htc(example.removeprefix("htc "))
     assert done.code in (0, 1) and done.out and "error" not in done.err
 

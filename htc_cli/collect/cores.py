@@ -45,5 +45,7 @@ def at_most(asked: int | None) -> Iterator[None]:
             if size() > count:
                 cleanup.callback(resize, size())
                 resize(count)
+        # What the threads freed can go back to the system only after they have ended.
+        cleanup.callback(memory.give_back)
         cleanup.enter_context(threads.limited(count))
         yield

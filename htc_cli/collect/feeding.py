@@ -175,6 +175,11 @@ class Filter:
         self._first.numeric |= self.readers.numeric | numeric
         self._first.coders |= self.readers.coders | coders
 
+    def release(self) -> None:
+        """Free what only speeds up the coding of more rows."""
+        for coder in self._first.coders.values():
+            coder.release()
+
     def _kept(self, chunk: Chunk) -> Chunk:
         plan = self.plan
         if plan.where or plan.levels:
@@ -275,6 +280,7 @@ class Feeder:
         self._wait()
         for kept in self._filters:
             kept.finish()
+            kept.release()
         for grid in self.grids:
             grid.finish()
 

@@ -40,12 +40,18 @@ def key_notes(keys: Sequence[Labels], n_clusters: int) -> list[Note]:
 
 def combined(columns: Sequence[Ints]) -> Ints:
     """Number the combinations of some codes, in order; -1 where any code is negative."""
-    found = np.zeros(len(columns[0]), dtype=np.intp)
-    for codes in columns:
-        known = (found >= 0) & (codes >= 0)
-        _, places = compact((found * (codes.max(initial=0) + 1) + codes)[known])
-        found = np.full(len(known), -1)
-        found[known] = places
+    found = _renumbered(columns[0])
+    for codes in columns[1:]:
+        pairs = found * (codes.max(initial=0) + 1) + codes
+        found = _renumbered(np.where((found >= 0) & (codes >= 0), pairs, -1))
+    return found
+
+
+def _renumbered(codes: Ints) -> Ints:
+    if (known := codes >= 0).all():
+        return compact(codes)[1]
+    found = np.full(len(codes), -1)
+    found[known] = compact(codes[known])[1]
     return found
 
 
@@ -74,6 +80,8 @@ class Clusters:
 
     def remarks(self) -> list[Note]:
         """Say so if the columns seem to cross."""
+        if len(self.ranks) == 1:
+            return []
         ranks = [column[self.codes >= 0] for column in self.ranks]
         if not any(_cross(combined(ranks[:j]), ranks[j]) for j in range(1, len(ranks))):
             return []
@@ -110,7 +118,8 @@ class Splits:
     def __init__(self, columns: Sequence[Labels], n_cells: int) -> None:
         self.names = [coder.column for coder, _ in columns]
         self.factors = [factor_of(*column) for column in columns]
-        self.codes = combined([np.zeros(n_cells, np.intp), *(f.codes for f in self.factors)])
+        codes = [factor.codes for factor in self.factors]
+        self.codes = combined(codes) if codes else np.zeros(n_cells, np.intp)
         count = int(self.codes.max(initial=0)) + 1
         if count > MAX_BY_LEVELS:
             together = Variable(" with ".join(self.names), self.names[-1])

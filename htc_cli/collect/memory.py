@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 
+import pyarrow as pa
+
 from htc_cli.collect.control_groups import folders, read
 
 
@@ -42,3 +44,8 @@ def available() -> float:
         resident = 1024 * _field("/proc/self/status", "VmRSS:")
         room += [limit - resident for limit in _container_limits()]
     return min(room)
+
+
+def give_back() -> None:
+    """Return to the system what Arrow has freed, so that NumPy can have it."""
+    pa.default_memory_pool().release_unused()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from htc_cli.arrays import Ints
-from htc_cli.collect import joining
+from htc_cli.collect import joining, memory
 from htc_cli.collect.joining import Clusters, Labels, Splits
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.tallies import Scan, too_many_levels
@@ -64,10 +64,12 @@ class Subsets:
         self.scans, self.plan, self.pairwise = scans, scans[0].plan, selection.pairwise
         self.notes = [*notes, *_notes(scans[0])]
         self.remarks = list(remarks)
-        self.cell_rows = np.concatenate([scan.cell_rows for scan in scans])
-        file = np.repeat(np.arange(len(scans)), [scan.cells.count for scan in scans])
+        self.cell_rows = scans[0].cell_rows
+        file = np.repeat(np.arange(len(scans), dtype=np.int8), [s.cells.count for s in scans])
         keys = [joining.joined(parts) for parts in zip(*map(_keys, scans), strict=True)]
         if len(scans) > 1:
+            self.cell_rows = np.concatenate([scan.cell_rows for scan in scans])
+            file = file.astype(np.intp)
             self.plan = self.plan._replace(group=FILE, levels=selection.levels or FILES)
             self.notes += joining.of_baseline(_notes(scans[1]))
         n_clusters, n_splits = len(self.plan.clusters), len(self.plan.splits)
@@ -84,6 +86,7 @@ class Subsets:
             raise too_many_levels(self.plan.group or FILE, "--pairwise", MAX_PAIRWISE_GROUPS)
         self._find_clusters(keys[:n_clusters], file if selection.unmatched else None)
         self.notes += self.by.notes(self.cell_rows)
+        memory.give_back()
 
     def _find_clusters(self, keys: Sequence[Labels], apart: Ints | None) -> None:
         if not keys:
@@ -168,7 +171,9 @@ class Subsets:
             for x in values:
                 usable &= ~np.isnan(x)
 
-        chosen = joining.split(np.where(usable, self.by.codes[cell], -1), len(self.by.cells))
+        chosen = self.by.cells
+        if labels or not moments or not usable.all():
+            chosen = joining.split(np.where(usable, self.by.codes[cell], -1), len(chosen))
         for index, (cells, entries) in enumerate(zip(self.by.cells, chosen, strict=True)):
             by = self.by.labels(index)
             for pair in self._pairs(cells):
@@ -179,18 +184,28 @@ class Subsets:
                 if pair:
                     kept = entries[np.isin(self.group.codes[cell[entries]], pair)]
                     counted_cells = cells[np.isin(self.group.codes[cells], [*pair, -1])]
-                own = cell[kept]
-                sample = Sample(
-                    needs,
-                    self.cluster[own],
-                    self.group.take(own) if self.plan.group else None,
-                    [factor.take(kept) for factor in labels],
-                    values=()
-                    if moments
-                    else [x if len(kept) == len(x) else x[kept] for x in values],
-                    moments=moments.take(kept) if moments else None,
-                    cluster_labels=self.cluster_labels,
-                )
-                del own
+                sample = self._sample(needs, found, labels, kept)
                 sample.n_dropped = int(self.cell_rows[counted_cells].sum()) - sample.n_obs
                 yield Subset(needs, by, self._asked(pair, sample.groups), sample, notes)
+
+    def _sample(
+        self, needs: Needs, found: joining.Entries, labels: Sequence[Factor], kept: Ints
+    ) -> Sample:
+        """The kept entries. There may be many millions, so if that is all, none is copied."""
+        cell, values, moments = found.cell, found.values, found.moments
+        if len(kept) < len(cell):
+            cell, labels = cell[kept], [factor.take(kept) for factor in labels]
+            values = [] if moments else [x[kept] for x in values]
+            moments = moments and moments.take(kept)
+        cluster, group = self.cluster, self.group
+        if labels or not moments or len(cell) < len(cluster):  # else the entries are the cells
+            cluster, group = cluster[cell], group.take(cell)
+        return Sample(
+            needs,
+            cluster,
+            group if self.plan.group else None,
+            labels,
+            values=() if moments else values,
+            moments=moments,
+            cluster_labels=self.cluster_labels,
+        )

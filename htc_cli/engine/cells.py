@@ -105,7 +105,10 @@ def weighted_means(values: Floats, weights: Floats) -> Jackknife:
     ones = np.ones(len(values))
     total = ones @ weights
     overall = ones @ (weights * values) / total
-    return Jackknife(overall, weights * (overall - values) / (total - weights))
+    shifts = overall - values
+    shifts *= weights
+    shifts /= total - weights
+    return Jackknife(overall, shifts)
 
 
 def group_weighted_means(cells: Cells) -> Jackknife:

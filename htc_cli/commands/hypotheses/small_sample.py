@@ -117,8 +117,11 @@ class SmallMeans:
 
     def sparse(self) -> str | None:
         """How the groups' data is sparse, if it is."""
-        grouped = self.sample.groups
-        return thin.why_sparse(self.means, self.sample, self.categories) if grouped else None
+        if not self.sample.groups:
+            return None
+        if not (why := thin.why_sparse(self.means, self.sample, self.categories)):
+            del self.means  # the published test needs the room
+        return why
 
     def warned(self, finding: Finding, *, events: bool = False) -> Finding:
         """With the warnings for where even this form fails. `events` always checks for few."""

@@ -1,7 +1,8 @@
 """Weighted means of cells with their CR2 variance (Bell and McCaffrey 2002), and its guard."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from htc_cli.arrays import EPS, Bools, Floats, Ints, ratio
 from htc_cli.engine.cells import Cells, Layout
 
 AMPLE_EVENTS = 100  # with this many expected in the smallest group, the guard adds nothing
+BLOCK = 1 << 16  # values whose working arrays fit in the processor's cache
 FEW_CLUSTERS = 10  # a variance that rests on fewer is unreliable
 
 
@@ -65,19 +67,24 @@ class WeightedMeans:
         self.origin, self.magnitude, self.present = cells.origin, cells.magnitude, cells.present.T
         self.repeats = np.ones(m) if cells.repeats is None else cells.repeats
         self.n_clusters, self.n_groups = float(self.repeats.sum()), k
-        d = np.ascontiguousarray(cells.denominators.T)
+        h = np.array(cells.denominators.T, dtype=np.float64, order="C")
         u = np.array(cells.totals.reshape(m, k, -1).T, dtype=np.float64, order="C")
-        self.weights: Floats = self.total(d)  # W
-        self.leverage: Floats = d / self.weights[:, None]  # h
-        self.effective: Floats = 1 / self.total(self.leverage**2)  # E
+        size = max(1024, BLOCK // u[:, :, 0].size)
+        self._blocks = [slice(start, start + size) for start in range(0, m, size)]
+        self.weights: Floats = self.total(h)  # W
         self.centred: Floats = np.zeros(u.shape[:2])  # θ less the origin
         for _ in range(2):  # the second round takes out the rounding of the first
             step = self.total(u) / self.weights
             self.centred += step
-            u -= step[:, :, None] * d
-        u /= self.weights[:, None] * np.sqrt(1 - self.leverage)
+            for block in self._blocks:
+                u[:, :, block] -= step[:, :, None] * h[:, block]
+        h /= self.weights[:, None]
+        for block in self._blocks:
+            u[:, :, block] /= self.weights[:, None] * np.sqrt(1 - h[:, block])
+        self.leverage: Floats = h
+        self.effective: Floats = 1 / self._total_of(np.square, h)  # E
         self.floors: Floats = (4 * EPS * self.magnitude) ** 2 / self.effective
-        self.variances: Floats = self.total(u * u)  # v
+        self.variances: Floats = self._total_of(np.square, u)  # v
         constant = self.variances <= self.floors
         self.variances[constant] = u[constant] = 0
         self.u: Floats = u
@@ -85,6 +92,11 @@ class WeightedMeans:
     def total(self, values: Floats | Bools) -> Floats:
         """The sum over clusters."""
         return values @ self.repeats
+
+    def _total_of(self, change: Callable[[Any], Floats], values: Floats | Bools) -> Floats:
+        """The sum over clusters of a function of the values, with no working array as large."""
+        parts = (change(values[..., block]) @ self.repeats[block] for block in self._blocks)
+        return np.asarray(sum(parts))
 
     @property
     def theta(self) -> Floats:
@@ -101,24 +113,29 @@ class WeightedMeans:
         return max(1, k - 1) / float(np.sum(projection**2 * spread))
 
     @cached_property
-    def _standardised(self) -> Floats:
-        """z = E·u, in units of its root mean square over the cells that have rows."""
-        n = self.total(self.present).sum()
-        unit = np.sqrt(self.variances @ self.effective**2 / n)
-        z: Floats = self.u * ratio(self.effective, unit[:, None])[:, :, None]
-        return z
+    def _power_sums(self) -> Floats:
+        """(5, C, K): the sums of z⁰ to z⁴ over the cells that have rows.
+
+        z is E·u, in units of its root mean square.
+        """
+        cells = self._total_of(np.asarray, self.present)
+        unit = np.sqrt(self.variances @ self.effective**2 / cells.sum())
+        scale = ratio(self.effective, unit[:, None])[:, :, None]
+        sums = np.zeros((5, *self.variances.shape))
+        sums[0] = cells
+        for block in self._blocks:
+            z, repeats = self.u[:, :, block] * scale, self.repeats[block]
+            squares = z * z
+            sums[1:] += [power @ repeats for power in (z, squares, squares * z, squares * squares)]
+        return sums
 
     @cached_property
     def borrowing(self) -> Floats:
         """λ for each component: near 1 for a rare event, and 0 for ample or symmetric data."""
-        z, n = self._standardised, self.total(self.present).sum()
-        squares = z * z
-        m4 = self.total(squares * squares).sum(axis=1) / n
+        n, _, _, cubes, fourths = self._power_sums.sum(axis=2)
+        m3, m4 = cubes / n, fourths / n
         events = ratio(n * self.effective.min() / self.effective.sum(), m4)
         scarcity = np.maximum(0, 1 - events / AMPLE_EVENTS)
-        if not scarcity.any():
-            return scarcity
-        m3 = self.total(squares * z).sum(axis=1) / n
         excess = np.where(m4 - 1 > 1e-10, m4 - 1, 0)
         return np.asarray(np.minimum(1, ratio(m3**2, excess)) * scarcity)
 
@@ -162,6 +179,5 @@ class WeightedMeans:
     def resting_on_few(self) -> Bools:
         """(C, K): the variances that a skewed outcome makes rest on a few clusters, or on none."""
         skewed = self.borrowing[:, None] > 0.5
-        squares = self._standardised**2
-        clusters = ratio(self.total(squares) ** 2, self.total(squares * squares))
+        clusters = ratio(self._power_sums[2] ** 2, self._power_sums[4])
         return np.asarray(skewed & (clusters < FEW_CLUSTERS))
