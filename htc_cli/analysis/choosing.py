@@ -120,5 +120,8 @@ def choose(
         finding = _published(how, published, small)
         if enough and (problem := checks.why_few(sample, finding.df or 1, enough)):
             checks.warn_of_few(finding, problem, small_sample_advice(how, small))
-    checks.warn_if_incomplete(finding, sample)
+    of_files = "against" in how.given
+    # Under --per, each file's estimate is its own total over its own count, whoever comes or goes.
+    if not (of_files and how.per):
+        checks.warn_if_incomplete(finding, sample, of_files)
     return finding

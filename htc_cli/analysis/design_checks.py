@@ -93,12 +93,15 @@ def warn_of_few(finding: Finding, problem: str, remedy: str = UNDECIDED) -> None
     finding.warn("few_clusters", f"{problem}, so the p-value may be too small. {remedy}")
 
 
-def warn_if_incomplete(finding: Finding, sample: Sample) -> None:
+def warn_if_incomplete(finding: Finding, sample: Sample, of_files: bool = False) -> None:
     """The absence of a group can itself be informative."""
     layout = sample.layout
     if not layout.between and layout.share_incomplete > 0.25:
         finding.warn(
             "incomplete_clusters",
-            "over a quarter of the clusters lack a group. If that is tied to the "
+            "over a quarter of the clusters are in only one file, and count twice as much there as "
+            "the others. Add --unmatched to count each file's clusters equally."
+            if of_files
+            else "over a quarter of the clusters lack a group. If that is tied to the "
             "outcome, no weighting repairs it: check why the groups are absent.",
         )

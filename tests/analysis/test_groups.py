@@ -8,6 +8,7 @@ import pytest
 from support import (
     PUPILS,
     REFERENCE,
+    SAMPLES,
     assert_same,
     frame,
     htc,
@@ -186,3 +187,12 @@ def test_strict_fails_on_a_warning_at_every_door():
     ]:
         Path("plan.toml").write_text(text)
         assert htc(f"check plan.toml {more}").code == code
+
+
+def test_clusters_that_come_and_go_warn_only_where_they_are_weighted_unevenly():
+    files = f"{SAMPLES / 'today.parquet'} --against {SAMPLES / 'last_week.parquet'}"
+    line = f"ttest {files} latency -c user"
+    (warning,) = result(line)["warnings"]
+    assert warning["code"] == "incomplete_clusters" and "--unmatched" in warning["message"]
+    for remedy in ("--unmatched", "--per row", "--per user"):
+        assert result(f"{line} {remedy}")["warnings"] == []
