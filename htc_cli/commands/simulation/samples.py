@@ -4,12 +4,13 @@
 """
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from htc_cli.commands.simulation import recipes
+from htc_cli.commands.simulation import events, recipes
 from htc_cli.commands.simulation.designs import labelled
 from htc_cli.commands.simulation.recipes import Parameters
 from htc_cli.engine.gaussian.planning import spread_sizes
@@ -114,12 +115,14 @@ def orders(seed: int = SEED) -> pa.Table:
 
 def write_all(folder: Path) -> None:
     """Write every sample file."""
-    files = {
+    files: dict[str, Callable[[], pa.Table]] = {
         "schools.csv": schools,
         "schools.parquet": schools,
         "trial.csv": trial,
         "eyes.csv": eyes,
         "orders.csv": orders,
+        "today.parquet": events.today,
+        "last_week.parquet": events.last_week,
     }
     for name, make in files.items():
         with (folder / name).open("wb") as file:
