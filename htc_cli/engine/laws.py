@@ -5,7 +5,6 @@ common tests do without it. The tests hold them to SciPy's values.
 """
 
 import math
-from statistics import NormalDist
 
 
 def normal_tail(z: float) -> float:
@@ -14,8 +13,13 @@ def normal_tail(z: float) -> float:
 
 
 def normal_quantile(p: float) -> float:
-    """The z with P(Z < z) = p."""
-    return NormalDist().inv_cdf(p)
+    """The z with P(Z < z) = p, by Newton's method on the log of the tail, from above."""
+    tail = min(p, 1 - p)
+    z = math.sqrt(-2 * math.log(2 * tail))
+    for _ in range(8):
+        beyond = normal_tail(z)
+        z += math.log(beyond / tail) * beyond * math.sqrt(math.tau) * math.exp(z * z / 2)
+    return math.copysign(z, p - 0.5)
 
 
 def chi_square_tail(x: float, df: float) -> float:

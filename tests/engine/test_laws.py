@@ -30,6 +30,11 @@ def test_quantiles_grow_without_bound_as_the_df_vanish():
     assert laws.t_p_value(laws.t_quantile(0.025, 0.02), 0.02, "less") == pytest.approx(0.025)
 
 
+def test_normal_quantiles_match_scipy():
+    for p in (*np.geomspace(1e-300, 0.5, 200), *np.linspace(0.001, 0.999, 200), 1 - 1e-15):
+        assert laws.normal_quantile(p) == pytest.approx(stats.norm.ppf(p), rel=1e-14, abs=1e-15)
+
+
 def test_normal_and_chi_square_tails_keep_their_digits():
     assert laws.normal_tail(30) == pytest.approx(stats.norm.sf(30), rel=1e-10, abs=0)
     assert laws.chi_square_tail(900, 1) == pytest.approx(stats.chi2.sf(900, 1), rel=1e-10, abs=0)

@@ -41,7 +41,7 @@ def mean(found: Shifts) -> str:
     if not (before > 0 and now > 0):
         return text
     times = now / before
-    return f"{text} ({times - 1:+.1%})" if 0.1 < times < 10 else f"{text} ({times:.3g} times)"
+    return f"{text} ({times - 1:+z.1%})" if 0.1 < times < 10 else f"{text} ({times:.3g} times)"
 
 
 def cuts(values: Floats) -> list[str]:

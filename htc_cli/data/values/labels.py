@@ -14,7 +14,7 @@ from htc_cli.data import arrow
 from htc_cli.data.source import Conventions
 from htc_cli.data.values.interning import Values
 from htc_cli.data.values.look_alikes import look_alikes, on_non_ascii, revealed
-from htc_cli.data.values.non_answers import NO_ID, NON_ANSWER, NULLS
+from htc_cli.data.values.non_answers import NO_ID, NULLS, is_non_answer
 from htc_cli.data.values.printing import as_text, hashable
 from htc_cli.data.values.text_index import sorted_order
 from htc_cli.errors import InputError, Note, counted, quoted
@@ -203,7 +203,7 @@ class Coder:
         rest = texts.filter(arrow.from_numpy(found))
         found[found] = arrow.among(pc.ascii_lower(rest), _DOUBTFUL)
         if self.names:
-            found |= [bool(NON_ANSWER.search(text)) for text in texts.to_pylist()]
+            found |= [is_non_answer(text) for text in texts.to_pylist()]
         return found
 
     def adopt(self, other: "Coder") -> Ints:

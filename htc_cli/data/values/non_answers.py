@@ -8,7 +8,7 @@ NO_ID = (  # as a group these may well be real; as a cluster they seldom are
     *("(none)", "(blank)", "(not set)", "(missing)", "(unknown)", "<none>", "not available"),
     *("anonymous", "00000000-0000-0000-0000-000000000000"),
 )
-NON_ANSWER = re.compile(
+_NON_ANSWER = (
     r"\b(?:refus\w*|declined? to \w+|(?:do ?n.?t|do(?:es)? not|doesn.?t|did not) (?:know|apply)"
     r"|(?:can.?t|cannot) (?:say|choose|remember|recall)|prefer\w* not|rather not"
     r"|no (?:answer|response|reply|data|information)|non.?response|inapplicable"
@@ -16,6 +16,10 @@ NON_ANSWER = re.compile(
     r"|in universe)|keine angabe|wei(?:ß|ss) nicht|verweigert|trifft nicht zu|ne sait pas"
     r"|no sabe|no contesta|weet niet)\b"
     r"|^[\W\d]*(?:dk|na|n/a|dk\W+\w+|iap|niu|nsp|ns/nc|declined|unknown|skip(?:ped)?"
-    r"|(?:legitimate|valid) skip|(?:system.)?missing(?: data| value)?)[\W\d]*$",
-    re.IGNORECASE,
+    r"|(?:legitimate|valid) skip|(?:system.)?missing(?: data| value)?)[\W\d]*$"
 )
+
+
+def is_non_answer(label: str) -> bool:
+    """Whether a survey's label says that no answer was given."""
+    return re.search(_NON_ANSWER, label, re.IGNORECASE) is not None

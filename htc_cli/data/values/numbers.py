@@ -15,7 +15,7 @@ from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions
 from htc_cli.data.values.floats import as_floats, as_stored, as_written, in_unit, is_numeric
 from htc_cli.data.values.labels import na_flag
-from htc_cli.data.values.non_answers import NON_ANSWER
+from htc_cli.data.values.non_answers import is_non_answer
 from htc_cli.data.values.notation import (
     POINT_CURRENCIES,
     SPACERS,
@@ -96,7 +96,7 @@ class NumberReader:
         self._only_binary = True
         self._missing_values = missing_codes(column, conventions)
         names = conventions.value_labels.get(column, {})
-        self._non_answers = _by_number(code for code in names if NON_ANSWER.search(names[code]))
+        self._non_answers = _by_number(code for code in names if is_non_answer(names[code]))
         self.non_answer_rows: Counter[tuple[str, str]] = Counter()  # by code and its label
 
     def read(self, chunk: Chunk) -> Floats:

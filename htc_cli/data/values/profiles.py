@@ -14,6 +14,7 @@ from htc_cli.data.values.dates.spellings import format_of
 from htc_cli.data.values.floats import is_numeric
 from htc_cli.data.values.labels import clean
 from htc_cli.data.values.notation import Amounts, Cells
+from htc_cli.data.values.numbers import COMMON_GAPS
 from htc_cli.data.values.printing import as_text, hashable
 
 ROWS_JUDGED = 100_000
@@ -28,6 +29,21 @@ class Profile(NamedTuple):
     is_date: bool = False  # dates, timestamps or times of day; the kind is then `text`
     unit: str = ""  # the % or sign of money that its numbers are written with
     example: str = ""  # of a text column, its first value
+
+
+NUMBERS = Profile("number", True)  # with their levels not counted
+
+
+def _plain_numbers(values: pa.Array, conventions: Conventions) -> bool:
+    """Whether it is text that holds only finite numbers and gaps: a quick way round `_profile`."""
+    if values.type != pa.string() or conventions.na:
+        return False
+    texts = values[:ROWS_JUDGED]
+    filled = arrow.blank_out(texts, arrow.among(texts, COMMON_GAPS)).drop_null()
+    try:
+        return len(filled) > 0 and bool(np.isfinite(arrow.floats(filled)).all())
+    except pa.ArrowInvalid:
+        return False
 
 
 def _profile(values: pa.Array, conventions: Conventions) -> Profile:
@@ -71,11 +87,13 @@ def profiles(source: Source, columns: Iterable[str], *, levels: bool = False) ->
     for column in found:
         kind = source.column_type(column)
         if kind is not None and is_numeric(kind) and not levels:
-            found[column] = Profile("number", True)
+            found[column] = NUMBERS
     pending = [column for column in found if found[column].kind == "empty"]
     for chunk in source.chunks(pending) if pending else ():
         for column in pending:
-            found[column] = _profile(chunk.columns[column], source.conventions)
+            values = chunk.columns[column]
+            plain = not levels and _plain_numbers(values, source.conventions)
+            found[column] = NUMBERS if plain else _profile(values, source.conventions)
         pending = [column for column in pending if found[column].kind == "empty"]
         if not pending:
             break

@@ -29,22 +29,17 @@ _MONTHS = (  # in English, German, French, Spanish, Italian, Portuguese and Dutc
 _WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _NAME, _NTH, _YEAR = r"(?P<m>[a-z]{3,10})", r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<y>\d{4}|\d\d)"
 _NUMERIC = re.compile(r"(\d\d?) ?([-/.]) ?(\d\d?) ?\2 ?(\d{4}|\d\d)\.?")
-_SHAPES = tuple(
-    map(
-        re.compile,
-        (
-            r"(?P<y>\d{4})(?:[-/.年] ?)(?P<m>\d\d?|[a-z]{3,10})(?:[-/.月] ?)(?P<d>\d\d?)[.日]?",
-            r"(?P<y>\d{4}) ?(?P<m>[a-z]{3,10}) ?(?P<d>\d\d?)",
-            r"(?P<y>(?:19|20)\d\d)(?P<m>\d\d)(?P<d>\d\d)",
-            rf"{_NTH}(?: of | de |[-/. ]*){_NAME}(?: de |[-/., ]*){_YEAR}",
-            rf"{_NAME}[-/. ]*{_NTH}[-/., ]+{_YEAR}",
-            r"(?P<y>\d{4})[-/](?P<m>\d\d)",
-            r"(?P<y>\d{4})(?:m|-(?=[a-z]))(?P<m>\d\d?|[a-z]{3,10})",
-            r"(?P<m>\d\d?|[a-z]{3,10})(?:/|(?<=[a-z])[-., ]*)(?P<y>\d{4})",
-            r"(?P<y>\d{4})[- ]?q(?P<q>[1-4])",
-            r"q(?P<q>[1-4])[-/ ]?(?P<y>\d{4})",
-        ),
-    )
+_SHAPES = (  # compiled on first use, which most runs never reach
+    r"(?P<y>\d{4})(?:[-/.年] ?)(?P<m>\d\d?|[a-z]{3,10})(?:[-/.月] ?)(?P<d>\d\d?)[.日]?",
+    r"(?P<y>\d{4}) ?(?P<m>[a-z]{3,10}) ?(?P<d>\d\d?)",
+    r"(?P<y>(?:19|20)\d\d)(?P<m>\d\d)(?P<d>\d\d)",
+    rf"{_NTH}(?: of | de |[-/. ]*){_NAME}(?: de |[-/., ]*){_YEAR}",
+    rf"{_NAME}[-/. ]*{_NTH}[-/., ]+{_YEAR}",
+    r"(?P<y>\d{4})[-/](?P<m>\d\d)",
+    r"(?P<y>\d{4})(?:m|-(?=[a-z]))(?P<m>\d\d?|[a-z]{3,10})",
+    r"(?P<m>\d\d?|[a-z]{3,10})(?:/|(?<=[a-z])[-., ]*)(?P<y>\d{4})",
+    r"(?P<y>\d{4})[- ]?q(?P<q>[1-4])",
+    r"q(?P<q>[1-4])[-/ ]?(?P<y>\d{4})",
 )
 # These serve both Arrow and Python, on text in lower case.
 STAMP = (
@@ -117,7 +112,7 @@ def read_day(text: str, order: str) -> Span | None:
         parts = dict(zip(order, fields, strict=False))
         return _span(parts["y"], int(parts["m"]), parts["d"]) if order else None
     bare = _bare(text)
-    for match in filter(None, (shape.fullmatch(bare) for shape in _SHAPES)):
+    for match in filter(None, (re.fullmatch(shape, bare) for shape in _SHAPES)):
         parts = match.groupdict()
         if "q" in parts:
             return _span(parts["y"], 3 * int(parts["q"]) - 2, None, 3)
