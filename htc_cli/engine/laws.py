@@ -6,6 +6,8 @@ common tests do without it. The tests hold them to SciPy's values.
 
 import math
 
+import numpy as np
+
 
 def normal_tail(z: float) -> float:
     """P(Z > z)."""
@@ -107,6 +109,19 @@ def f_critical(alpha: float, df: float, df_denominator: float) -> float:
     from scipy.special import fdtri
 
     return 1 / float(fdtri(df_denominator, df, alpha))
+
+
+def noncentral_f_tail(f: float, df: float, df_denominator: float, noncentrality: float) -> float:
+    """P(F > f), as a Poisson mixture of central tails. SciPy 1.14's own has only four digits."""
+    from scipy.special import betainc, gammaln, xlogy
+
+    mean = noncentrality / 2
+    reach = 10 * math.sqrt(mean) + 30
+    # The terms of a wide mixture change so smoothly that a few hundred stand for them all.
+    counts = np.arange(max(0, int(mean - reach)), mean + reach, max(1, int(math.sqrt(mean) / 16)))
+    logs = xlogy(counts, mean) - gammaln(counts + 1)
+    tails = betainc(df_denominator / 2, df / 2 + counts, df_denominator / (df_denominator + df * f))
+    return float(np.average(tails, weights=np.exp(logs - logs.max())))
 
 
 def sided(lower: float, upper: float, alternative: str) -> float:

@@ -82,7 +82,7 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
 
 
 def profiles(source: Source, columns: Iterable[str], *, levels: bool = False) -> dict[str, Profile]:
-    """Judge columns. One that is typed as numeric is read only if its levels must be counted."""
+    """Judge columns. The levels of plain numbers are counted only on request."""
     found = dict.fromkeys(columns, Profile("empty"))
     for column in found:
         kind = source.column_type(column)

@@ -14,7 +14,7 @@ from htc_cli.errors import InputError
 
 MAX_EXACT_CLUSTERS = 3000
 MAX_PER_ARM = 100_000
-MAX_NONCENTRALITY = 1e9  # SciPy's series fails beyond it, long after power has reached 1
+MAX_NONCENTRALITY = 1e9  # the mixture's weights lose their digits beyond it
 
 
 def spread_sizes(count: int, mean: float, size_ratio: float) -> Floats:
@@ -105,13 +105,12 @@ class Trial(NamedTuple):
 
 def power(noncentrality: float, df: int, df_denominator: int, alpha: float) -> float:
     """The tail of the noncentral F beyond the critical value."""
-    from scipy.special import ncfdtr
-
     if noncentrality < 1e-12:
         return alpha
     critical = laws.f_critical(alpha, df, df_denominator)
-    missed = float(ncfdtr(df, df_denominator, min(noncentrality, MAX_NONCENTRALITY), critical))
-    return 1.0 if math.isnan(missed) else 1 - missed  # SciPy gives NaN where this underflows
+    return laws.noncentral_f_tail(
+        critical, df, df_denominator, min(noncentrality, MAX_NONCENTRALITY)
+    )
 
 
 def rejection_rate(
