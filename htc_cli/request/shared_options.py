@@ -114,7 +114,7 @@ PAIRWISE = Option("pairwise", "flag", "One test for each pair of groups.", panel
 SCHEDULER = Option(
     "scheduler",
     "text",
-    "Summarise Parquet on the Dask cluster at this address, or on a new local one with local.",
+    "Summarise the files on the Dask cluster at this address, or on a new local one with local.",
     "ADDRESS",
     panel=BATCH,
 )

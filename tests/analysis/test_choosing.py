@@ -172,6 +172,17 @@ def test_fully_separated_groups_get_a_resampled_p_value(between):
     assert "p-value" in htc(f"{line} --resamples 10000").out
 
 
+@pytest.mark.parametrize(("small", "warned"), [(45, True), (110, False)])
+def test_a_small_group_needs_clusters_for_each_category(small, warned):
+    cluster = np.repeat(np.arange(220), 40)
+    kind = np.random.default_rng(1).choice(list("abcdefghij"), len(cluster))
+    data = saved({"c": cluster, "g": cluster < small, "kind": kind})
+    found = result(f"chisq {data} kind -c c -g g")
+    assert found["method"] == "homogeneity"
+    assert warning_codes(found) == ({"few_clusters"} if warned else set())
+    assert not result(f"chisq {data} kind -c c -g g --small-sample")["warnings"]
+
+
 def test_a_result_that_rests_on_a_few_clusters_is_flagged():
     x = np.zeros(400)
     x[[7, 90, 300]] = 20, 500, 30
