@@ -144,7 +144,7 @@ TABLE_2_2 = {
 TRIAL = "--sizes 4,13,19,28 --sizes 14,39,50,60,68,78,89,114 --icc 0.1"
 
 
-def more_published(reps=2000):
+def more_published(reps=10_000):
     published(reps, MORE_PUBLISHED)
 
 
@@ -161,7 +161,7 @@ def _pairs_sized_by_one_effect(rng, p):
     return Rows(cluster, None, list(hits.T))
 
 
-def pairs(reps=2000):
+def pairs(reps=10_000):
     def rates(design, **options):
         tests = "mcnemar:obuchowski,mcnemar:yang,mcnemar:naive"
         with mock.patch.dict(DESIGNS, pairs=design):
