@@ -8,7 +8,7 @@ import numpy as np
 from htc_cli.arrays import Bools, Floats
 from htc_cli.collect.sample import Sample
 from htc_cli.engine.finding import Finding
-from htc_cli.engine.robust.means import Totals, WeightedMeans
+from htc_cli.engine.robust.means import WeightedMeans
 from htc_cli.errors import UntestableError, quoted
 
 DOMINANT_SHARE = 0.1
@@ -46,11 +46,6 @@ def why_sparse(means: WeightedMeans, sample: Sample, categories: Sequence[str] =
     group = quoted(sample.groups[int((means.guard[j] - means.variances[j] / 2).argmax())])
     what = f"the category {quoted(categories[j])}" if categories else "events or large values"
     return f"the group {group} has too few clusters with {what} to show how much it varies"
-
-
-def is_sparse(totals: Totals) -> bool:
-    """Whether a group's own variance is too small to be trusted."""
-    return bool(WeightedMeans(totals).sparse.any())
 
 
 def warn_if_few_events(finding: Finding, sample: Sample, means: WeightedMeans) -> None:

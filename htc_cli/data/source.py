@@ -1,9 +1,7 @@
 """What every kind of input offers: column names, and the rows in chunks."""
 
-import threading
 import unicodedata
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from queue import SimpleQueue
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -128,32 +126,6 @@ def at_least(rows: Callable[[], int], chunks: Iterator[Chunk]) -> Iterator[Chunk
             yield chunk
     if pending:
         yield _joined(pending)
-
-
-def read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk, None, None]:
-    """Read the next chunk in another thread while the caller works on this one."""
-    results: SimpleQueue[Chunk | BaseException | None] = SimpleQueue()
-    wanted: SimpleQueue[bool] = SimpleQueue()
-
-    def work() -> None:
-        while wanted.get():
-            try:
-                results.put(next(chunks, None))
-            except BaseException as error:
-                results.put(error)
-
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
-    try:
-        wanted.put(True)
-        while (item := results.get()) is not None:
-            if isinstance(item, BaseException):
-                raise item
-            wanted.put(True)
-            yield item
-    finally:
-        wanted.put(False)
-        thread.join()
 
 
 def name_key(name: str) -> str:
