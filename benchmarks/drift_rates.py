@@ -11,11 +11,13 @@ from htc_cli.commands.simulation import events
 def trips(change: events.Change, n_users: int, reps: int) -> float:
     """The share of runs that end with exit code 1. None may fail to run."""
     codes = []
+    # Under 100 rows a running number is not known for an id, and would trip the `range` check.
+    options = {"cluster": "user", "exclude": "event" if n_users < 30 else None}
     for rep in range(reps):
         rng = np.random.default_rng([n_users, rep])
         today, baseline = events.two_days(rng, n_users)
         current = events.as_table(change(today, rng))
-        run = htc_cli.compare(current, against=events.as_table(baseline), cluster="user")
+        run = htc_cli.compare(current, against=events.as_table(baseline), **options)
         codes.append(run.exit_code)
     assert set(codes) <= {0, 1}, codes
     return sum(codes) / reps
