@@ -178,7 +178,8 @@ def solve(bench):
 
 
 def study(bench):
-    ours = [HTC, "study", "means", "--n-clusters", "50", "--reps", "10000", "--test", "ttest"]
+    ours = [HTC, "study", "means", "--n-clusters", "50", "--reps", "10000"]
+    ours += ["--test", "ttest:jackknife,ttest:naive"]
     core = {min(os.sched_getaffinity(0))}
     what = "`study`, 10,000 runs / a `ttest_ind` loop, on one core"
     how = {"share": 0.2, "prepare": lambda: os.sched_setaffinity(0, core)}

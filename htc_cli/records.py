@@ -14,6 +14,8 @@ Record = dict[str, Any]
 
 def plain(value: Any) -> Any:
     """A value in JSON's types, with null for what is infinite or undefined."""
+    if value is None or type(value) in (str, int, bool):
+        return value
     if isinstance(value, Note):
         return value._asdict()
     if hasattr(value, "tolist"):

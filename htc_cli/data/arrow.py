@@ -5,6 +5,7 @@ Arrow imports pandas, which takes longer than a whole small test, inside `pa.arr
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -96,9 +97,14 @@ def matches(texts: pa.Array, pattern: str) -> Bools:
     return flags(pc.match_substring_regex(texts, f"^(?:{pattern})$"))
 
 
+@lru_cache(maxsize=32)
+def _value_set(choices: tuple[str, ...]) -> pc.SetLookupOptions:
+    return pc.SetLookupOptions(strings(choices))
+
+
 def among(texts: pa.Array, choices: Sequence[str]) -> Bools:
     """Which texts are one of the choices."""
-    return flags(pc.is_in(texts, value_set=strings(choices)))
+    return flags(pc.is_in(texts, options=_value_set(tuple(choices))))
 
 
 def blank_out(texts: pa.Array, where: Bools) -> pa.Array:

@@ -5,6 +5,7 @@ common tests do without it. The tests hold them to SciPy's values.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ def normal_tail(z: float) -> float:
     return 0.5 * math.erfc(z / math.sqrt(2))
 
 
+@lru_cache(maxsize=256)
 def normal_quantile(p: float) -> float:
     """The z with P(Z < z) = p, by Newton's method on the log of the tail, from above."""
     tail = min(p, 1 - p)
@@ -89,6 +91,7 @@ def t_p_value(t: float, df: float, alternative: str) -> float:
     )
 
 
+@lru_cache(maxsize=256)  # a batch asks for the same few again and again
 def t_quantile(p: float, df: float) -> float:
     """The t with P(T < t) = p, by Newton's method on the log of the tail against log t."""
     tail, t = min(p, 1 - p), abs(normal_quantile(p))

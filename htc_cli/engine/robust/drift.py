@@ -1,7 +1,6 @@
 """How far a column has moved between two files: the current one first, then the baseline."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -60,11 +59,6 @@ def weights_of(layout: Layout, *, by_rows: bool) -> Floats:
     return layout.counts.astype(np.float64) if by_rows else layout.cell_weights
 
 
-@lru_cache(maxsize=64)
-def _quantile(df: float) -> float:
-    return laws.t_quantile((1 + CONF_LEVEL) / 2, df)
-
-
 class Shifts(NamedTuple):
     """Some quantities in both files, and the test that any has moved beyond ± `width`.
 
@@ -90,7 +84,7 @@ class Shifts(NamedTuple):
     @property
     def intervals(self) -> tuple[Floats, Floats]:
         """The lower and upper bounds of the shifts."""
-        reach = _quantile(self.df) * self.std_errors
+        reach = laws.t_quantile((1 + CONF_LEVEL) / 2, self.df) * self.std_errors
         return self.shifts - reach, self.shifts + reach
 
     @property

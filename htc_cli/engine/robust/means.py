@@ -175,7 +175,7 @@ class WeightedMeans:
         shortfall = np.sort(self.guard - self.variances / 2, axis=1)
         return np.asarray(shortfall[:, -2:].sum(axis=1) > 0)
 
-    @property
+    @cached_property
     def resting_on_few(self) -> Bools:
         """(C, K): the variances that a skewed outcome makes rest on a few clusters, or on none."""
         skewed = self.borrowing[:, None] > 0.5
