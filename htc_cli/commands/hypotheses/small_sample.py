@@ -14,7 +14,7 @@ from htc_cli.engine.inference import UNBOUNDED
 from htc_cli.engine.robust import contrasts, omnibus
 from htc_cli.engine.robust.contrasts import Question
 from htc_cli.engine.robust.margins import Margin
-from htc_cli.engine.robust.means import Totals, WeightedMeans
+from htc_cli.engine.robust.means import BLOCK, Totals, WeightedMeans
 from htc_cli.errors import quoted, usage
 from htc_cli.request.binding import Clash, Given, Rule
 from htc_cli.request.options import Option, flag
@@ -119,7 +119,8 @@ class SmallMeans:
         """How the groups' data is sparse, if it is."""
         if not self.sample.groups:
             return None
-        if not (why := thin.why_sparse(self.means, self.sample, self.categories)):
+        why = thin.why_sparse(self.means, self.sample, self.categories)
+        if not why and self.means.u.size > BLOCK:
             del self.means  # the published test needs the room
         return why
 

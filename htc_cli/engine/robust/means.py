@@ -151,15 +151,13 @@ class WeightedMeans:
 
     def borrowed(self, weights: Floats | float = 1.0) -> Floats:
         """The guard's weighted sum over the groups, for each component, without its rounding."""
-        found = np.sum(weights * self.guard, axis=1)
-        return np.where(
-            np.abs(found) > 64 * EPS * np.sum(weights * self.variances, axis=1), found, 0
-        )
+        found, scale = ((weights * part).sum(axis=1) for part in (self.guard, self.variances))
+        return np.where(np.abs(found) > 64 * EPS * scale, found, 0)
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """first′·V·second for each component, of one or two groups. V includes the guard."""
         found = self.total((first @ self.u) * (second @ self.u))
-        if self.n_groups == 2:
+        if self.n_groups == 2 and self.borrowing.any():
             smaller = self.effective.argmin()
             found += first[smaller] * second[smaller] * np.maximum(0, self.borrowed())
         return found
