@@ -98,9 +98,9 @@ def clusters(bench):
 def columns(bench):
     wide, narrow = (
         htc(bench.file(40, 8, f"outcomes_{count}", "csv"), "ttest --all --large-sample")
-        for count in (100_000, 10_000)
+        for count in (50_000, 5000)
     )
-    bench.race("`ttest --all`, 100,000 / 10,000 columns of 40 rows", wide, narrow, 12, share=0.2)
+    bench.race("`ttest --all`, 50,000 / 5,000 columns of 40 rows", wide, narrow, 12, share=0.2)
 
 
 def check(bench):

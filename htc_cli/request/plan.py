@@ -14,6 +14,7 @@ from htc_cli.data.values.variables import Variable
 from htc_cli.errors import InputError, listed, quoted, usage
 
 ROW_NAMES = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
+MAX_UNNAMED = 70_000  # columns taken without being named; more than a genome has genes
 # With `--against`, the files are the groups.
 FILE = Variable("file", "file")
 FILES = ("current", "baseline")
@@ -157,6 +158,17 @@ def excluded_names(lookups: Sequence[Lookup], exclude: Sequence[str]) -> set[str
     return {name for typed in exclude for name in named_in_either(lookups, typed)}
 
 
+def require_not_too_wide(n_columns: int, what: str, source: Source) -> None:
+    """So many tests take minutes, and such a file is more often on its side."""
+    if n_columns > MAX_UNNAMED:
+        raise InputError(
+            "too_large",
+            f"{what} takes at most {MAX_UNNAMED:,} columns, and {source.name} has {n_columns:,} "
+            "to test. Check that its rows and columns are not swapped, or name the outcomes with "
+            "a glob, which has no limit: '*' takes every column.",
+        )
+
+
 def choose_outcomes(
     lookups: Sequence[Lookup], selection: Selection, suitable: Callable[[list[str]], list[str]]
 ) -> list[Variable]:
@@ -185,6 +197,7 @@ def choose_outcomes(
         used = {lookup.variable(name).column for _, name in selection.roles}
         used |= excluded | {variable.name for variable in found}
         free = [name for name in source.names if name not in used and not ROW_NAMES.fullmatch(name)]
+        require_not_too_wide(len(free), "--all", source)
         found += [Variable(name, name) for name in suitable(free)]
     found = [variable for variable in dict.fromkeys(found) if variable.name not in excluded]
     for variable in found:

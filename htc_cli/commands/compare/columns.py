@@ -13,7 +13,14 @@ from htc_cli.data.values.profiles import Profile, profiles
 from htc_cli.data.values.variables import Readers, Variable
 from htc_cli.engine.robust.drift import MOST_CATEGORIES
 from htc_cli.errors import HtcError, InputError, Note, quoted, usage
-from htc_cli.request.plan import ROW_NAMES, Lookup, Selection, excluded_names, named_in_either
+from htc_cli.request.plan import (
+    ROW_NAMES,
+    Lookup,
+    Selection,
+    excluded_names,
+    named_in_either,
+    require_not_too_wide,
+)
 
 KINDS = {"number": "numbers", "text": "labels", "binary": "labels", "other": "nested values"}
 TOO_MANY = f"over {MAX_LEVELS:,} labels"
@@ -101,6 +108,8 @@ def choose(lookups: Sequence[Lookup], selection: Selection) -> list[Column]:
         everything = (name for lookup in lookups for name in lookup.source.names)
         names = [name for name in everything if not ROW_NAMES.fullmatch(name)]
     names = [name for name in names if name not in excluded]
+    if not selection.outcomes:
+        require_not_too_wide(len(set(names)), "compare", lookups[0].source)
     splits = {lookups[0].variable(typed) for typed in selection.by}
     columns: dict[tuple[Variable | None, ...], Column] = {}
     for column in _paired(lookups, selection.cluster, plain=True):

@@ -111,3 +111,26 @@ def test_what_is_within_the_limits_is_read():
     assert htc(f"check checks.toml --data {PUPILS}").code == 1
     Path("checks.toml").write_text(test + "mu = [" + "1.5, " * 100 + "]")
     refused(f"check checks.toml --data {PUPILS}", 2, "mu")
+
+
+def write_wide(n_columns):
+    lines = [["c", *(f"y{j}" for j in range(n_columns))]]
+    lines += [[str(i), *[str(i % 3)] * n_columns] for i in range(4)]
+    Path("wide.csv").write_text("".join(",".join(line) + "\n" for line in lines))
+
+
+def test_too_many_unnamed_columns_are_refused():
+    write_wide(70_001)
+    refused("ttest wide.csv --all -c c", 2, "at most 70,000 columns")
+
+
+@pytest.mark.parametrize(
+    ("command", "unnamed"),
+    [("ttest wide.csv", "--all"), ("compare wide.csv --against wide.csv", "")],
+)
+def test_a_glob_takes_any_number_of_columns(monkeypatch, command, unnamed):
+    monkeypatch.setattr("htc_cli.request.plan.MAX_UNNAMED", 3)
+    write_wide(4)
+    refused(f"{command} {unnamed} -c c", 2, "'*' takes every column")
+    found = json.loads(htc(f"{command} '*' -c c -f json").out)["results"]
+    assert {record["outcome"] for record in found} - {"c"} == {"y0", "y1", "y2", "y3"}
