@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -113,6 +114,16 @@ def _in_unit(values: pa.Array, kind: pa.DataType) -> pa.Array:
     return values.cast(kind)
 
 
+def _check_text(values: pa.Array) -> None:
+    """Arrow's reader takes text on trust. ASCII is far quicker to recognise than UTF-8."""
+    if values.type == pa.string():
+        data = values.buffers()[2]
+        if np.frombuffer(data or b"", np.uint8).max(initial=0) < 0x80:
+            return
+    if arrow.is_text(values.type) or pa.types.is_dictionary(values.type):
+        values.validate(full=True)
+
+
 def _is_plain_number(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or kind == pa.float64())
 
@@ -198,8 +209,7 @@ class ParquetSource(FileSet):
                 if column in casts:
                     values = _in_unit(values, casts[column])
                 found[column] = values = plain(values)
-                if arrow.is_text(values.type) or pa.types.is_dictionary(values.type):
-                    values.validate(full=True)
+                _check_text(values)
 
             def place(row: int, start: int = start) -> str:
                 return f"{name}, row {start + row + 1}"
