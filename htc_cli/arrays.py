@@ -10,6 +10,7 @@ Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
 EPS = float(np.finfo(np.float64).eps)
+BLOCK = 1 << 16  # values whose working arrays fit in the processor's cache
 
 
 def sum_by(codes: Ints, values: NDArray[Any], size: int = 0) -> Floats:

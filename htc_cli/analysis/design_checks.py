@@ -86,7 +86,8 @@ def why_few(sample: Sample, df: float = 1, enough: int = ENOUGH_CLUSTERS) -> str
     if m < ENOUGH_PER_DF * df:
         return f"{m} clusters is few for a large-sample test on {df:g} df"
     if len(found) > 1 and sample.layout.between and (each := df / (len(found) - 1)) > 1:
-        # A small group supplies most of the variance, so count clusters as Welch's df does.
+        # A small group supplies most of the variance, so count clusters as Welch's df does,
+        # to the nearest whole one.
         shares = 1 / found
         if shares.sum() ** 2 / (shares**3).sum() < ENOUGH_PER_DF * each - 0.5:
             group = quoted(sample.groups[found.argmin()])

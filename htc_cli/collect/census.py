@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.arrays import Floats, Ints, sum_by
+from htc_cli.arrays import BLOCK, Floats, Ints, sum_by
 from htc_cli.collect import memory
 from htc_cli.collect.joining import Labels
 from htc_cli.collect.tallies import MAX_BY_LEVELS, MAX_LEVELS, too_many_levels
@@ -19,7 +19,7 @@ from htc_cli.data.values.labels import MISSING
 from htc_cli.data.values.variables import Readers, Variable
 from htc_cli.engine.moments import Moments
 from htc_cli.engine.robust.drift import MOST_CUTS
-from htc_cli.engine.sums import BLOCK, Sums
+from htc_cli.engine.sums import Sums
 from htc_cli.errors import HtcError, InputError, Note
 from htc_cli.request.plan import Plan
 

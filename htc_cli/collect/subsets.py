@@ -171,8 +171,10 @@ class Subsets:
             for x in values:
                 usable &= ~np.isnan(x)
 
+        # If the entries are just the cells, what is known of those serves without a copy.
+        are_cells = bool(moments) and not labels
         chosen = self.by.cells
-        if labels or not moments or not usable.all():
+        if not (are_cells and usable.all()):
             chosen = joining.split(np.where(usable, self.by.codes[cell], -1), len(chosen))
         for index, (cells, entries) in enumerate(zip(self.by.cells, chosen, strict=True)):
             by = self.by.labels(index)
@@ -184,12 +186,17 @@ class Subsets:
                 if pair:
                     kept = entries[np.isin(self.group.codes[cell[entries]], pair)]
                     counted_cells = cells[np.isin(self.group.codes[cells], [*pair, -1])]
-                sample = self._sample(needs, found, labels, kept)
+                sample = self._sample(needs, found, labels, kept, are_cells)
                 sample.n_dropped = int(self.cell_rows[counted_cells].sum()) - sample.n_obs
                 yield Subset(needs, by, self._asked(pair, sample.groups), sample, notes)
 
     def _sample(
-        self, needs: Needs, found: joining.Entries, labels: Sequence[Factor], kept: Ints
+        self,
+        needs: Needs,
+        found: joining.Entries,
+        labels: Sequence[Factor],
+        kept: Ints,
+        are_cells: bool,
     ) -> Sample:
         """The kept entries. There may be many millions, so if that is all, none is copied."""
         cell, values, moments = found.cell, found.values, found.moments
@@ -198,7 +205,7 @@ class Subsets:
             values = [] if moments else [x[kept] for x in values]
             moments = moments and moments.take(kept)
         cluster, group = self.cluster, self.group
-        if labels or not moments or len(cell) < len(cluster):  # else the entries are the cells
+        if not are_cells or len(cell) < len(cluster):
             cluster, group = cluster[cell], group.take(cell)
         return Sample(
             needs,

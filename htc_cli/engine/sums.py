@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from htc_cli.arrays import Floats, Ints
+from htc_cli.arrays import BLOCK, Floats, Ints
 from htc_cli.engine.moments import Moments
 
-BLOCK = 1 << 16  # rows whose working arrays fit in the processor's cache
 STRETCH = 1 << 19  # rows between two looks at whether the sums have grown long
 LONG = 1 << 16  # rows in one cell
 

@@ -167,10 +167,10 @@ def _classify(column: Column, sources: Sequence[Source], both: Sequence[Variable
         column.kind, column.remark = ("gaps", TOO_MANY) if many else ("labels", "")
 
 
-def _judged(source: Source, names: Sequence[str]) -> dict[str, Profile]:
+def _judged(source: Source, variables: Sequence[Variable]) -> dict[str, Profile]:
     """Numbers in text may turn out to be labels, so their levels are counted."""
-    typed = {name for name in names if (kind := source.column_type(name)) and is_numeric(kind)}
-    texts = [name for name in names if name not in typed]
+    typed = {v.column for v in variables if _stored_as(source, v) == "numbers"}
+    texts = [v.column for v in variables if v.column not in typed]
     return profiles(source, typed) | profiles(source, texts, levels=True)
 
 
@@ -195,7 +195,7 @@ def classify(lookups: Sequence[Lookup], columns: Sequence[Column]) -> None:
         elif column.kind != "cluster":
             pairs.append((column, (current, baseline)))
     judged = [
-        _judged(source, [both[file].column for _, both in pairs if not both[file].condition])
+        _judged(source, [both[file] for _, both in pairs if not both[file].condition])
         for file, source in enumerate(sources)
     ]
     for column, both in pairs:

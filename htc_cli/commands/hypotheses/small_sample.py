@@ -8,13 +8,14 @@ from typing import Any
 
 from htc_cli.analysis import thin
 from htc_cli.analysis.choosing import PUBLISHED_METHODS, PUBLISHED_OPTIONS, Inference
+from htc_cli.arrays import BLOCK
 from htc_cli.collect.sample import Sample
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.inference import UNBOUNDED
 from htc_cli.engine.robust import contrasts, omnibus
 from htc_cli.engine.robust.contrasts import Question
 from htc_cli.engine.robust.margins import Margin
-from htc_cli.engine.robust.means import BLOCK, Totals, WeightedMeans
+from htc_cli.engine.robust.means import Totals, WeightedMeans
 from htc_cli.errors import quoted, usage
 from htc_cli.request.binding import Clash, Given, Rule
 from htc_cli.request.options import Option, flag

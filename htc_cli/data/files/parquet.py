@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -116,10 +115,8 @@ def _in_unit(values: pa.Array, kind: pa.DataType) -> pa.Array:
 
 def _check_text(values: pa.Array) -> None:
     """Arrow's reader takes text on trust. ASCII is far quicker to recognise than UTF-8."""
-    if values.type == pa.string():
-        data = values.buffers()[2]
-        if np.frombuffer(data or b"", np.uint8).max(initial=0) < 0x80:
-            return
+    if values.type == pa.string() and arrow.text_bytes(values)[1].max(initial=0) < 0x80:
+        return
     if arrow.is_text(values.type) or pa.types.is_dictionary(values.type):
         values.validate(full=True)
 

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from htc_cli.arrays import Ints
+from htc_cli.arrays import BLOCK, Ints
 from htc_cli.data import arrow, threads
-from htc_cli.data.values.text_index import BLOCK, WordIndex, Words, as_words
+from htc_cli.data.values.text_index import WordIndex, Words, as_words
 
 NONE: Ints = np.empty(0, dtype=np.intp)
 FIRST_ROWS = 1024

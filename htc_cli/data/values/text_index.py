@@ -12,13 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from htc_cli.arrays import Bools, Ints
+from htc_cli.arrays import BLOCK, Bools, Ints
 from htc_cli.data import arrow
 
 Words: TypeAlias = NDArray[np.uint64]  # (keys, words in the longest key)
 
 MAX_BYTES = 64
-BLOCK = 1 << 16  # rows whose working arrays fit in the processor's cache
 ODD = np.array([pow(0x9E3779B97F4A7C15, j + 1, 1 << 64) for j in range(MAX_BYTES // 8)], np.uint64)
 # Row n keeps the first n bytes of a key.
 MASKS = (255 * np.tri(MAX_BYTES + 1, MAX_BYTES, -1, dtype=np.uint8)).view(np.uint64)

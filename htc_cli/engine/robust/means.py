@@ -6,11 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from htc_cli.arrays import EPS, Bools, Floats, Ints, ratio
+from htc_cli.arrays import BLOCK, EPS, Bools, Floats, Ints, ratio
 from htc_cli.engine.cells import Cells, Layout
 
 AMPLE_EVENTS = 100  # with this many expected in the smallest group, the guard adds nothing
-BLOCK = 1 << 16  # values whose working arrays fit in the processor's cache
 FEW_CLUSTERS = 10  # a variance that rests on fewer is unreliable
 
 
@@ -113,27 +112,29 @@ class WeightedMeans:
         return max(1, k - 1) / float(np.sum(projection**2 * spread))
 
     @cached_property
-    def _power_sums(self) -> Floats:
-        """(5, C, K): the sums of z⁰ to z⁴ over the cells that have rows.
+    def _n_cells(self) -> float:
+        return float(self._total_of(np.asarray, self.present).sum())
 
-        z is E·u, in units of its root mean square.
+    @cached_property
+    def _power_sums(self) -> Floats:
+        """(3, C, K): the sums of z², z³ and z⁴.
+
+        z is E·u, in units of its root mean square over the cells that have rows.
         """
-        cells = self._total_of(np.asarray, self.present)
-        unit = np.sqrt(self.variances @ self.effective**2 / cells.sum())
+        unit = np.sqrt(self.variances @ self.effective**2 / self._n_cells)
         scale = ratio(self.effective, unit[:, None])[:, :, None]
-        sums = np.zeros((5, *self.variances.shape))
-        sums[0] = cells
+        sums = np.zeros((3, *self.variances.shape))
         for block in self._blocks:
             z, repeats = self.u[:, :, block] * scale, self.repeats[block]
             squares = z * z
-            sums[1:] += [power @ repeats for power in (z, squares, squares * z, squares * squares)]
+            sums += [power @ repeats for power in (squares, squares * z, squares * squares)]
         return sums
 
     @cached_property
     def borrowing(self) -> Floats:
         """λ for each component: near 1 for a rare event, and 0 for ample or symmetric data."""
-        n, _, _, cubes, fourths = self._power_sums.sum(axis=2)
-        m3, m4 = cubes / n, fourths / n
+        n = self._n_cells
+        _, m3, m4 = self._power_sums.sum(axis=2) / n
         events = ratio(n * self.effective.min() / self.effective.sum(), m4)
         scarcity = np.maximum(0, 1 - events / AMPLE_EVENTS)
         excess = np.where(m4 - 1 > 1e-10, m4 - 1, 0)
@@ -177,5 +178,6 @@ class WeightedMeans:
     def resting_on_few(self) -> Bools:
         """(C, K): the variances that a skewed outcome makes rest on a few clusters, or on none."""
         skewed = self.borrowing[:, None] > 0.5
-        clusters = ratio(self._power_sums[2] ** 2, self._power_sums[4])
+        squares, _, fourths = self._power_sums
+        clusters = ratio(squares**2, fourths)
         return np.asarray(skewed & (clusters < FEW_CLUSTERS))
