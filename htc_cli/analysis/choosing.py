@@ -15,6 +15,7 @@ from htc_cli.request.options import flag
 SMALL = "small-sample"
 PUBLISHED_OPTIONS = ("large_sample", "variance", "exact", "resamples")
 PUBLISHED_METHODS = ("rgl", "independence")
+NOT_GROUP_WEIGHTED = (*PUBLISHED_METHODS, "ds")
 Form = Callable[[], Finding]
 
 
@@ -120,7 +121,7 @@ def choose(
         finding = _published(how, published, small)
         if enough and (problem := checks.why_few(sample, finding.df or 1, enough)):
             checks.warn_of_few(finding, problem, small_sample_advice(how, small))
-    of_files = "against" in how.given
+    of_files = "against" in how.given and finding.method not in NOT_GROUP_WEIGHTED
     # Under --per, each file's estimate is its own total over its own count, whoever comes or goes.
     if not (of_files and how.per):
         checks.warn_if_incomplete(finding, sample, of_files)

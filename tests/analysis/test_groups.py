@@ -196,3 +196,15 @@ def test_clusters_that_come_and_go_warn_only_where_they_are_weighted_unevenly():
     assert warning["code"] == "incomplete_clusters" and "--unmatched" in warning["message"]
     for remedy in ("--unmatched", "--per row", "--per user"):
         assert result(f"{line} {remedy}")["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    "test", ["chisq status --method independence", "wilcox latency --method ds"]
+)
+def test_unmatched_is_not_advised_where_group_weights_play_no_part(test):
+    command, rest = test.split(" ", 1)
+    files = f"{SAMPLES / 'today.parquet'} --against {SAMPLES / 'last_week.parquet'}"
+    warnings = {
+        w["code"]: w["message"] for w in result(f"{command} {files} {rest} -c user")["warnings"]
+    }
+    assert "--unmatched" not in warnings["incomplete_clusters"]
