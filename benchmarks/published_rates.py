@@ -9,7 +9,7 @@ from studies import header, htc, line, study
 
 import htc_cli
 from htc_cli.commands.simulation.designs import DESIGNS
-from htc_cli.commands.simulation.recipes import Rows
+from htc_cli.commands.simulation.recipes import SimulatedRows
 from htc_cli.engine.gaussian.planning import Trial, spread_sizes, type1_error
 
 # Options of `htc study`, the paper's runs, and its rates by (test, method, effect).
@@ -158,7 +158,7 @@ def _pairs_sized_by_one_effect(rng, p):
     )
     latent = u[cluster] + rng.multivariate_normal(*law, len(cluster))
     hits = latent > NormalDist(0, math.sqrt(2)).inv_cdf(1 - p.share)
-    return Rows(cluster, None, list(hits.T))
+    return SimulatedRows(cluster, None, list(hits.T))
 
 
 def pairs(reps=10_000):

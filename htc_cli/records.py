@@ -33,7 +33,7 @@ def exit_code(errors: Iterable[int], *, tripped: bool = False) -> int:
 
 
 @dataclass(repr=False)
-class Tested:
+class ResultRecord:
     """One test. docs/output.md describes the fields; None means that a field does not apply."""
 
     test: str
@@ -80,10 +80,10 @@ class Tested:
         return self._fail_on != "never" and self.significant is (self._fail_on == "significant")
 
 
-FIELDS = [item.name for item in fields(Tested) if not item.name.startswith("_")]
+FIELDS = [item.name for item in fields(ResultRecord) if not item.name.startswith("_")]
 
 
-class Origin(NamedTuple):
+class Invocation(NamedTuple):
     """How a run came about: the words of its command line, what it read, and how long it took."""
 
     words: Sequence[str] = ()
@@ -100,7 +100,7 @@ class Report:
 
     notes: Sequence[Note] = ()
     strict = False
-    origin = Origin()
+    origin = Invocation()
 
     def __init__(
         self,
@@ -112,7 +112,7 @@ class Report:
     ) -> None:
         self.row_type, self.records = row_type, records
         self.alpha, self.adjust, self.exit_code = alpha, adjust, exit_code
-        self.tests: Sequence[Tested] = ()
+        self.tests: Sequence[ResultRecord] = ()
 
     def to_dict(self) -> Record:
         """The JSON document."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from htc_cli.errors import Note, UntestableError
-from htc_cli.records import Record, Report, Tested, exit_code, plain
+from htc_cli.records import Record, Report, ResultRecord, exit_code, plain
 from htc_cli.report import text
 from htc_cli.report.chart import Chart
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas
 
 
-class Result(Tested):
+class Result(ResultRecord):
     """One test. docs/output.md describes the fields; None means that a field does not apply."""
 
     def __repr__(self) -> str:

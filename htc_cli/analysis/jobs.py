@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
 from htc_cli.collect import joining, wide
-from htc_cli.collect.passes import Sources, Want, collect
+from htc_cli.collect.passes import ScanRequest, Sources, collect
 from htc_cli.collect.subsets import Subsets
 from htc_cli.collect.tallies import Scan
 from htc_cli.data.source import ReadOptions, Source
@@ -13,7 +13,7 @@ from htc_cli.data.values.variables import Variable
 from htc_cli.errors import InputError, Note, usage
 from htc_cli.request.binding import Options
 from htc_cli.request.options import flag
-from htc_cli.request.plan import Lookup, Needs, Selection, choose_outcomes, make_plan, translated
+from htc_cli.request.plan import Inputs, Lookup, Selection, choose_outcomes, make_plan, translated
 from htc_cli.request.suitable import Suitable
 
 T = TypeVar("T")
@@ -28,26 +28,26 @@ def unwatched(stage: str, share: float) -> None:
 class Job(NamedTuple, Generic[T]):
     """What to read, and what to make of it. A slip in the request shows before a job exists."""
 
-    wants: Sequence[Want]
+    requests: Sequence[ScanRequest]
     finish: Callable[[Sequence[Scan], Progress], T]
 
 
 def run_jobs(jobs: Sequence[Job[T]], progress: Progress) -> list[T]:
     """Read for all the jobs together, then finish each."""
-    wants = [want for job in jobs for want in job.wants]
-    scans = iter(collect(wants, lambda share: progress("Reading", share)))
-    return [job.finish(list(islice(scans, len(job.wants))), progress) for job in jobs]
+    requests = [request for job in jobs for request in job.requests]
+    scans = iter(collect(requests, lambda share: progress("Reading", share)))
+    return [job.finish(list(islice(scans, len(job.requests))), progress) for job in jobs]
 
 
-class Reads(NamedTuple):
+class InputSpec(NamedTuple):
     """What a command reads for each outcome."""
 
-    needs: Callable[..., Needs]  # of the outcome and the lookup, with options as keywords
+    inputs: Callable[..., Inputs]  # of the outcome and the lookup, with options as keywords
     takes: str | Callable[..., str] = "numbers"  # the kind of column that --all picks
-    looks_at_outcomes: bool = False  # whether `needs` depends on what the outcome holds
+    looks_at_outcomes: bool = False  # whether `inputs` depends on what the outcome holds
 
 
-class Origin(NamedTuple):
+class SourceOptions(NamedTuple):
     """The options that say where the rows are."""
 
     data: object = None
@@ -77,7 +77,7 @@ def _open_what_applies(
 
 def open_files(options: Options, sources: Sources, expected: Sequence[str]) -> list[Lookup]:
     """The data, and with `--against` the baseline. A reading option must apply to one of them."""
-    origin, reading = options.fill(Origin), options.fill(ReadOptions)
+    origin, reading = options.fill(SourceOptions), options.fill(ReadOptions)
     if origin.against is None:
         return [Lookup(sources.open(origin.data, reading, expected))]
     if all(isinstance(data, str) and data == "-" for data in (origin.data, origin.against)):
@@ -95,45 +95,53 @@ def reading_notes(lookups: Sequence[Lookup]) -> list[Note]:
     return current + joining.of_baseline([note for notes in others for note in notes])
 
 
-def _needs(
-    reads: Reads, options: Options, lookups: Sequence[Lookup], chosen: Selection, suitable: Suitable
-) -> list[Needs]:
-    needs_of, lookup = options.bind(reads.needs), lookups[0]
+def _inputs(
+    spec: InputSpec,
+    options: Options,
+    lookups: Sequence[Lookup],
+    chosen: Selection,
+    suitable: Suitable,
+) -> list[Inputs]:
+    inputs_of, lookup = options.bind(spec.inputs), lookups[0]
     if not chosen.outcomes and not chosen.all:  # only the design is wanted
-        return [needs_of(Variable("", ""), lookup)]
+        return [inputs_of(Variable("", ""), lookup)]
     variables = choose_outcomes(lookups, chosen, suitable)
     if not variables:
         problem = f"no column of {lookup.source.name} is left that suits this command."
         raise usage(" ".join(filter(None, [problem, suitable.summary, "Name an OUTCOME."])))
     if chosen.table:
-        return [wide.table_needs(variables, suitable.takes)]
-    if reads.looks_at_outcomes:
+        return [wide.table_inputs(variables, suitable.takes)]
+    if spec.looks_at_outcomes:
         lookup.judge(variables)
-    return [needs_of(variable, lookup) for variable in variables]
+    return [inputs_of(variable, lookup) for variable in variables]
 
 
-def subsets_job(reads: Reads, options: Options, sources: Sources, **chosen: object) -> Job[Subsets]:
+def subsets_job(
+    spec: InputSpec, options: Options, sources: Sources, **chosen: object
+) -> Job[Subsets]:
     """The job that gives each test its sample. `chosen` overrides parts of the selection."""
-    selection, origin = options.fill(Selection, **chosen), options.fill(Origin)
+    selection, origin = options.fill(Selection, **chosen), options.fill(SourceOptions)
     of_one_file = selection
     if origin.against is not None:
         roles = tuple(role for role in selection.roles if role[0] != "--group")
         of_one_file = selection._replace(group=None, roles=roles)
     lookups = open_files(options, sources, of_one_file.expected_names)
-    takes = reads.takes if isinstance(reads.takes, str) else options.bind(reads.takes)()
+    takes = spec.takes if isinstance(spec.takes, str) else options.bind(spec.takes)()
     suitable = Suitable(lookups, takes, selection)
-    needs = _needs(reads, options, lookups, of_one_file, suitable)
-    plan = make_plan(lookups[0], of_one_file, needs)
+    inputs = _inputs(spec, options, lookups, of_one_file, suitable)
+    plan = make_plan(lookups[0], of_one_file, inputs)
     plans = [plan, *(translated(plan, lookups[0], other) for other in lookups[1:])]
-    streams = all(needs.detail != "rows" for needs in plan.outcomes)
-    scheduler = origin.scheduler if streams or "scheduler" in options.asked else None
+    streams = all(inputs.detail != "rows" for inputs in plan.outcomes)
+    scheduler = origin.scheduler if streams or "scheduler" in options.explicit else None
 
     def finish(scans: Sequence[Scan], progress: Progress) -> Subsets:
         notes = reading_notes(lookups) + suitable.warnings
         return Subsets(scans, selection, notes, suitable.remarks)
 
     pairs = zip(lookups, plans, strict=True)
-    return Job([Want(own.source, plan, scheduler, origin.threads) for own, plan in pairs], finish)
+    return Job(
+        [ScanRequest(own.source, plan, scheduler, origin.threads) for own, plan in pairs], finish
+    )
 
 
 class Reader:
@@ -143,10 +151,10 @@ class Reader:
         self.options, self.progress = options, progress
         self.remarks: list[Note] = []
 
-    def subsets(self, reads: Reads, **chosen: object) -> Subsets:
+    def subsets(self, spec: InputSpec, **chosen: object) -> Subsets:
         """Open the data and collect what is needed."""
         with Sources() as sources:
-            job = subsets_job(reads, self.options, sources, **chosen)
+            job = subsets_job(spec, self.options, sources, **chosen)
             (found,) = run_jobs([job], self.progress)
         self.remarks += found.remarks
         return found

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.analysis import design_checks
-from htc_cli.analysis.jobs import Job, Progress, Reads, subsets_job
+from htc_cli.analysis import requirements, warnings
+from htc_cli.analysis.jobs import InputSpec, Job, Progress, subsets_job
 from htc_cli.collect import wide
 from htc_cli.collect.passes import Sources
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.scan import Scan
 from htc_cli.collect.subsets import Subset
 from htc_cli.engine.finding import Finding
-from htc_cli.errors import HtcError, Note, UntestableError
+from htc_cli.errors import HtcError, UntestableError
 from htc_cli.records import FIELDS, plain
 from htc_cli.request.binding import Options
 from htc_cli.results import Result
@@ -25,12 +25,12 @@ class Test(NamedTuple):
     """What a test reads, and its functions of a sample. They take options as keywords."""
 
     name: str
-    reads: Reads
+    spec: InputSpec
     run: Callable[..., Finding]
     naive: Callable[..., float] | None = None
 
 
-class Handling(NamedTuple):
+class RunOptions(NamedTuple):
     """The options that are about running a test, whichever it is."""
 
     alternative: str = "two-sided"
@@ -43,20 +43,8 @@ def usable_sample(subset: Subset) -> Sample:
     """The subset's sample, or the error that says why there is none."""
     if isinstance(subset.sample, HtcError):
         raise subset.sample
-    design_checks.require_rows(subset.sample, subset.asked_groups)
+    requirements.require_rows(subset.sample, subset.required_groups)
     return subset.sample
-
-
-def notes_on(subset: Subset, *, table: bool = False) -> list[Note]:
-    """The warnings about a subset's data, whatever is done with it."""
-    notes, sample = list(dict.fromkeys(subset.notes)), subset.sample
-    if isinstance(sample, Sample) and sample.n_obs == sample.n_clusters > 1 and not table:
-        message = (
-            "every cluster has one row, so there is no clustering to correct for. "
-            "Check that --cluster names the clusters and not the rows."
-        )
-        notes.append(Note("single_row_clusters", message))
-    return notes
 
 
 @contextmanager
@@ -79,9 +67,9 @@ class Runner:
     def __init__(
         self, test: Test, options: Options, tick: Callable[[float], None] = lambda share: None
     ) -> None:
-        self.name, self.refuse, self.handling = test.name, options.refuse, options.fill(Handling)
+        self.name, self.refuse, self.settings = test.name, options.refuse, options.fill(RunOptions)
         if "equivalent" in options.values and "fail_on" not in options.values:
-            self.handling = self.handling._replace(fail_on="nonsignificant")
+            self.settings = self.settings._replace(fail_on="nonsignificant")
         self._run = options.bind(test.run, tick=tick)
         self._naive = test.naive and options.bind(test.naive)
 
@@ -93,7 +81,7 @@ class Runner:
             usable = math.isfinite(finding.statistic) or "resamples" in finding.details
             if not (usable and 0 <= finding.p_value <= 1):
                 raise FloatingPointError
-        if finding.alternative is None and self.handling.alternative != "two-sided":
+        if finding.alternative is None and self.settings.alternative != "two-sided":
             self.refuse("alternative", f"here: the {finding.statistic_name} test has no direction")
         if finding.conf_level is None:
             self.refuse("conf_level", "here: this test gives no interval")
@@ -110,20 +98,21 @@ class Runner:
 
     def result(self, subset: Subset) -> Result:
         """The test's result. A test that fails has its error on it."""
-        how = self.handling
-        result = Result(self.name, outcome=subset.needs.name, by=subset.by, _fail_on=how.fail_on)
-        result.groups = subset.asked_groups or None
-        result.warnings = notes_on(subset, table=how.table)
+        result = Result(
+            self.name, outcome=subset.inputs.name, by=subset.by, _fail_on=self.settings.fail_on
+        )
+        result.groups = subset.required_groups or None
+        result.warnings = warnings.notes_on(subset, table=self.settings.table)
         try:
             if isinstance(sample := subset.sample, Sample):
-                if how.table:
+                if self.settings.table:
                     subset = subset._replace(sample=(sample := wide.unfold(sample)))
                 result.groups = result.groups or sample.groups or None
                 result.n_clusters, result.n_obs = sample.n_clusters, sample.n_obs
                 result.n_dropped = sample.n_dropped
             sample = usable_sample(subset)
             finding = self.compute(sample)
-            if how.naive:
+            if self.settings.naive:
                 result.p_naive = self.naive_p_value(sample)
         except HtcError as error:
             result.error, result._error_exit = error.note, error.exit_code
@@ -142,7 +131,7 @@ def with_finding(result: Result, finding: Finding) -> Result:
 
 def job_of(test: Test, options: Options, sources: Sources) -> Job[list[Result]]:
     """One result for each subset."""
-    reading = subsets_job(test.reads, options, sources)
+    reading = subsets_job(test.spec, options, sources)
 
     def finish(scans: Sequence[Scan], progress: Progress) -> list[Result]:
         subsets = reading.finish(scans, progress)
@@ -162,4 +151,4 @@ def job_of(test: Test, options: Options, sources: Sources) -> Job[list[Result]]:
             results[0]._notes += subsets.remarks
         return results
 
-    return Job(reading.wants, finish)
+    return Job(reading.requests, finish)

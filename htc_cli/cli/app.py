@@ -8,8 +8,8 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from htc_cli.cli import catalogue
-from htc_cli.cli.outlets import flags_of
-from htc_cli.cli.output import write_failure
+from htc_cli.cli.execute import flags_of
+from htc_cli.cli.targets import write_failure
 from htc_cli.commands.declaration import Command
 from htc_cli.errors import usage
 from htc_cli.request.options import Option, flag

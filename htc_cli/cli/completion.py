@@ -7,7 +7,7 @@ file, a column of the file already typed, any value, or some words.
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
-from htc_cli.cli.outlets import flags_of
+from htc_cli.cli.execute import flags_of
 from htc_cli.commands import MODULES
 from htc_cli.commands.declaration import PIPELINES, Command, Help, Lines, command
 from htc_cli.request.options import Option, flag

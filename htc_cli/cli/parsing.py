@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from htc_cli.cli import catalogue
-from htc_cli.cli.outlets import execute, flags_of
+from htc_cli.cli.execute import execute, flags_of
 from htc_cli.commands.declaration import Command
 from htc_cli.errors import quoted, suggestion, usage
 from htc_cli.request.options import Option, flag

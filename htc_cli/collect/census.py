@@ -19,7 +19,7 @@ from htc_cli.data.values.labels import MISSING
 from htc_cli.data.values.variables import Readers, Variable
 from htc_cli.engine.moments import Moments
 from htc_cli.engine.robust.drift import MOST_CUTS
-from htc_cli.engine.sums import Sums
+from htc_cli.engine.sums import RunningSums
 from htc_cli.errors import HtcError, InputError, Note
 from htc_cli.request.plan import Plan
 
@@ -139,7 +139,7 @@ class Count:
         # Numbers: the rows of each cell in each bin, their moments, and each part's extremes.
         self.bins: Ints = np.zeros((0, N_BINS), dtype=np.int64)
         self.moments: Moments | None = None
-        self._sums = Sums(1, spread=True)
+        self._sums = RunningSums(1, spread=True)
         self.lowest = np.full(1 if watch.cuts is None else len(watch.cuts), np.inf)
         self.highest = -self.lowest
 
@@ -205,7 +205,7 @@ class Count:
         """Turn the running sums into moments."""
         self.entries.release()
         if len(self.bins):
-            self.moments, self._sums = self._sums.moments(), Sums(1, spread=True)
+            self.moments, self._sums = self._sums.moments(), RunningSums(1, spread=True)
 
     def adopt(self, other: "Count", cell: Ints, n_cells: int) -> None:
         """Take in the summaries of later rows, whose cells are at `cell` here."""

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import pyarrow as pa
 
 from htc_cli.collect import memory
-from htc_cli.collect.control_groups import folders, read
+from htc_cli.collect.cgroups import folders, read
 from htc_cli.data import threads
 
 ADDRESSES_PER_THREAD = 500e6  # its stack, and what the allocators set aside for it
@@ -34,11 +34,11 @@ def allowed() -> int:
 
 
 @contextmanager
-def at_most(asked: int | None) -> Iterator[None]:
+def at_most(limit: int | None) -> Iterator[None]:
     """Work on all the cores that are allowed, or on fewer if asked. So do Arrow's own threads."""
-    count = min(asked or allowed(), allowed())
+    count = min(limit or allowed(), allowed())
     pools = [(pa.cpu_count, pa.set_cpu_count)]
-    if asked:  # these threads mostly wait, so they need no core of their own
+    if limit:  # these threads mostly wait, so they need no core of their own
         pools.append((pa.io_thread_count, pa.set_io_thread_count))
     with ExitStack() as cleanup:
         for size, resize in pools:

@@ -167,7 +167,7 @@ def scan_on_cluster(
     source: Source, plan: Plan, address: str, tick: Callable[[float], None]
 ) -> Scan:
     """The scan of a whole source. Clusters may span any of its pieces."""
-    if any(needs.detail == "rows" for needs in plan.outcomes):
+    if any(inputs.detail == "rows" for inputs in plan.outcomes):
         raise usage(
             "--scheduler does not apply: this test needs all the rows in one place. Leave it "
             "out, or use a test that works from summaries, such as htc ttest."

@@ -16,7 +16,7 @@ from htc_cli.collect.tallies import MAX_LEVELS, Scan, Tally, too_many_levels
 from htc_cli.data import arrow, threads
 from htc_cli.data.source import Chunk
 from htc_cli.data.values.variables import Readers, Variable
-from htc_cli.engine.sums import Sums
+from htc_cli.engine.sums import RunningSums
 from htc_cli.errors import HtcError
 
 T = TypeVar("T")
@@ -72,7 +72,7 @@ class Parsed:
         for part in _parts(tally) if self._bad_numbers else ():
             if part in self._bad_numbers:
                 return self._bad_numbers[part]
-        for variable in tally.needs.labels:
+        for variable in tally.inputs.labels:
             if variable in self._bad_codes:
                 return self._bad_codes[variable]
             if len(self._readers.coder(variable).labels) > MAX_LEVELS + 1:
@@ -86,11 +86,11 @@ class Parsed:
 
 
 def _parts(tally: Tally) -> list[Variable]:
-    return [part for variable in tally.needs.numbers for part in variable.parts]
+    return [part for variable in tally.inputs.numbers for part in variable.parts]
 
 
 def _variables(tallies: Sequence[Tally]) -> set[Variable]:
-    return {variable for tally in tallies for variable in (*tally.needs.labels, *_parts(tally))}
+    return {variable for tally in tallies for variable in (*tally.inputs.labels, *_parts(tally))}
 
 
 class Placed(NamedTuple):
@@ -110,7 +110,7 @@ class Grid:
         for scan in scans:
             scan.cells = self.cells
         self.n_rows = 0  # since the source was last begun
-        self._counts = Sums(0, spread=False)
+        self._counts = RunningSums(0, spread=False)
 
     def place(self, parsed: Parsed, *, again: bool) -> Placed:
         """Code a chunk's cells. With `again`, these rows have been counted before."""
@@ -199,7 +199,7 @@ class Filter:
         tallies = [tally for scan, tally in live if scan in self._scans and parsed.chunk.n_rows]
         keys = [variable for grid in self.grids for variable in grid.plan.keys]
         parsed.read(
-            keys + [variable for tally in tallies for variable in tally.needs.labels],
+            keys + [variable for tally in tallies for variable in tally.inputs.labels],
             [part for tally in tallies for part in _parts(tally)],
         )
         found: dict[Scan, Placed] = {}
@@ -216,11 +216,11 @@ def _rows_kept(scan: Scan) -> object:
 def _tally(placed: dict[Scan, Placed], outcome: Outcome) -> None:
     scan, tally = outcome
     parsed, cell, n_cells, counts = placed[scan]
-    numbers = [parsed.value(variable) for variable in tally.needs.numbers]
-    labels = [parsed.codes[variable] for variable in tally.needs.labels]
+    numbers = [parsed.value(variable) for variable in tally.inputs.numbers]
+    labels = [parsed.codes[variable] for variable in tally.inputs.labels]
     tally.add(cell, n_cells, counts, numbers, labels)
     if numbers:
-        scan.footer.see_numbers(tally.needs.name, numbers[0])
+        scan.footer.see_numbers(tally.inputs.name, numbers[0])
 
 
 class Feeder:

@@ -176,12 +176,12 @@ class Entries(NamedTuple):
 def _entries(scan: Scan, index: int) -> Entries:
     """Take an outcome's entries out of a scan, which lets go of them."""
     tally = scan.tallies[index]
-    needs = tally.needs
-    notes = [note for v in needs.numbers + needs.labels for note in scan.readers.notes(v)]
+    inputs = tally.inputs
+    notes = [note for v in inputs.numbers + inputs.labels for note in scan.readers.notes(v)]
     cell, *codes = tally.entries.columns()
-    if not needs.labels:
+    if not inputs.labels:
         cell = np.arange(scan.cells.count)
-    values: list[Floats] = [np.empty(0)] * len(needs.numbers)
+    values: list[Floats] = [np.empty(0)] * len(inputs.numbers)
     moments = tally.moments and tally.moments.padded(len(cell))
     if not moments:
         entry = np.concatenate([part for part, _ in tally.rows] or [cell[:0]])
@@ -189,10 +189,10 @@ def _entries(scan: Scan, index: int) -> Entries:
             values = [np.concatenate(x) for x in zip(*(x for _, x in tally.rows), strict=True)]
         cell, codes = cell[entry], [column[entry] for column in codes]
     tally.rows, tally.moments = [], None
-    if needs.numbers and not tally.error:
+    if inputs.numbers and not tally.error:
         sums = moments.counts * (moments.anchor[0] + moments.offset[0]) if moments else values[0]
-        notes += scan.footer.notes_on(needs.name, sums, scan.n_rows)
-    labels = [Labels(scan.readers.coder(v), c) for v, c in zip(needs.labels, codes, strict=True)]
+        notes += scan.footer.notes_on(inputs.name, sums, scan.n_rows)
+    labels = [Labels(scan.readers.coder(v), c) for v, c in zip(inputs.labels, codes, strict=True)]
     return Entries(cell, labels, values, moments, tally.error, notes)
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import pyarrow as pa
 
-from htc_cli.collect.control_groups import folders, read
+from htc_cli.collect.cgroups import folders, read
 
 
 def _field(path: str, name: str) -> int:

@@ -30,7 +30,7 @@ class Sources(ExitStack):
         return self._open[key, reading]
 
 
-class Want(NamedTuple):
+class ScanRequest(NamedTuple):
     """What to collect from a source, and the Dask cluster to do it on, if any."""
 
     source: Source
@@ -39,27 +39,29 @@ class Want(NamedTuple):
     threads: int | None = None  # None for every core that the process is allowed
 
 
-def collect(wants: Sequence[Want], tick: Callable[[float], None]) -> list[Scan]:
+def collect(requests: Sequence[ScanRequest], tick: Callable[[float], None]) -> list[Scan]:
     """One scan for each want. The wants of one source share a pass, unless Dask makes it."""
     passes: dict[object, list[int]] = {}
-    for index, want in enumerate(wants):
-        passes.setdefault(want.source if want.scheduler is None else index, []).append(index)
+    for index, request in enumerate(requests):
+        passes.setdefault(request.source if request.scheduler is None else index, []).append(index)
     found: dict[int, Scan] = {}
     for done, indices in enumerate(passes.values()):
 
         def tick_one(share: float, done: int = done) -> None:
             tick((done + share) / len(passes))
 
-        scans = _one_pass([wants[index] for index in indices], tick_one)
+        scans = _one_pass([requests[index] for index in indices], tick_one)
         found.update(zip(indices, scans, strict=True))
-    return [found[index] for index in range(len(wants))]
+    return [found[index] for index in range(len(requests))]
 
 
-def _one_pass(wants: Sequence[Want], tick: Callable[[float], None]) -> list[Scan]:
-    first = wants[0]
+def _one_pass(requests: Sequence[ScanRequest], tick: Callable[[float], None]) -> list[Scan]:
+    first = requests[0]
     if first.scheduler is not None:
         from htc_cli.collect.distributed import scan_on_cluster
 
         return [scan_on_cluster(first.source, first.plan, first.scheduler, tick)]
-    with cores.at_most(min((want.threads for want in wants if want.threads), default=None)):
-        return scan_together(first.source, [want.plan for want in wants], tick)
+    with cores.at_most(
+        min((request.threads for request in requests if request.threads), default=None)
+    ):
+        return scan_together(first.source, [request.plan for request in requests], tick)

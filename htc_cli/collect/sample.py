@@ -10,7 +10,7 @@ from htc_cli.data.values.factors import Factor
 from htc_cli.engine.cells import Cells, Layout
 from htc_cli.engine.moments import Moments
 from htc_cli.errors import InputError
-from htc_cli.request.plan import Needs
+from htc_cli.request.plan import Inputs
 
 MAX_TABLE = 30_000_000  # clusters × groups × categories, when most of those cells are empty
 
@@ -20,7 +20,7 @@ class Sample:
 
     def __init__(
         self,
-        needs: Needs,
+        inputs: Inputs,
         cluster: Ints,
         group: Factor | None,
         labels: Sequence[Factor] = (),
@@ -31,7 +31,7 @@ class Sample:
         cluster_labels: Callable[[int], dict[str, str]] = lambda code: {"": str(code + 1)},
     ) -> None:
         """`cluster_labels` gives, for a code in `cluster`, its label in each cluster column."""
-        self.needs, self.labels = needs, labels
+        self.inputs, self.labels = inputs, labels
         self.values, self.moments, self.n_dropped = values, moments, n_dropped
         used, self.cluster = compact(cluster)
         self.cluster_labels: Callable[[int], dict[str, str]] = lambda i: cluster_labels(used[i])
@@ -81,7 +81,7 @@ class Sample:
     @cached_property
     def layout(self) -> Layout:
         """The rows in each cluster and group."""
-        if self.moments is not None and self.needs.numbers and not self.labels:
+        if self.moments is not None and self.inputs.numbers and not self.labels:
             return self.cells.layout
         return Layout(self.counts())
 
@@ -113,7 +113,7 @@ class Sample:
         """The same rows, each a cluster of its own."""
         assert self.moments is None
         group = Factor(self.group, self.groups) if self.groups else None
-        return Sample(self.needs, np.arange(self.n_obs), group, self.labels, values=self.values)
+        return Sample(self.inputs, np.arange(self.n_obs), group, self.labels, values=self.values)
 
     def _with(
         self,
@@ -124,7 +124,7 @@ class Sample:
         moments: Moments | None,
     ) -> "Sample":
         return Sample(
-            self.needs,
+            self.inputs,
             cluster,
             group,
             labels,

@@ -13,7 +13,7 @@ from htc_cli.collect.tallies import MAX_BY_LEVELS, Scan, Tally, too_many_levels
 from htc_cli.data import threads
 from htc_cli.data.source import Chunk, Source, at_least
 from htc_cli.errors import InputError
-from htc_cli.request.plan import Needs, Plan
+from htc_cli.request.plan import Inputs, Plan
 
 __all__ = ["MAX_BY_LEVELS", "Scan", "Tally", "scan", "scan_together", "too_many_levels"]
 
@@ -26,14 +26,14 @@ BYTES_PER_CELL = 240
 COPIES = 4  # of one outcome's summaries, while its test works
 
 
-def _row_bytes(needs: Needs) -> int:
-    count = len(needs.numbers)
+def _row_bytes(inputs: Inputs) -> int:
+    count = len(inputs.numbers)
     return BYTES_PER_ROW * min(2, max(1, count)) + BYTES_PER_TERM * max(0, count - 2)
 
 
-def _summary_bytes(needs: Needs) -> int:
-    count = len(needs.numbers)
-    return 8 * (2 + 2 * count + (count * count if needs.detail == "spread" else 0))
+def _summary_bytes(inputs: Inputs) -> int:
+    count = len(inputs.numbers)
+    return 8 * (2 + 2 * count + (count * count if inputs.detail == "spread" else 0))
 
 
 def _require_room(grids: Sequence[Grid], room: float, source: Source) -> None:
@@ -42,12 +42,12 @@ def _require_room(grids: Sequence[Grid], room: float, source: Source) -> None:
     n_rows, holds_rows = max(grid.n_rows for grid in grids), False
     for grid in grids:
         for tally in (tally for found in grid.scans for tally in found.tallies):
-            needs, n_cells = tally.needs, grid.cells.count
-            if needs.detail == "rows":
-                holds_rows, own = True, 8 * grid.n_rows * len(needs.numbers)
-                at_work = grid.n_rows * _row_bytes(needs) + n_cells * BYTES_PER_CELL
+            inputs, n_cells = tally.inputs, grid.cells.count
+            if inputs.detail == "rows":
+                holds_rows, own = True, 8 * grid.n_rows * len(inputs.numbers)
+                at_work = grid.n_rows * _row_bytes(inputs) + n_cells * BYTES_PER_CELL
             else:
-                own = max(tally.entries.count, n_cells) * _summary_bytes(needs)
+                own = max(tally.entries.count, n_cells) * _summary_bytes(inputs)
                 at_work = max(COPIES * own, n_cells * BYTES_PER_CELL)
             kept, working = kept + own, max(working, at_work)
     if kept + working > room:
@@ -62,10 +62,10 @@ def _require_room(grids: Sequence[Grid], room: float, source: Source) -> None:
 
 
 def _columns(scans: Sequence[Scan], outcomes: Sequence[Outcome]) -> list[str]:
-    needs: dict[Scan, list[Needs]] = {found: [] for found in scans}
+    inputs: dict[Scan, list[Inputs]] = {found: [] for found in scans}
     for found, tally in outcomes:
-        needs[found].append(tally.needs)
-    plans = [found.plan._replace(outcomes=tuple(own)) for found, own in needs.items()]
+        inputs[found].append(tally.inputs)
+    plans = [found.plan._replace(outcomes=tuple(own)) for found, own in inputs.items()]
     return list(dict.fromkeys(column for plan in plans for column in plan.columns))
 
 

@@ -14,7 +14,7 @@ from htc_cli.collect.tallies import Scan, too_many_levels
 from htc_cli.data.values.factors import Factor, categories_of, factor_of
 from htc_cli.data.values.labels import clean_typed
 from htc_cli.errors import HtcError, InputError, Note, quoted, suggestion
-from htc_cli.request.plan import FILE, FILES, Needs, Selection
+from htc_cli.request.plan import FILE, FILES, Inputs, Selection
 
 MAX_PAIRWISE_GROUPS = 100
 
@@ -22,9 +22,9 @@ MAX_PAIRWISE_GROUPS = 100
 class Subset(NamedTuple):
     """One test's share of the data, or why its outcome could not be read."""
 
-    needs: Needs
+    inputs: Inputs
     by: dict[str, str] | None
-    asked_groups: list[str]  # by --levels or --pairwise; all of them must have rows
+    required_groups: list[str]  # by --levels or --pairwise; all of them must have rows
     sample: Sample | HtcError
     notes: list[Note]
 
@@ -133,8 +133,8 @@ class Subsets:
         return last
 
     def __iter__(self) -> Iterator[Subset]:
-        for index, needs in enumerate(self.plan.outcomes):
-            yield from self._of_outcome(needs, joining.entries_of(self.scans, index))
+        for index, inputs in enumerate(self.plan.outcomes):
+            yield from self._of_outcome(inputs, joining.entries_of(self.scans, index))
 
     def __len__(self) -> int:
         return len(self.plan.outcomes) * sum(len(self._pairs(cells)) for cells in self.by.cells)
@@ -149,14 +149,14 @@ class Subsets:
             return [[k, self.control] for k in present if k != self.control] or [None]
         return [list(pair) for pair in combinations(present, 2)] or [None]
 
-    def _asked(self, pair: list[int] | None, groups: Sequence[str] = ()) -> list[str]:
+    def _required_groups(self, pair: list[int] | None, groups: Sequence[str] = ()) -> list[str]:
         """The groups that must have rows. Without the control, the others would stand in for it."""
         levels = self.group.levels
         if pair or self.plan.levels:
             return [levels[k] for k in pair] if pair else list(self.plan.levels)
         return [] if self.control is None or levels[-1] in groups else [*groups, levels[-1]]
 
-    def _of_outcome(self, needs: Needs, found: joining.Entries) -> Iterator[Subset]:
+    def _of_outcome(self, inputs: Inputs, found: joining.Entries) -> Iterator[Subset]:
         cell, values, moments = found.cell, found.values, found.moments
         notes, labels = self.notes + found.notes, []
         usable = (self.cluster[cell] >= 0) & (self.group.codes[cell] >= 0)
@@ -180,19 +180,19 @@ class Subsets:
             by = self.by.labels(index)
             for pair in self._pairs(cells):
                 if found.error:
-                    yield Subset(needs, by, self._asked(pair), found.error, notes)
+                    yield Subset(inputs, by, self._required_groups(pair), found.error, notes)
                     continue
                 kept, counted_cells = entries, cells
                 if pair:
                     kept = entries[np.isin(self.group.codes[cell[entries]], pair)]
                     counted_cells = cells[np.isin(self.group.codes[cells], [*pair, -1])]
-                sample = self._sample(needs, found, labels, kept, are_cells)
+                sample = self._sample(inputs, found, labels, kept, are_cells)
                 sample.n_dropped = int(self.cell_rows[counted_cells].sum()) - sample.n_obs
-                yield Subset(needs, by, self._asked(pair, sample.groups), sample, notes)
+                yield Subset(inputs, by, self._required_groups(pair, sample.groups), sample, notes)
 
     def _sample(
         self,
-        needs: Needs,
+        inputs: Inputs,
         found: joining.Entries,
         labels: Sequence[Factor],
         kept: Ints,
@@ -208,7 +208,7 @@ class Subsets:
         if not are_cells or len(cell) < len(cluster):
             cluster, group = cluster[cell], group.take(cell)
         return Sample(
-            needs,
+            inputs,
             cluster,
             group if self.plan.group else None,
             labels,

@@ -10,9 +10,9 @@ from htc_cli.data.source import Conventions
 from htc_cli.data.values.interning import Tuples
 from htc_cli.data.values.variables import Readers, Variable
 from htc_cli.engine.moments import Moments
-from htc_cli.engine.sums import Sums
+from htc_cli.engine.sums import RunningSums
 from htc_cli.errors import HtcError, InputError, quoted
-from htc_cli.request.plan import Needs, Plan
+from htc_cli.request.plan import Inputs, Plan
 
 MAX_LEVELS = 1000  # groups, or categories of an outcome
 MAX_BY_LEVELS = 100_000
@@ -34,13 +34,13 @@ class Tally:
     An entry is a cell, split further by the outcome's own labels if it has any.
     """
 
-    def __init__(self, needs: Needs) -> None:
-        self.needs = needs
-        self.entries = Tuples(1 + len(needs.labels))
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+        self.entries = Tuples(1 + len(inputs.labels))
         self.moments: Moments | None = None
         self.rows: list[tuple[Ints, list[Floats]]] = []
         self.error: HtcError | None = None
-        self._sums: Sums | None = None
+        self._sums: RunningSums | None = None
 
     def add(
         self, cell: Ints, size: int, counts: Ints | None, numbers: list[Floats], labels: list[Ints]
@@ -49,13 +49,13 @@ class Tally:
         entry = cell
         if labels:
             entry, size, counts = self.entries.code([cell, *labels]), self.entries.count, None
-        if self.needs.detail == "rows":
+        if self.inputs.detail == "rows":
             self.rows.append((entry, numbers))
             return
         if gappy := [x for x in numbers if np.isnan(x.min())]:
             whole = np.flatnonzero(~np.logical_or.reduce([np.isnan(x) for x in gappy]))
             entry, numbers, counts = entry.take(whole), [x.take(whole) for x in numbers], None
-        self._sums = self._sums or Sums(len(numbers), spread=self.needs.detail == "spread")
+        self._sums = self._sums or RunningSums(len(numbers), spread=self.inputs.detail == "spread")
         self._sums.add(entry, numbers, size, counts)
 
     def finish(self) -> None:
@@ -72,7 +72,7 @@ class Tally:
     def fail(self, error: HtcError) -> None:
         """Give up on this outcome. The others go on."""
         self.error, self.moments, self.rows = error.with_traceback(None), None, []
-        self._sums, self.entries = None, Tuples(1 + len(self.needs.labels))
+        self._sums, self.entries = None, Tuples(1 + len(self.inputs.labels))
 
 
 class Scan:
@@ -80,13 +80,13 @@ class Scan:
 
     def __init__(self, plan: Plan, conventions: Conventions) -> None:
         self.plan = plan
-        on_rows = any(needs.detail == "rows" for needs in plan.outcomes)
+        on_rows = any(inputs.detail == "rows" for inputs in plan.outcomes)
         self.readers = Readers(conventions, as_written=on_rows)
         self.groups_seen = Readers(conventions)  # also those that --levels leaves out
         self.cells = Tuples(len(plan.keys) + (not plan.clusters))
         self.shares_codes = False  # whether other scans hold those three too
         self.cell_rows: Ints = np.zeros(0, dtype=np.int64)
-        self.tallies = [Tally(needs) for needs in plan.outcomes]
+        self.tallies = [Tally(inputs) for inputs in plan.outcomes]
         self.footer = Footer()
         self.n_rows = 0
 
@@ -124,9 +124,9 @@ class Scan:
             if mine.error or tally.moments is None:
                 continue
             entry, size = cell, self.cells.count
-            if tally.needs.labels:
+            if tally.inputs.labels:
                 cells, *labels = tally.entries.columns()
-                labels = [codes[v][old] for v, old in zip(tally.needs.labels, labels, strict=True)]
+                labels = [codes[v][old] for v, old in zip(tally.inputs.labels, labels, strict=True)]
                 entry, size = mine.entries.code([cell[cells], *labels]), mine.entries.count
             filled = np.flatnonzero(tally.moments.counts)
             mine.merge(tally.moments.take(filled).pooled(entry[filled], size))

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from htc_cli.analysis import gate
-from htc_cli.analysis.jobs import Job, Progress, Reader, Reads, run_jobs, unwatched
+from htc_cli.analysis.jobs import InputSpec, Job, Progress, Reader, run_jobs, unwatched
 from htc_cli.analysis.running import Test, job_of
 from htc_cli.collect.passes import Sources
 from htc_cli.commands import MODULES
@@ -54,14 +54,14 @@ def _with_files_as_groups(
     Of two defaults, a group outranks a baseline.
     """
     against, group = (given.get(name, defaults.get(name)) for name in ("against", "group"))
-    asked = given.get("against") is not None
-    if asked and given.get("group") is not None:
+    explicit = given.get("against") is not None
+    if explicit and given.get("group") is not None:
         raise usage("--group does not apply with --against, which makes the files the groups.")
-    if against is None or (group is not None and not asked):
+    if against is None or (group is not None and not explicit):
         return check(given, defaults={k: v for k, v in defaults.items() if k != "against"})
     spare = {k: v for k, v in defaults.items() if k not in ("levels", "control", "pairwise")}
     own = {name: value for name, value in given.items() if name != "group"}
-    (own if asked else spare)["group"] = FILE.name
+    (own if explicit else spare)["group"] = FILE.name
     try:
         return check(own, defaults=spare)
     except InputError as error:
@@ -143,7 +143,7 @@ def declare_test(
     name: str,
     about: Help,
     own: Sequence[Option],
-    reads: Reads,
+    spec: InputSpec,
     run: Callable[..., Finding],
     naive: Callable[..., float] | None = None,
     rules: Sequence[Rule] = (),
@@ -162,7 +162,7 @@ def declare_test(
         only_with("group", "levels", "pairwise", "control", "against"),
         only_with("against", "unmatched"),
     )
-    test, arguments = Test(name, reads, run, naive), (shared.DATA, shared.OUTCOMES)
+    test, arguments = Test(name, spec, run, naive), (shared.DATA, shared.OUTCOMES)
     return Command(
         name,
         about,

@@ -6,8 +6,8 @@ import shlex
 
 import numpy as np
 
-from htc_cli.analysis import design_checks, running
-from htc_cli.analysis.jobs import Reader, Reads
+from htc_cli.analysis import running, warnings
+from htc_cli.analysis.jobs import InputSpec, Reader
 from htc_cli.arrays import EPS
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.subsets import Subset
@@ -23,7 +23,7 @@ from htc_cli.records import Record, exit_code
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import only_with
 from htc_cli.request.options import flag
-from htc_cli.request.plan import Lookup, Needs, Selection
+from htc_cli.request.plan import Inputs, Lookup, Selection
 from htc_cli.results import Rows
 
 FIELDS = (
@@ -35,10 +35,10 @@ FIELDS = (
 CARRIED_OVER = ("cluster", "group", "levels", "where", "by")
 
 
-def _needs(outcome: Variable, lookup: Lookup) -> Needs:
+def _inputs(outcome: Variable, lookup: Lookup) -> Inputs:
     if lookup.kind(outcome) in ("text", "binary"):
-        return Needs(outcome.name, labels=(outcome,))
-    return Needs(outcome.name, (outcome,), detail="spread")
+        return Inputs(outcome.name, labels=(outcome,))
+    return Inputs(outcome.name, (outcome,), detail="spread")
 
 
 def _averages(cells: Cells) -> tuple[Record, bool]:
@@ -70,7 +70,7 @@ def _suitable_test(sample: Sample, kind: str) -> tuple[str, list[str]]:
     test = "prop" if kind == "binary" else "oneway" if df > 1 else "ttest"
     if kind == "categories":
         test, df = "chisq", df * (len(sample.labels[0].present().levels) - 1)
-    return test, ["--small-sample"] * bool(design_checks.why_few(sample, df))
+    return test, ["--small-sample"] * bool(warnings.why_few(sample, df))
 
 
 def _flags(selection: Selection, reading: ReadOptions) -> list[str]:
@@ -114,7 +114,7 @@ def _facts(subset: Subset, file: str, flags: list[str]) -> Record:
         binary = np.allclose(cells.squares, layout.counts * shares * (1 - shares), 1e-9, 0)
         facts["kind"] = "binary" if binary else "number"
     elif len(sample.labels[0].levels) == 2:
-        success = sample.labels[0].success(sample.needs.name)
+        success = sample.labels[0].success(sample.inputs.name)
         averages, matters = _averages(
             Cells.from_successes(sample.successes(success), layout.counts)
         )
@@ -123,7 +123,7 @@ def _facts(subset: Subset, file: str, flags: list[str]) -> Record:
         facts["kind"] = "categories"
     if len(sample.groups) != 1 and layout.clusters_per_group.min() > 1:
         test, more = _suitable_test(sample, facts["kind"])
-        words = ["htc", test, file, sample.needs.name, *flags]
+        words = ["htc", test, file, sample.inputs.name, *flags]
         facts["suggestion"] = shlex.join(words + more)
         if matters:
             facts["per_row_advice"] = (
@@ -138,11 +138,11 @@ def _describe(*, read: Reader, data: object, selection: Selection, reading: Read
     """One row for each outcome and value of `--by`."""
     file = shown_name(os.fsdecode(data)) if isinstance(data, str | os.PathLike) else "FILE"
     flags, records, errors = _flags(selection, reading), [], []
-    reads = Reads(_needs, "anything", looks_at_outcomes=True)
-    for subset in read.subsets(reads, all=selection.all or not selection.outcomes):
+    spec = InputSpec(_inputs, "anything", looks_at_outcomes=True)
+    for subset in read.subsets(spec, all=selection.all or not selection.outcomes):
         record: Record = dict.fromkeys(FIELDS)
-        record |= {"test": "describe", "outcome": subset.needs.name, "by": subset.by}
-        record["warnings"] = running.notes_on(subset)
+        record |= {"test": "describe", "outcome": subset.inputs.name, "by": subset.by}
+        record["warnings"] = warnings.notes_on(subset)
         try:
             with running.guarded_arithmetic():
                 record |= _facts(subset, file, flags)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from htc_cli.analysis import running
-from htc_cli.analysis.jobs import Reader, Reads
+from htc_cli.analysis import running, warnings
+from htc_cli.analysis.jobs import InputSpec, Reader
 from htc_cli.arrays import Floats, Ints, compact, ratio
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import CLUSTERING, Command, Help
@@ -17,7 +17,7 @@ from htc_cli.report.chart import MAX_SERIES, Chart, Series
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Given, Refuse, only_with
 from htc_cli.request.options import Option, from_to
-from htc_cli.request.plan import Lookup, Needs
+from htc_cli.request.plan import Inputs, Lookup
 
 STATISTICS = ("mean", "median", "variance", "sd", "range", "iqr", "rows")
 MOST_BANDS = 16  # of sizes, for the trend
@@ -25,10 +25,10 @@ LEAST_IN_BAND = (10, 50)  # clusters; between these, the square root of their nu
 SKEWED = 8  # the largest size over the median, from which the axis is logarithmic
 
 
-def _needs(outcome: Variable, lookup: Lookup, *, given: Given) -> Needs:
+def _inputs(outcome: Variable, lookup: Lookup, *, given: Given) -> Inputs:
     if lookup.kind(outcome) in ("text", "binary") or "breaks" in given:
-        return Needs(outcome.name, labels=(outcome,))
-    return Needs(outcome.name, (outcome,), detail="rows")
+        return Inputs(outcome.name, labels=(outcome,))
+    return Inputs(outcome.name, (outcome,), detail="rows")
 
 
 def _summaries(x: Floats, cell: Ints, statistic: str) -> Floats:
@@ -87,12 +87,12 @@ def _points(sample: Sample, cluster: Ints, group: Ints, y: Floats, y_label: str)
         clusters, own = np.unique(cluster[shown], return_inverse=True)  # rows count by cluster
         means = np.bincount(own, y[shown]) / np.bincount(own)
         trends.append(_trend(label, sizes[clusters], means, log_x))
-    title = f"{sample.needs.name} by cluster size"
+    title = f"{sample.inputs.name} by cluster size"
     return Chart("points", title, "cluster size", y_label, series, trends=trends, log_x=log_x)
 
 
 def _numbers(sample: Sample, statistic: str) -> Chart:
-    name, k = sample.needs.name, sample.layout.n_groups
+    name, k = sample.inputs.name, sample.layout.n_groups
     if statistic == "rows":
         return _points(sample, sample.cluster, sample.group, sample.values[0], name)._replace(
             unit="rows"
@@ -103,11 +103,11 @@ def _numbers(sample: Sample, statistic: str) -> Chart:
 
 
 def _proportions(sample: Sample) -> Chart:
-    success, counts = sample.labels[0].success(sample.needs.name), sample.layout.counts
+    success, counts = sample.labels[0].success(sample.inputs.name), sample.layout.counts
     cluster, group = np.nonzero(counts)
     shares = ratio(sample.successes(success), counts)[cluster, group]
     what = "" if success == "1" else f" = {success}"
-    return _points(sample, cluster, group, shares, f"share with {sample.needs.name}{what}")
+    return _points(sample, cluster, group, shares, f"share with {sample.inputs.name}{what}")
 
 
 def _stacks(sample: Sample, breaks: int) -> Chart:
@@ -128,7 +128,7 @@ def _stacks(sample: Sample, breaks: int) -> Chart:
     series = [
         Series(level, places, y) for level, y in zip(factor.levels, np.transpose(bars), strict=True)
     ]
-    title = f"{sample.needs.name} by cluster size"
+    title = f"{sample.inputs.name} by cluster size"
     return Chart("stacks", title, "cluster size", "mean share in a cluster", series, ticks)
 
 
@@ -144,11 +144,11 @@ def _require_few(levels: Sequence[str], what: str) -> None:
 def _plot(
     *, read: Reader, outcome: str, stat: str, breaks: int, given: Given, refuse: Refuse
 ) -> Chart:
-    subsets = read.subsets(Reads(_needs, looks_at_outcomes=True), outcomes=(outcome,))
+    subsets = read.subsets(InputSpec(_inputs, looks_at_outcomes=True), outcomes=(outcome,))
     if len(subsets) > 1:
         raise usage("plot draws one outcome at a time. Name a single column.")
     (subset,) = subsets
-    sample, notes = running.usable_sample(subset), running.notes_on(subset)
+    sample, notes = running.usable_sample(subset), warnings.notes_on(subset)
     _require_few(sample.groups, "groups")
     if sample.n_dropped:
         message = f"{counted(sample.n_dropped, 'row')} with a missing value are not drawn."

@@ -11,7 +11,7 @@ STRETCH = 1 << 19  # rows between two looks at whether the sums have grown long
 LONG = 1 << 16  # rows in one cell
 
 
-class Sums:
+class RunningSums:
     """Sums of p variables, and of their products, around the first value of each cell.
 
     Each row is added in its turn, so the result does not depend on how the rows were cut into

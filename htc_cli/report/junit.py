@@ -3,12 +3,12 @@
 from collections import Counter
 from xml.etree import ElementTree
 
-from htc_cli.records import Record, Report, Tested
+from htc_cli.records import Record, Report, ResultRecord
 from htc_cli.report import drift, text, verdicts, words
 from htc_cli.report.words import safe
 
 
-def _problem(report: Report, result: Tested, record: Record) -> tuple[str, str, str] | None:
+def _problem(report: Report, result: ResultRecord, record: Record) -> tuple[str, str, str] | None:
     """The element that marks a case as not passed, with its type and its message."""
     if result.error:
         return "error", result.error.code, result.error.message
@@ -21,7 +21,7 @@ def _problem(report: Report, result: Tested, record: Record) -> tuple[str, str, 
     return None
 
 
-def _printed(result: Tested, record: Record, adjusted: bool) -> str:
+def _printed(result: ResultRecord, record: Record, adjusted: bool) -> str:
     notes = "".join(f"warning: {safe(note.message)}\n" for note in result.warnings)
     if result.error:
         return f"{notes}error: {safe(result.error.message)}\n"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from htc_cli.records import Record
 
 
-class Shares(NamedTuple):
+class ShareTable(NamedTuple):
     """For each category shown, its share in each of the `groups`; and how many are not shown."""
 
     caption: str
@@ -28,7 +28,7 @@ class Shares(NamedTuple):
         return [f"and {self.n_more:,} more {noun}"] * bool(self.n_more)
 
 
-def shares_of(record: Record) -> Shares | None:
+def shares_of(record: Record) -> ShareTable | None:
     """Each group's own shares, the categories that differ most first. None for other tests."""
     details = record["details"]
     if record["test"] != "chisq" or not (table := details.get("observed")):
@@ -49,7 +49,7 @@ def shares_of(record: Record) -> Shares | None:
 
 def most_different(
     caption: str, groups: Sequence[str], categories: dict[str, list[float]], most: int = 8
-) -> Shares:
+) -> ShareTable:
     """The categories whose shares lie furthest apart."""
     ranked = sorted(categories.items(), key=lambda item: round(min(item[1]) - max(item[1]), 12))
-    return Shares(caption, groups, dict(ranked[:most]), len(ranked[most:]))
+    return ShareTable(caption, groups, dict(ranked[:most]), len(ranked[most:]))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from htc_cli.errors import counted
 from htc_cli.records import Record, Report
 from htc_cli.report import drift, verdicts, words
-from htc_cli.report.shares import Shares, shares_of
+from htc_cli.report.shares import ShareTable, shares_of
 from htc_cli.report.words import number, numbers, safe, stated_p
 
 RELATIONS = {"two-sided": "not equal to", "less": "less than", "greater": "greater than"}
@@ -91,7 +91,7 @@ def claim(record: Record, quantity: str) -> str:
     return f"the {quantity} differ"
 
 
-def _share_lines(shares: Shares) -> list[str]:
+def _share_lines(shares: ShareTable) -> list[str]:
     """Categories down and groups across, continued below if there are many groups."""
     names = ["", *map(safe, shares.categories)]
     margin = [name.ljust(max(map(len, names))) for name in names]

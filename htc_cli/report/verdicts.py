@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from htc_cli.errors import counted
-from htc_cli.records import Record, Report, Tested
+from htc_cli.records import Record, Report, ResultRecord
 from htc_cli.report import drift, words
 from htc_cli.report.words import safe
 
@@ -126,7 +126,7 @@ def headline(report: Report) -> str:
     return "Gate off" if is_open else "Gate passed"
 
 
-def reason(report: Report, result: Tested, record: Record) -> str:
+def reason(report: Report, result: ResultRecord, record: Record) -> str:
     """What a test found, and how surely."""
     if drift.is_check(record):
         found = drift.moved(record)

@@ -25,11 +25,11 @@ class Options:
         """`shared` names the values that are a check file's defaults, which need not apply."""
         self.declared = {option.name: option for option in declared}
         self.values = dict(values)
-        self.asked = self.values.keys() - set(shared)
+        self.explicit = self.values.keys() - set(shared)
 
     def refuse(self, name: str, reason: str) -> None:
         """An option that cannot apply is an error, if the user asked for it."""
-        if name in self.asked:
+        if name in self.explicit:
             raise usage(f"{flag(name)} does not apply {reason}.")
 
     def _roles(self) -> Iterator[tuple[str, str]]:

@@ -44,7 +44,7 @@ class Selection(NamedTuple):
         return [conditions.OPERATOR.split(name)[0] for name in names]
 
 
-class Needs(NamedTuple):
+class Inputs(NamedTuple):
     """What one outcome's tests need, beside the clusters and groups."""
 
     name: str
@@ -62,7 +62,7 @@ class Plan(NamedTuple):
     splits: tuple[Variable, ...]  # the labels of `--by`
     where: tuple[Variable, ...]
     levels: tuple[str, ...]
-    outcomes: tuple[Needs, ...]
+    outcomes: tuple[Inputs, ...]
 
     @property
     def keys(self) -> list[Variable]:
@@ -73,8 +73,8 @@ class Plan(NamedTuple):
     def columns(self) -> list[str]:
         """The columns to read."""
         used = self.keys + list(self.where)
-        for needs in self.outcomes:
-            used += needs.numbers + needs.labels
+        for inputs in self.outcomes:
+            used += inputs.numbers + inputs.labels
         return list(dict.fromkeys(part.column for variable in used for part in variable.parts))
 
 
@@ -205,7 +205,7 @@ def choose_outcomes(
     return found
 
 
-def make_plan(lookup: Lookup, selection: Selection, outcomes: Sequence[Needs]) -> Plan:
+def make_plan(lookup: Lookup, selection: Selection, outcomes: Sequence[Inputs]) -> Plan:
     """Resolve the clusters, groups and filters."""
     clusters = tuple(dict.fromkeys(map(lookup.column, selection.cluster)))
     group = None if selection.group is None else lookup.variable(selection.group)

@@ -10,7 +10,7 @@ from support import PUPILS, htc, refused
 
 from htc_cli.cli import catalogue
 from htc_cli.cli.app import read_with_typer
-from htc_cli.cli.outlets import flags_of
+from htc_cli.cli.execute import flags_of
 from htc_cli.cli.parsing import read_plainly, spelled_out
 from htc_cli.request.options import flag
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 from support import refused, results, saved
 
-from htc_cli.collect import control_groups, cores, feeding, scan
+from htc_cli.collect import cgroups, cores, feeding, scan
 from htc_cli.data import threads
 from htc_cli.data.files.parquet import ParquetSource
 from htc_cli.data.source import Source
@@ -153,6 +153,6 @@ def test_a_containers_quota_limits_the_cores(member, files, expected, monkeypatc
     for name, text in (files | period | {"member": member}).items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text + "\n")
-    monkeypatch.setattr(control_groups, "MEMBERSHIP", "member")
-    monkeypatch.setattr(control_groups, "ROOT", ".")
+    monkeypatch.setattr(cgroups, "MEMBERSHIP", "member")
+    monkeypatch.setattr(cgroups, "ROOT", ".")
     assert cores.allowed() == expected

@@ -18,7 +18,7 @@ def test_keywords_are_declared_options_of_the_right_type(name):
     options = {option.name: option for option in (*declared.arguments, *declared.options)}
     functions = [declared.function, *declared.rules]
     if test := declared.test:
-        functions += filter(None, (test.reads.needs, test.run, test.naive))
+        functions += filter(None, (test.spec.inputs, test.run, test.naive))
     for function in functions:
         for key, parameter in inspect.signature(function).parameters.items():
             if parameter.kind != parameter.KEYWORD_ONLY or key in SUPPLIED:

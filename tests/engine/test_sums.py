@@ -11,7 +11,7 @@ from htc_cli.engine.moments import Moments
 
 
 def streamed(cell, values, cuts, counted=False):
-    total, size = sums.Sums(len(values), spread=True), 0
+    total, size = sums.RunningSums(len(values), spread=True), 0
     for rows in np.split(np.arange(len(cell)), sorted(cuts)):
         size = max(size, cell[rows].max(initial=-1) + 1)
         counts = np.bincount(cell[rows], minlength=size) if counted else None

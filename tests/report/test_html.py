@@ -9,7 +9,7 @@ from report.screens import chromium, in_browser
 from support import PUPILS, SAMPLES, frame, htc, results, saved
 
 import htc_cli
-from htc_cli.records import Origin
+from htc_cli.records import Invocation
 from htc_cli.report import html
 
 NAMES = [
@@ -114,6 +114,6 @@ def test_no_secret_of_an_address_reaches_the_page():
     address = "s3://key:SECRET@bucket/a.csv?token=SECRET&b=1"
     run = htc_cli.describe(frame("pupils"), "score", cluster="school")
     run.records[0]["suggestion"] = f"htc ttest '{address}' score"
-    run.origin = Origin(["describe", address, f"--against={address}"], [address])
+    run.origin = Invocation(["describe", address, f"--against={address}"], [address])
     shown = html.render(run)
     assert "SECRET" not in shown and shown.count("s3://bucket/a.csv") == 4

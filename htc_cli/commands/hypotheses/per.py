@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from htc_cli.analysis import thin
+from htc_cli.analysis import requirements
+from htc_cli.analysis.forms import Inference
 from htc_cli.collect.sample import Sample
+from htc_cli.commands.hypotheses.small_sample import SmallMeans
 from htc_cli.data.values.variables import Variable
+from htc_cli.engine.finding import Finding
 from htc_cli.engine.robust.means import Totals
 from htc_cli.errors import quoted, usage
 from htc_cli.request.binding import Clash
@@ -53,14 +56,27 @@ def per_clashes(*, per: str | None, cluster: tuple[str, ...]) -> Iterator[Clash]
 
 def divides(sample: Sample) -> bool:
     """Whether the last of the sample's variables is a denominator."""
-    return sample.needs.numbers[-1].is_denominator
+    return sample.inputs.numbers[-1].is_denominator
 
 
 def unit_of(sample: Sample, per: str, cluster: tuple[str, ...]) -> str:
     """What the outcome is measured per, in words."""
     if divides(sample):
-        return sample.needs.numbers[-1].name
+        return sample.inputs.numbers[-1].name
     return "row" if per == "row" else cluster[0] if len(cluster) == 1 else "cluster"
+
+
+def measure(finding: Finding, sample: Sample, per: str, cluster: tuple[str, ...]) -> str:
+    """What `--per` makes the mean of, in words, which go in the `details` too."""
+    outcome, unit = sample.inputs.numbers[0], unit_of(sample, per, cluster)
+    name = f"({outcome.name} - {outcome.minus.name})" if outcome.minus else outcome.name
+    finding.details.update(per=unit, estimand=f"{name} per {unit}")
+    return f"{name} per {unit}"
+
+
+def small_means(sample: Sample, inference: Inference) -> SmallMeans:
+    """The small-sample test of the outcome, over the denominators that `--per` names."""
+    return SmallMeans(sample, inference, lambda: totals_of(sample, inference.per))
 
 
 def totals_of(sample: Sample, per: str | None) -> Totals:
@@ -69,6 +85,6 @@ def totals_of(sample: Sample, per: str | None) -> Totals:
         return Totals.of(sample.cells, by_rows=per == "row")
     if not divides(sample):
         return Totals.per(sample.cells, sample.layout.present.astype(np.float64))
-    sums = sample.sums(len(sample.needs.numbers) - 1)
-    thin.require_denominators(sample, sums, sample.needs.numbers[-1].name)
+    sums = sample.sums(len(sample.inputs.numbers) - 1)
+    requirements.require_denominators(sample, sums, sample.inputs.numbers[-1].name)
     return Totals.per(sample.cells, sums)

@@ -7,29 +7,28 @@ from contextlib import suppress
 
 import numpy as np
 
-from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis import thin
-from htc_cli.analysis.jobs import Reads
+from htc_cli.analysis import requirements, warnings
+from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import sum_by
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import RELATED, Help, declare_test
 from htc_cli.commands.hypotheses import terms
-from htc_cli.commands.hypotheses.common import Claim, by_group, two_groups
+from htc_cli.commands.hypotheses.claims import Claim, by_group, two_groups
 from htc_cli.commands.hypotheses.regress_data import (
     Regression,
     covariates_of,
     entries_of,
-    regress_needs,
+    regress_inputs,
     success_of,
 )
 from htc_cli.commands.hypotheses.rerun import Rerun, Scope
 from htc_cli.commands.hypotheses.small_sample import PER_ROW
-from htc_cli.commands.hypotheses.terms import Covariates, Tested
+from htc_cli.commands.hypotheses.terms import Covariates, LinearHypothesis
 from htc_cli.data.source import ReadOptions
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.robust import regression
 from htc_cli.engine.robust.means import Totals, WeightedMeans
-from htc_cli.engine.robust.regression_design import Design
+from htc_cli.engine.robust.regression_design import ModelMatrix
 from htc_cli.engine.robust.regression_fit import FAMILIES, SeparationError
 from htc_cli.errors import UntestableError, listed, quoted
 from htc_cli.request import shared_options as shared
@@ -39,84 +38,86 @@ from htc_cli.request.options import Option
 TITLES = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson"}
 
 
-def _term_names(sample: Sample, covariates: Covariates, asked: Regression) -> list[str]:
+def _term_names(sample: Sample, covariates: Covariates, options: Regression) -> list[str]:
     """A name for each coefficient. A level is set against the last one."""
-    sign = "-" if asked.family == "gaussian" else "/"
+    sign = "-" if options.family == "gaussian" else "/"
 
     def against_last(name: object, levels: list[str]) -> list[str]:
         return [f"{name} ({level} {sign} {levels[-1]})" for level in levels[:-1]]
 
-    groups = against_last(asked.group, sample.groups)
+    groups = against_last(options.group, sample.groups)
     each = {name: [name] for name in covariates.slopes}
     each |= {name: against_last(name, factor.levels) for name, factor in covariates.factors.items()}
-    crossed = each[str(sample.needs.term)] if asked.interact else []
+    crossed = each[str(sample.inputs.term)] if options.interact else []
     products = [f"{group} x {other}" for group in groups for other in crossed]
     return [*groups, *(name for names in each.values() for name in names), *products]
 
 
-def _design(sample: Sample, asked: Regression) -> Design:
-    names, term = covariates_of(sample, asked).column_names(sample), sample.needs.term
-    if not asked.interact:
-        return Design(entries_of(sample, asked), names)
-    names += [f"{asked.group} x {term}"] * (names.count(str(term)) * (len(sample.groups) - 1))
-    return Design(entries_of(sample, asked), terms.within_limit(names), term)
+def _design(sample: Sample, options: Regression) -> ModelMatrix:
+    names, term = covariates_of(sample, options).column_names(sample), sample.inputs.term
+    if not options.interact:
+        return ModelMatrix(entries_of(sample, options), names)
+    names += [f"{options.group} x {term}"] * (names.count(str(term)) * (len(sample.groups) - 1))
+    return ModelMatrix(entries_of(sample, options), terms.within_limit(names), term)
 
 
-def _measure(design: Design, asked: Regression) -> str:
+def _measure(design: ModelMatrix, options: Regression) -> str:
     """What a family that gives ratios gives the ratio of."""
-    if asked.family == "binomial":
+    if options.family == "binomial":
         return "odds"
-    return "rate" if asked.exposure or design.entries.magnitudes[0] > 1 else "risk"
+    return "rate" if options.exposure or design.entries.magnitudes[0] > 1 else "risk"
 
 
-def _tested(sample: Sample, design: Design, asked: Regression, shift: float | None) -> Tested:
+def _tested(
+    sample: Sample, design: ModelMatrix, options: Regression, shift: float | None
+) -> LinearHypothesis:
     """The hypothesis. `shift` is the null value, on the scale of the coefficients."""
-    term, plain = sample.needs.term, asked.family == "gaussian"
-    factor, sign = covariates_of(sample, asked).factors.get(str(term)), "-" if plain else "/"
-    ratio = "" if plain else f"{_measure(design, asked)} ratio"
+    term, plain = sample.inputs.term, options.family == "gaussian"
+    factor, sign = covariates_of(sample, options).factors.get(str(term)), "-" if plain else "/"
+    ratio = "" if plain else f"{_measure(design, options)} ratio"
     by = (
         f"by {term} ({factor.levels[0]} {sign} {factor.levels[1]})"
         if factor
         else f"per unit of {term}"
     )
-    if asked.interact:
+    if options.interact:
         matrix = design.term_contrast(design.names[-1])
         terms.require_single(len(matrix), shift)
         if len(matrix) > 1:
-            return Tested(matrix, f"effects of {term} in the groups")
+            return LinearHypothesis(matrix, f"effects of {term} in the groups")
         what = f"ratio of {ratio}s" if ratio else "difference in differences"
         if plain and not factor:
             what, by = "difference in slopes", f"on {term}"
-        return Tested(matrix, f"{what} {two_groups(sample, sign)} {by}")
-    matrix, words = terms.tested(sample, design, asked.contrast, shift)
+        return LinearHypothesis(matrix, f"{what} {two_groups(sample, sign)} {by}")
+    matrix, words = terms.tested(sample, design, options.contrast, shift)
     if plain or (len(matrix) > 1 and words != "means"):
-        return Tested(matrix, words)
+        return LinearHypothesis(matrix, words)
     if len(matrix) > 1:
-        return Tested(matrix, _measure(design, asked).removesuffix("s") + "s")
-    of = by if term else "of the contrast" if asked.contrast else two_groups(sample, "/")
-    return Tested(matrix, f"{ratio} {of}")
+        return LinearHypothesis(matrix, _measure(design, options).removesuffix("s") + "s")
+    of = by if term else "of the contrast" if options.contrast else two_groups(sample, "/")
+    return LinearHypothesis(matrix, f"{ratio} {of}")
 
 
-def _as_numbers(sample: Sample, asked: Regression) -> str:
+def _as_numbers(sample: Sample, options: Regression) -> str:
     """The outcome, as a command that takes only numbers must be given it."""
-    name, success = sample.needs.name, success_of(sample, asked)
+    name, success = sample.inputs.name, success_of(sample, options)
     if success is None or (sample.labels[0].is_truth and success == sample.labels[0].levels[1]):
         return name
-    return name if sample.needs.labels[0].condition else f"{name}=={success}"
+    return name if sample.inputs.labels[0].condition else f"{name}=={success}"
 
 
 def _separation(
-    sample: Sample, design: Design, asked: Regression, columns: list[int]
+    sample: Sample, design: ModelMatrix, options: Regression, columns: list[int]
 ) -> UntestableError:
-    name = sample.needs.name
+    name = sample.inputs.name
     if culprits := list(dict.fromkeys(design.names[j] for j in columns if j >= design.n_groups)):
         found = f"{listed(culprits)} predicts {quoted(name)} perfectly in some rows"
         remedy = "Leave that out or merge its rare levels, or compare"
     else:
         groups = listed([sample.groups[k] for k in columns])
         found, remedy = f"{quoted(name)} is always the same in the group {groups}", "Compare"
-    outcome = "" if (typed := _as_numbers(sample, asked)) == name else f" on {shlex.quote(typed)}"
-    spare = [f"--{option}" for option in ("exposure", "success") if getattr(asked, option)]
+    outcome = "" if (typed := _as_numbers(sample, options)) == name else f" on {shlex.quote(typed)}"
+    spare = [f"--{option}" for option in ("exposure", "success") if getattr(options, option)]
     without = f", without {' and '.join(spare)}" if spare else ""
     return UntestableError(
         "separation",
@@ -126,22 +127,22 @@ def _separation(
 
 
 def analyse(
-    sample: Sample, claim: Claim, asked: Regression, *, table: bool = False
-) -> tuple[Finding, Design]:
+    sample: Sample, claim: Claim, options: Regression, *, table: bool = False
+) -> tuple[Finding, ModelMatrix]:
     """The test alone, or with the `table` of coefficients."""
-    if asked.interact:
-        checks.require_clusters(sample)
+    if options.interact:
+        requirements.require_clusters(sample)
     else:
-        terms.require_compared(sample, asked.contrast)
-    plain = asked.family == "gaussian"
-    design, hypothesis = _design(sample, asked), claim.hypothesis(0.0 if plain else 1.0)
+        terms.require_compared(sample, options.contrast)
+    plain = options.family == "gaussian"
+    design, hypothesis = _design(sample, options), claim.hypothesis(0.0 if plain else 1.0)
     null = hypothesis.null
-    matrix, words = _tested(sample, design, asked, null if plain else math.log(null))
-    names = _term_names(sample, covariates_of(sample, asked), asked) if table else ()
+    matrix, words = _tested(sample, design, options, null if plain else math.log(null))
+    names = _term_names(sample, covariates_of(sample, options), options) if table else ()
     try:
-        finding = regression.analyse(design, FAMILIES[asked.family], matrix, hypothesis, names)
+        finding = regression.analyse(design, FAMILIES[options.family], matrix, hypothesis, names)
     except SeparationError as error:
-        raise _separation(sample, design, asked, error.columns) from None
+        raise _separation(sample, design, options, error.columns) from None
     except regression.LoneClusterError as error:
         raise UntestableError(
             "term_in_one_cluster",
@@ -150,13 +151,13 @@ def analyse(
             "unknown. Merge a level that only one cluster has, or leave out a covariate that "
             "singles a cluster out.",
         ) from None
-    weighting = "Row" if asked.per else "Group" if sample.groups else "Cluster"
-    title = f"{weighting}-weighted {TITLES[asked.family]} regression"
-    return finding.named(asked.family, title, words), design
+    weighting = "Row" if options.per else "Group" if sample.groups else "Cluster"
+    title = f"{weighting}-weighted {TITLES[options.family]} regression"
+    return finding.named(options.family, title, words), design
 
 
 def _warn(
-    finding: Finding, sample: Sample, design: Design, asked: Regression, rerun: Rerun
+    finding: Finding, sample: Sample, design: ModelMatrix, options: Regression, rerun: Rerun
 ) -> None:
     """Of a cluster with much of the weight, and of groups with too few events."""
     entries, present = design.entries, sample.layout.present
@@ -166,16 +167,18 @@ def _warn(
         sum_by(place, values, present.size).reshape(present.shape)
         for values in (weights * entries.y, exposed)
     )
-    thin.warn_if_dominated(finding, sample, (denominators / denominators.sum(axis=0)).T, present.T)
+    warnings.warn_if_dominated(
+        finding, sample, (denominators / denominators.sum(axis=0)).T, present.T
+    )
     shared = np.flatnonzero(sample.layout.clusters_per_group > 1)
-    if asked.family == "binomial" or not 1 < len(shared) == design.n_groups:
+    if options.family == "binomial" or not 1 < len(shared) == design.n_groups:
         return
     magnitude = float(entries.magnitudes[0] * weights.sum() / exposed.sum())
     means = WeightedMeans(Totals(totals, denominators, present, entries.origin, magnitude))
-    if why := thin.why_sparse(means, sample):
-        per = asked.exposure or asked.per
-        how = {"per": per, "small_sample": not per}
-        line = rerun.line(terms.plain_test(sample), _as_numbers(sample, asked), **how)
+    if why := warnings.why_sparse(means, sample):
+        per = options.exposure or options.per
+        form = {"per": per, "small_sample": not per}
+        line = rerun.line(terms.plain_test(sample), _as_numbers(sample, options), **form)
         finding.warn(
             "sparse_data",
             f"{why}, so the p-value may be too small. For a test of the groups that holds here, "
@@ -184,32 +187,32 @@ def _warn(
 
 
 def _regress(
-    sample: Sample, *, claim: Claim, asked: Regression, scope: Scope, reading: ReadOptions
+    sample: Sample, *, claim: Claim, options: Regression, scope: Scope, reading: ReadOptions
 ) -> Finding:
-    finding, design = analyse(sample, claim, asked, table=True)
+    finding, design = analyse(sample, claim, options, table=True)
     if sample.groups:
         by_group(finding, sample)
     elif finding.per_level is not None:
-        what = "mean" if asked.family == "gaussian" else _measure(design, asked)
+        what = "mean" if options.family == "gaussian" else _measure(design, options)
         finding.estimates = {what.replace("odds", "risk"): float(finding.per_level[0])}
-    covariates, term = covariates_of(sample, asked), sample.needs.term
-    terms.describe_terms(finding, covariates, term if asked.term else None, asked.contrast)
+    covariates, term = covariates_of(sample, options), sample.inputs.term
+    terms.describe_terms(finding, covariates, term if options.term else None, options.contrast)
     more = {
-        "interact": asked.interact and term,
-        "exposure": asked.exposure and sample.needs.numbers[-1].name,
-        "success": success_of(sample, asked),
-        "per": asked.per,
-        "estimand": asked.per and f"{sample.needs.name} per row",
+        "interact": options.interact and term,
+        "exposure": options.exposure and sample.inputs.numbers[-1].name,
+        "success": success_of(sample, options),
+        "per": options.per,
+        "estimand": options.per and f"{sample.inputs.name} per row",
     }
     finding.details.update({key: value for key, value in more.items() if value is not None})
-    terms.warn_of_many_labels(finding, covariates, asked.factor)
-    _warn(finding, sample, design, asked, Rerun(scope, reading))
+    terms.warn_of_many_labels(finding, covariates, options.factor)
+    _warn(finding, sample, design, options, Rerun(scope, reading))
     return finding
 
 
-def _naive(sample: Sample, *, claim: Claim, asked: Regression) -> float:
+def _naive(sample: Sample, *, claim: Claim, options: Regression) -> float:
     with suppress(UntestableError):
-        return analyse(sample.unclustered(), claim, asked._replace(per="row"))[0].p_value
+        return analyse(sample.unclustered(), claim, options._replace(per="row"))[0].p_value
     return math.nan
 
 
@@ -267,7 +270,7 @@ REGRESS = declare_test(
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,
     ),
-    Reads(regress_needs, _takes),
+    InputSpec(regress_inputs, _takes),
     _regress,
     _naive,
     (

@@ -7,11 +7,11 @@ import numpy as np
 
 from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.terms import Contrasts, Covariates, model_needs
+from htc_cli.commands.hypotheses.terms import Contrasts, Covariates, model_inputs
 from htc_cli.data.values.variables import Variable
-from htc_cli.engine.robust.regression_design import Entries
+from htc_cli.engine.robust.regression_design import RegressionData
 from htc_cli.errors import InputError, counted, quoted, suggestion
-from htc_cli.request.plan import Lookup, Needs
+from htc_cli.request.plan import Inputs, Lookup
 
 MOST_STREAMED = 16  # numeric columns; the summaries of more would outgrow most files' rows
 
@@ -31,43 +31,45 @@ class Regression(NamedTuple):
     per: str | None = None
 
 
-def regress_needs(
-    outcome: Variable, lookup: Lookup, *, asked: Regression, naive: bool, scheduler: str | None
-) -> Needs:
+def regress_inputs(
+    outcome: Variable, lookup: Lookup, *, options: Regression, naive: bool, scheduler: str | None
+) -> Inputs:
     """The outcome comes first among its kind, and the exposure last among the numbers.
 
     `Needs.term` is the column of `--term` or of `--interact`.
     """
-    term = asked.term or asked.interact
-    needs = model_needs(outcome, lookup, term=term, covariate=asked.covariate, factor=asked.factor)
-    numbers, labels = needs.numbers, needs.labels
-    if asked.family == "gaussian":
+    term = options.term or options.interact
+    inputs = model_inputs(
+        outcome, lookup, term=term, covariate=options.covariate, factor=options.factor
+    )
+    numbers, labels = inputs.numbers, inputs.labels
+    if options.family == "gaussian":
         streams = len(numbers) <= MOST_STREAMED or scheduler is not None
     else:
-        if asked.family == "binomial" or asked.success or lookup.kind(outcome) == "text":
+        if options.family == "binomial" or options.success or lookup.kind(outcome) == "text":
             numbers, labels = numbers[1:], (outcome, *labels)
-        if asked.exposure:
-            numbers += (lookup.variable(asked.exposure),)
+        if options.exposure:
+            numbers += (lookup.variable(options.exposure),)
         streams = not numbers
     detail = "spread" if streams and not naive else "rows"
-    return needs._replace(numbers=numbers, labels=labels, detail=detail)
+    return inputs._replace(numbers=numbers, labels=labels, detail=detail)
 
 
-def covariates_of(sample: Sample, asked: Regression) -> Covariates:
+def covariates_of(sample: Sample, options: Regression) -> Covariates:
     """Neither the outcome nor the exposure is a covariate."""
-    return Covariates.of(sample, others=bool(asked.exposure))
+    return Covariates.of(sample, others=bool(options.exposure))
 
 
-def success_of(sample: Sample, asked: Regression) -> str | None:
+def success_of(sample: Sample, options: Regression) -> str | None:
     """The label that counts as an event, if the outcome is read as labels."""
-    needs = sample.needs
-    if not needs.labels or needs.labels[0].name != needs.name:
+    inputs = sample.inputs
+    if not inputs.labels or inputs.labels[0].name != inputs.name:
         return None
     factor = sample.labels[0]
-    if asked.success is None:
-        return factor.success(needs.name)
-    if (success := factor.spelling(asked.success)) not in factor.levels:
-        message = f"--success: {quoted(needs.name)} has no value {quoted(success)}. "
+    if options.success is None:
+        return factor.success(inputs.name)
+    if (success := factor.spelling(options.success)) not in factor.levels:
+        message = f"--success: {quoted(inputs.name)} has no value {quoted(success)}. "
         raise InputError("unknown_level", message + suggestion(success, factor.levels))
     return success
 
@@ -84,7 +86,7 @@ def _counts(y: Floats, name: str) -> Floats:
 
 
 def _exposure(sample: Sample) -> Floats:
-    exposure, name = sample.values[-1], sample.needs.numbers[-1].name
+    exposure, name = sample.values[-1], sample.inputs.numbers[-1].name
     if bad := int(np.count_nonzero(exposure <= 0)):
         raise InputError(
             "bad_exposure",
@@ -94,17 +96,17 @@ def _exposure(sample: Sample) -> Floats:
     return exposure
 
 
-def entries_of(sample: Sample, asked: Regression) -> Entries:
+def entries_of(sample: Sample, options: Regression) -> RegressionData:
     """The rows or their summaries, with the group weights unless `--per row` is given."""
     covariates, success, moments = (
-        covariates_of(sample, asked),
-        success_of(sample, asked),
+        covariates_of(sample, options),
+        success_of(sample, options),
         sample.moments,
     )
     y: Floats
     origin, products = 0.0, None
     if moments is None:
-        numbers = list(sample.values[: len(sample.values) - bool(asked.exposure)])
+        numbers = list(sample.values[: len(sample.values) - bool(options.exposure)])
         magnitudes = np.array([max(x.max(), -x.min()) for x in numbers])
     else:
         origins, centred = moments.centred_means()
@@ -112,23 +114,23 @@ def entries_of(sample: Sample, asked: Regression) -> Entries:
     if success is not None:
         y = sample.labels[0].indicator(success).codes.astype(np.float64)
         magnitudes = np.append(1.0, magnitudes)
-    elif asked.family == "poisson":
-        y = _counts(numbers.pop(0), sample.needs.name)
+    elif options.family == "poisson":
+        y = _counts(numbers.pop(0), sample.inputs.name)
     elif moments is None:
         origin = float(numbers[0].mean())
         y = numbers.pop(0) - origin
     else:
         y, origin, products = numbers.pop(0), float(origins[0]), moments.products
-    return Entries(
+    return RegressionData(
         sample.cluster,
         sample.group,
-        np.ones(len(y)) if asked.per else sample.layout.row_weights(sample.cluster, sample.group),
+        np.ones(len(y)) if options.per else sample.layout.row_weights(sample.cluster, sample.group),
         y,
         numbers,
         [factor.codes for factor in covariates.factors.values()],
         magnitudes,
         origin,
-        _exposure(sample) if asked.exposure else None,
+        _exposure(sample) if options.exposure else None,
         None if moments is None else moments.counts,
         products,
     )

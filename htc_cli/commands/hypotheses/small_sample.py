@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-from htc_cli.analysis import thin
-from htc_cli.analysis.choosing import PUBLISHED_METHODS, PUBLISHED_OPTIONS, Inference
+from htc_cli.analysis import warnings
+from htc_cli.analysis.forms import PUBLISHED_METHODS, PUBLISHED_OPTIONS, Inference
 from htc_cli.arrays import BLOCK
 from htc_cli.collect.sample import Sample
 from htc_cli.engine.finding import Finding, Hypothesis
@@ -72,31 +72,31 @@ def margin_options(forms: str) -> tuple[Option, Option]:
 def form_rule(*asking: str, units: Sequence[str] = ("", "%")) -> Rule:
     """What does not go with the small-sample form. `asking` names more options that ask for it."""
 
-    def clashes(*, how: Inference, given: Given) -> Iterator[Clash]:
+    def clashes(*, inference: Inference, given: Given) -> Iterator[Clash]:
         for cause in (name for name in ("small_sample", "per", "margin", *asking) if name in given):
             reason = f"with {flag(cause)}"
             if cause != "small_sample":
                 reason += ", which uses the small-sample test"
             yield from (Clash(name, reason, cause) for name in PUBLISHED_OPTIONS)
-            if how.method in PUBLISHED_METHODS:
-                yield Clash("method", f"as {how.method} {reason}", cause)
-        if how.margin is None:
+            if inference.method in PUBLISHED_METHODS:
+                yield Clash("method", f"as {inference.method} {reason}", cause)
+        if inference.margin is None:
             yield Clash("equivalent", "without --margin, which says what is close enough")
-        elif how.margin.unit not in units:
-            yield Clash("margin", f"in {how.margin.unit} to this test. Give a plain number")
-        elif how.ratio and how.margin.unit != "%":
+        elif inference.margin.unit not in units:
+            yield Clash("margin", f"in {inference.margin.unit} to this test. Give a plain number")
+        elif inference.ratio and inference.margin.unit != "%":
             yield Clash("margin", "with --ratio unless it is in percent, such as 2%", "ratio")
-        elif how.margin.unit == "%" and "group" in given:
+        elif inference.margin.unit == "%" and "group" in given:
             yield Clash("mu", "with a margin in percent of the second group", "margin")
 
     return clashes
 
 
 def question_of(
-    how: Inference, hypothesis: Hypothesis, limits: tuple[float, float] = UNBOUNDED
+    inference: Inference, hypothesis: Hypothesis, limits: tuple[float, float] = UNBOUNDED
 ) -> Question:
     """What the options ask of one or two means."""
-    return Question(hypothesis, limits, how.ratio, how.margin, how.equivalent)
+    return Question(hypothesis, limits, inference.ratio, inference.margin, inference.equivalent)
 
 
 class SmallMeans:
@@ -105,11 +105,16 @@ class SmallMeans:
     def __init__(
         self,
         sample: Sample,
-        how: Inference,
+        inference: Inference,
         totals: Callable[[], Totals],
         categories: Sequence[str] = (),
     ) -> None:
-        self.sample, self.how, self._totals, self.categories = sample, how, totals, categories
+        self.sample, self.inference, self._totals, self.categories = (
+            sample,
+            inference,
+            totals,
+            categories,
+        )
 
     @cached_property
     def means(self) -> WeightedMeans:
@@ -120,17 +125,17 @@ class SmallMeans:
         """How the groups' data is sparse, if it is."""
         if not self.sample.groups:
             return None
-        why = thin.why_sparse(self.means, self.sample, self.categories)
+        why = warnings.why_sparse(self.means, self.sample, self.categories)
         if not why and self.means.u.size > BLOCK:
             del self.means  # the published test needs the room
         return why
 
     def warned(self, finding: Finding, *, events: bool = False) -> Finding:
         """With the warnings for where even this form fails. `events` always checks for few."""
-        how, means = self.how, self.means
-        if events or how.ratio or how.per is not None or how.margin is not None:
-            thin.warn_if_few_events(finding, self.sample, means)
-        thin.warn_if_dominated(finding, self.sample, means.leverage, means.present)
+        inference, means = self.inference, self.means
+        if events or inference.ratio or inference.per is not None or inference.margin is not None:
+            warnings.warn_if_few_events(finding, self.sample, means)
+        warnings.warn_if_dominated(finding, self.sample, means.leverage, means.present)
         return finding
 
     def t_test(self, question: Question, shift: float = 0.0, *, events: bool = False) -> Finding:

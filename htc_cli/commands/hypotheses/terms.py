@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from htc_cli.analysis import design_checks as checks
+from htc_cli.analysis import requirements
 from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses.common import two_groups
+from htc_cli.commands.hypotheses.claims import two_groups
 from htc_cli.data.values.conditions import split_list
 from htc_cli.data.values.factors import Factor
 from htc_cli.data.values.variables import Variable
@@ -18,7 +18,7 @@ from htc_cli.engine.gaussian.model import Model
 from htc_cli.errors import InputError, UntestableError, listed, quoted, usage
 from htc_cli.request.binding import Given, excludes, only_with
 from htc_cli.request.options import Option, is_list
-from htc_cli.request.plan import Lookup, Needs
+from htc_cli.request.plan import Inputs, Lookup
 
 MAX_COLUMNS = 200
 Contrasts: TypeAlias = tuple[tuple[float, ...], ...]
@@ -61,14 +61,14 @@ RULES = (excludes("term", "contrast"), excludes("pairwise", "contrast", "term"))
 NEEDS_GROUP = only_with("group", "contrast")
 
 
-def model_needs(
+def model_inputs(
     outcome: Variable,
     lookup: Lookup,
     *,
     term: str | None = None,
     covariate: tuple[str, ...] = (),
     factor: tuple[str, ...] = (),
-) -> Needs:
+) -> Inputs:
     """The outcome and the covariates. A nameless outcome stands for none, when only X matters."""
     typed = [*([term] if term else []), *covariate, *factor]
     covariates = list(dict.fromkeys(map(lookup.variable, typed)))
@@ -77,7 +77,7 @@ def model_needs(
     labels = tuple(v for v in covariates if v in factors or lookup.kind(v) == "text")
     numbers = tuple(variable for variable in covariates if variable not in labels)
     term = covariates[0].name if term else None
-    return Needs(outcome.name, (outcome,) * bool(outcome.name) + numbers, labels, "spread", term)
+    return Inputs(outcome.name, (outcome,) * bool(outcome.name) + numbers, labels, "spread", term)
 
 
 class Covariates(NamedTuple):
@@ -89,12 +89,12 @@ class Covariates(NamedTuple):
     @classmethod
     def of(cls, sample: Sample, others: int = 0) -> "Covariates":
         """All variables but the outcome, which comes first, and the last `others` numbers."""
-        needs = sample.needs
-        numbers = needs.numbers[: len(needs.numbers) - others]
-        pairs = zip(needs.labels, sample.labels, strict=True)
+        inputs = sample.inputs
+        numbers = inputs.numbers[: len(inputs.numbers) - others]
+        pairs = zip(inputs.labels, sample.labels, strict=True)
         return cls(
-            [variable.name for variable in numbers if variable.name != needs.name],
-            {v.name: factor.present() for v, factor in pairs if v.name != needs.name},
+            [variable.name for variable in numbers if variable.name != inputs.name],
+            {v.name: factor.present() for v, factor in pairs if v.name != inputs.name},
         )
 
     def column_names(self, sample: Sample) -> list[str]:
@@ -130,7 +130,7 @@ def build_model(sample: Sample) -> Model:
     # A fixed order makes the sums the same to the last digit however the sample was selected.
     order = np.lexsort([*codes, sample.group, sample.cluster])
     moments, cluster, group = sample.moments.take(order), sample.cluster[order], sample.group[order]
-    if not sample.needs.name:
+    if not sample.inputs.name:
         assert moments.products is not None
         anchor, offset = (np.pad(x, ((1, 0), (0, 0))) for x in (moments.anchor, moments.offset))
         products = np.pad(moments.products, ((1, 0), (1, 0), (0, 0)))
@@ -167,9 +167,9 @@ def require_compared(sample: Sample, contrasts: Contrasts = ()) -> None:
     """The groups under test must each be in two clusters. A covariate's levels need not be."""
     if contrasts:
         used = contrast_rows(contrasts, sample.groups).any(axis=0)
-        checks.require_clusters(sample, [sample.groups[k] for k in np.flatnonzero(used)])
+        requirements.require_clusters(sample, [sample.groups[k] for k in np.flatnonzero(used)])
     else:
-        checks.require_clusters(sample, [] if sample.needs.term else None)
+        requirements.require_clusters(sample, [] if sample.inputs.term else None)
 
 
 def require_subject(given: Given) -> None:
@@ -186,7 +186,7 @@ def require_single(comparisons: int, mu: float | None) -> None:
         )
 
 
-class Tested(NamedTuple):
+class LinearHypothesis(NamedTuple):
     """C, with independent rows, and what Cβ is in words."""
 
     matrix: Floats
@@ -195,9 +195,9 @@ class Tested(NamedTuple):
 
 def tested(
     sample: Sample, columns: Columns, contrasts: Contrasts = (), mu: float | None = None
-) -> Tested:
+) -> LinearHypothesis:
     """The hypothesis: about `--term`, or the contrasts, or else that the groups are equal."""
-    if term := sample.needs.term:
+    if term := sample.inputs.term:
         matrix, words = columns.term_contrast(term), f"slope on {term}"
         if factor := Covariates.of(sample).factors.get(term):
             first, second, *more = factor.levels
@@ -209,7 +209,7 @@ def tested(
         matrix = columns.group_contrast()
         words = f"difference in means {two_groups(sample)}" if len(matrix) == 1 else "means"
     require_single(max(len(matrix), len(set(contrasts))), mu)
-    return Tested(matrix, words)
+    return LinearHypothesis(matrix, words)
 
 
 def describe_terms(
@@ -225,9 +225,9 @@ def describe_terms(
     return finding
 
 
-def warn_of_many_labels(finding: Finding, covariates: Covariates, asked: Sequence[str]) -> None:
-    """Numbers with a unit are read as text. `asked` names the columns of `--factor`."""
-    meant = {name.strip().casefold() for name in asked}
+def warn_of_many_labels(finding: Finding, covariates: Covariates, factors: Sequence[str]) -> None:
+    """Numbers with a unit are read as text. `factors` names the columns of `--factor`."""
+    meant = {name.strip().casefold() for name in factors}
     for name, factor in covariates.factors.items():
         if len(factor.levels) > 20 and name.strip().casefold() not in meant:
             finding.warn(

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from htc_cli.analysis import running
-from htc_cli.analysis.jobs import Reader, Reads
+from htc_cli.analysis import running, warnings
+from htc_cli.analysis.jobs import InputSpec, Reader
 from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.hypotheses import terms
@@ -22,7 +22,7 @@ from htc_cli.records import Record
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Given, excludes, only_with
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Needs
+from htc_cli.request.plan import Inputs
 
 ARGUMENTS = (
     Option("data", "data", "A data file to take the design from.", "FILE"),
@@ -111,15 +111,15 @@ def _with_error_df(trial: Trial) -> Trial:
 def _from_sample(sample: Sample, notes: list[Note], contrasts: Contrasts) -> Pilot:
     terms.require_between(sample)
     terms.require_compared(sample, contrasts if sample.groups else ())
-    if not (sample.needs.numbers or sample.needs.labels):
+    if not (sample.inputs.numbers or sample.inputs.labels):
         layout = sample.layout
         trial = Trial.of([layout.sizes[members] for members in layout.present.T])
         return Pilot(_with_error_df(trial), notes, levels=sample.groups)
-    model, term = terms.build_model(sample), sample.needs.term
+    model, term = terms.build_model(sample), sample.inputs.term
     contrast = terms.tested(sample, model).matrix if term or sample.groups else np.empty((0, 0))
     trial = _with_error_df(Trial(model.sizes, model.means[:, :-1], model.n_groups, contrast))
     model.require_independent_means()
-    pilot = Pilot(trial, notes, model if sample.needs.name else None, sample.groups)
+    pilot = Pilot(trial, notes, model if sample.inputs.name else None, sample.groups)
     if term is None:
         return pilot
     factor = terms.Covariates.of(sample).factors.get(term)
@@ -142,18 +142,18 @@ class Described(NamedTuple):
 def _read_pilot(read: Reader, described: Described) -> Pilot:
     if any(name in described.given for name in ("outcome", "covariate", "factor", "term")):
         outcomes = (described.outcome,) if described.outcome else ()
-        subsets = read.subsets(Reads(terms.model_needs), outcomes=outcomes)
+        subsets = read.subsets(InputSpec(terms.model_inputs), outcomes=outcomes)
     else:
-        subsets = read.subsets(Reads(lambda outcome, lookup: Needs("")))
+        subsets = read.subsets(InputSpec(lambda outcome, lookup: Inputs("")))
     if len(subsets) > 1:
         raise usage("name a single outcome.")
     (subset,) = subsets
     with running.guarded_arithmetic():
         sample = running.usable_sample(subset)
-        return _from_sample(sample, running.notes_on(subset), described.contrast)
+        return _from_sample(sample, warnings.notes_on(subset), described.contrast)
 
 
-class Design(NamedTuple):
+class PlannedTrial(NamedTuple):
     """A pilot, typed sizes, or a pilot's clusters in the number and at the mean size typed."""
 
     pilot: Pilot | None

@@ -13,7 +13,7 @@ from htc_cli.analysis.jobs import Reader
 from htc_cli.commands.declaration import TRIALS, Command, Help
 from htc_cli.commands.planning import curves, pilots, trial_designs
 from htc_cli.commands.planning.curves import Answer
-from htc_cli.commands.planning.pilots import Described, Design
+from htc_cli.commands.planning.pilots import Described, PlannedTrial
 from htc_cli.commands.planning.scenarios import SOLVERS, Effect, Scenario
 from htc_cli.commands.planning.trial_designs import Sizing
 from htc_cli.engine.gaussian import planning
@@ -102,7 +102,7 @@ NO_CLUSTERING = Note(
 )
 
 
-class Question(NamedTuple):
+class PowerOptions(NamedTuple):
     """The options that say what is supposed, and what is to be found."""
 
     target: float
@@ -148,63 +148,71 @@ def _clashes(*, given: Given, solve: str | None, weights: tuple[str, ...]) -> It
 
 
 def _supposed(
-    design: Design, trial: Trial, asked: Question, effect: float | None, sd: float | None
+    design: PlannedTrial,
+    trial: Trial,
+    options: PowerOptions,
+    effect: float | None,
+    sd: float | None,
 ) -> Effect:
     """The effect as typed, or for `--solve effect`, its direction."""
     rows, pilot = design.theta_of_means(trial), design.pilot
     what = f"labels in {quoted(pilot.term)}" if pilot and pilot.term else "arms"
     order = f" ({listed(pilot.levels)})" if pilot and pilot.levels else ""
-    if not asked.arms and len(rows) == 1:
+    if not options.arms and len(rows) == 1:
         return Effect(np.array([1.0 if effect is None else effect]), np.eye(1), sd)
     if rows.shape[1] == 1:
         raise usage("--term has a slope here, and no arms. Give the slope with --effect.")
-    if len(asked.arms) != rows.shape[1]:
+    if len(options.arms) != rows.shape[1]:
         give = (
-            "share of each with --proportions" if asked.proportions else "mean of each with --means"
+            "share of each with --proportions"
+            if options.proportions
+            else "mean of each with --means"
         )
-        instead = ", or test one --contrast" * (not asked.arms and what == "arms")
+        instead = ", or test one --contrast" * (not options.arms and what == "arms")
         raise usage(f"the design has {rows.shape[1]} {what}{order}. Give the {give}{instead}.")
-    supposed = Effect(np.array(asked.arms), rows, sd)
+    supposed = Effect(np.array(options.arms), rows, sd)
     nil = np.abs(supposed.theta) <= 1e-12 * np.abs(rows) @ np.abs(supposed.values)
-    if asked.solve == "effect" and (nil.all() or (not sd and np.ptp(supposed.values) == 0)):
+    if options.solve == "effect" and (nil.all() or (not sd and np.ptp(supposed.values) == 0)):
         flag = "--means" if sd else "--proportions"
         raise usage(f"--solve effect scales the effect in {flag}, and these values have none.")
     return supposed
 
 
-def _variance(design: Design, asked: Question, icc: float) -> tuple[float | None, float | None]:
+def _variance(
+    design: PlannedTrial, options: PowerOptions, icc: float
+) -> tuple[float | None, float | None]:
     """The sd, unless proportions set it, and the df behind it, if it was estimated."""
     pilot = design.pilot
-    if asked.proportions:
+    if options.proportions:
         return None, None
-    if asked.sd is None and pilot and pilot.model:
-        return pilot.sd(icc), asked.variance_df or pilot.trial.df
-    return asked.sd or 1.0, asked.variance_df
+    if options.sd is None and pilot and pilot.model:
+        return pilot.sd(icc), options.variance_df or pilot.trial.df
+    return options.sd or 1.0, options.variance_df
 
 
-def _answer(design: Design, asked: Question, row: Record) -> Answer:
+def _answer(design: PlannedTrial, options: PowerOptions, row: Record) -> Answer:
     """Solve one row, and fill it in."""
-    icc, (sd, variance_df) = row["icc"], _variance(design, asked, row["icc"])
-    if asked.solve == "clusters":
+    icc, (sd, variance_df) = row["icc"], _variance(design, options, row["icc"])
+    if options.solve == "clusters":
         trial = design.with_clusters(2).trial(icc)
-    elif asked.solve == "size":
+    elif options.solve == "size":
         trial = design.with_size(design.sizing.least_mean_size).checked(icc)
     else:
         trial = design.checked(icc)
-    effect = _supposed(design, trial, asked, row["effect"], sd)
-    scenario = Scenario(design, trial, icc, row["weights"], asked.alpha, effect)
-    if asked.solve:
-        scenario = SOLVERS[asked.solve](scenario, asked.target)
-    factors = planning.variance_factors(variance_df, asked.conf_level) if variance_df else []
+    effect = _supposed(design, trial, options, row["effect"], sd)
+    scenario = Scenario(design, trial, icc, row["weights"], options.alpha, effect)
+    if options.solve:
+        scenario = SOLVERS[options.solve](scenario, options.target)
+    factors = planning.variance_factors(variance_df, options.conf_level) if variance_df else []
     answer = Answer(scenario, list(map(math.sqrt, factors)))
     trial, effect = scenario.trial, scenario.effect
     (powers,) = answer.powers([effect])
     row |= dict(zip(("power", "power_low", "power_high"), powers, strict=False)) | {
         "effect": effect.theta[0] if len(effect.rows) == 1 else None,
-        "means": effect.values if asked.means else None,
-        "proportions": effect.values if asked.proportions else None,
+        "means": effect.values if options.means else None,
+        "proportions": effect.values if options.proportions else None,
         "sd": effect.total_sd,
-        "conf_level": asked.conf_level if variance_df else None,
+        "conf_level": options.conf_level if variance_df else None,
         "variance_df": variance_df,
         "n_clusters": trial.n_clusters,
         "clusters_per_arm": trial.clusters_per_arm,
@@ -213,7 +221,7 @@ def _answer(design: Design, asked: Question, row: Record) -> Answer:
     }
     if scenario.weighting != "reml":
         row["type1_error"] = false_alarms = scenario.rate()(0 * effect.theta)
-        if false_alarms >= 2 * asked.alpha:
+        if false_alarms >= 2 * options.alpha:
             message = (
                 f"{scenario.weighting} weights reject over twice as many true nulls as --alpha "
                 "allows, and that counts towards their power. Use --weights reml."
@@ -222,41 +230,41 @@ def _answer(design: Design, asked: Question, row: Record) -> Answer:
     return answer
 
 
-def _power(*, read: Reader, described: Described, asked: Question, sizing: Sizing) -> Rows:
+def _power(*, read: Reader, described: Described, options: PowerOptions, sizing: Sizing) -> Rows:
     """One row for each intraclass correlation, effect and weighting."""
-    asked.check()
-    n_arms = len(asked.arms)
-    if asked.solve == "clusters" and described.contrast and not n_arms:
+    options.check()
+    n_arms = len(options.arms)
+    if options.solve == "clusters" and described.contrast and not n_arms:
         n_arms = max(2, len(described.contrast[0]))
-    design = Design.of(read, described, sizing, n_arms)
+    design = PlannedTrial.of(read, described, sizing, n_arms)
     pilot = design.pilot
-    iccs = asked.icc or ([pilot.icc()] if pilot and pilot.model else None)
+    iccs = options.icc or ([pilot.icc()] if pilot and pilot.model else None)
     if iccs is None:
         raise usage("add --icc, the intraclass correlation, or give a pilot FILE and its OUTCOME.")
-    if asked.solve == "size" and pilot and pilot.term_varies_within:
+    if options.solve == "size" and pilot and pilot.term_varies_within:
         raise usage(
             f"--solve size does not apply to {quoted(pilot.term)}, which varies inside clusters: "
             "its cluster means would change with their size. Use --solve clusters."
         )
-    in_units = asked.sd or (pilot and pilot.model)
-    unit = "proportion" if asked.proportions else "outcome" if in_units else "sd"
+    in_units = options.sd or (pilot and pilot.model)
+    unit = "proportion" if options.proportions else "outcome" if in_units else "sd"
     records, answers, errors = [], [], []
-    for icc, effect, weighting in product(iccs, asked.effect or [None], asked.weights):
+    for icc, effect, weighting in product(iccs, options.effect or [None], options.weights):
         row: Record = dict.fromkeys(FIELDS) | design.record()
-        row |= {"test": "power", "icc": icc, "weights": weighting, "solve": asked.solve}
-        row |= {"effect": effect, "effect_unit": unit, "means": asked.means or None}
-        row["proportions"] = asked.proportions or None
-        row["target"] = asked.target if asked.solve else None
-        row["warnings"] += [NO_CLUSTERING] * (icc == 0 and not asked.icc)
+        row |= {"test": "power", "icc": icc, "weights": weighting, "solve": options.solve}
+        row |= {"effect": effect, "effect_unit": unit, "means": options.means or None}
+        row["proportions"] = options.proportions or None
+        row["target"] = options.target if options.solve else None
+        row["warnings"] += [NO_CLUSTERING] * (icc == 0 and not options.icc)
         try:
             with running.guarded_arithmetic():
-                answers.append(_answer(design, asked, row))
+                answers.append(_answer(design, options, row))
         except UntestableError as error:
             row["error"] = error.note
             errors.append(error.exit_code)
         records.append(row)
-    report = Rows("power", records, asked.alpha, exit_code=exit_code(errors))
-    report.curves = partial(curves.chart, answers, asked.solve, unit) if answers else None
+    report = Rows("power", records, options.alpha, exit_code=exit_code(errors))
+    report.curves = partial(curves.chart, answers, options.solve, unit) if answers else None
     return report
 
 

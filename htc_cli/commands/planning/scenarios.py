@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from htc_cli.arrays import Floats
-from htc_cli.commands.planning.pilots import Design
+from htc_cli.commands.planning.pilots import PlannedTrial
 from htc_cli.commands.planning.trial_designs import MAX_SIZE
 from htc_cli.engine.gaussian import planning
 from htc_cli.engine.gaussian.planning import MAX_EXACT_CLUSTERS, MAX_PER_ARM, Trial
@@ -63,7 +63,7 @@ def _below(reached: float, target: float) -> str:
 class Scenario(NamedTuple):
     """Everything that power depends on."""
 
-    design: Design
+    design: PlannedTrial
     trial: Trial
     icc: float
     weighting: str
@@ -78,7 +78,7 @@ class Scenario(NamedTuple):
         """The chance of rejecting."""
         return self.rate()(self.effect.standardised)
 
-    def on(self, design: Design) -> Self:
+    def on(self, design: PlannedTrial) -> Self:
         """The same effect and analysis, in another design."""
         return self._replace(design=design, trial=design.trial(self.icc))
 

@@ -6,7 +6,7 @@ from htc_cli.analysis import running
 from htc_cli.analysis.jobs import Progress, Reader
 from htc_cli.commands.declaration import TRIALS, Command, Help
 from htc_cli.commands.planning import pilots, trial_designs
-from htc_cli.commands.planning.pilots import Described, Design
+from htc_cli.commands.planning.pilots import Described, PlannedTrial
 from htc_cli.commands.planning.trial_designs import Sizing
 from htc_cli.engine.gaussian import planning
 from htc_cli.engine.gaussian.cluster_means import SIZE_POWERS
@@ -51,7 +51,7 @@ def _type1(
     progress: Progress,
 ) -> Rows:
     """One row for each intraclass correlation and weighting."""
-    design, records = Design.of(read, described, sizing), []
+    design, records = PlannedTrial.of(read, described, sizing), []
     pilot = design.pilot
     cases = list(product(icc or ([pilot.icc()] if pilot and pilot.model else USUAL_ICCS), weights))
     for done, (rho, weighting) in enumerate(cases):

@@ -9,7 +9,7 @@ import pyarrow as pa
 from htc_cli.arrays import Ints
 from htc_cli.commands.simulation import field_recipes as field
 from htc_cli.commands.simulation import recipes
-from htc_cli.commands.simulation.recipes import Parameters, Rows
+from htc_cli.commands.simulation.recipes import Parameters, SimulatedRows
 from htc_cli.data import arrow
 
 
@@ -26,7 +26,7 @@ def labelled(codes: Ints, names: Sequence[str]) -> pa.Array:
 class Design(NamedTuple):
     """A recipe, and the defaults of the parameters that it takes."""
 
-    recipe: Callable[["np.random.Generator", Parameters], Rows]
+    recipe: Callable[["np.random.Generator", Parameters], SimulatedRows]
     about: str
     defaults: Mapping[str, Any]
     outcome: str = "number"  # or `binary` or `category`
@@ -38,11 +38,11 @@ class Design(NamedTuple):
         """Whether its clusters are described as those of a trial are."""
         return "mean_size" in self.defaults
 
-    def draw(self, parameters: Parameters, seed: int, run: int = 0) -> Rows:
+    def draw(self, parameters: Parameters, seed: int, run: int = 0) -> SimulatedRows:
         """The data of one run, which depends on nothing but the seed and the run's number."""
         return self.recipe(np.random.default_rng([seed, run]), parameters)
 
-    def table(self, rows: Rows, p: Parameters) -> pa.Table:
+    def table(self, rows: SimulatedRows, p: Parameters) -> pa.Table:
         """The data with its names and labels."""
         columns = {"cluster": arrow.from_numpy(rows.cluster + 1)}
         if rows.group is not None:

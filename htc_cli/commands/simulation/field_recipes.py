@@ -9,7 +9,7 @@ import numpy as np
 
 from htc_cli.arrays import Floats, Ints
 from htc_cli.commands.simulation import recipes
-from htc_cli.commands.simulation.recipes import Parameters, Rows
+from htc_cli.commands.simulation.recipes import Parameters, SimulatedRows
 from htc_cli.engine.laws import normal_quantile
 
 MEAN_AMOUNT = 30
@@ -23,31 +23,31 @@ def _latent(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, Ints, Floa
     return cluster, group, np.asarray(z, dtype=np.float64)
 
 
-def rare(rng: "np.random.Generator", p: Parameters) -> Rows:
+def rare(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """An event whose share is multiplied by 1 + effect."""
     cluster, group, z = _latent(rng, p)
     cuts = np.array([normal_quantile(share) for share in p.share * (1 + p.shifts)])
-    return Rows(cluster, group, [(z < cuts[group]).astype(np.intp)])
+    return SimulatedRows(cluster, group, [(z < cuts[group]).astype(np.intp)])
 
 
-def spend(rng: "np.random.Generator", p: Parameters) -> Rows:
+def spend(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """A log-normal amount where the event of `rare` happens, and otherwise zero."""
     cluster, group, (bought,) = rare(rng, p)
     amount = MEAN_AMOUNT * _lognormal(rng.standard_normal(len(cluster)), 1)
-    return Rows(cluster, group, [bought * amount])
+    return SimulatedRows(cluster, group, [bought * amount])
 
 
-def shares(rng: "np.random.Generator", p: Parameters) -> Rows:
+def shares(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """Categories that are equally common where there is no effect."""
     cluster, group, (z,) = recipes.trial(rng, p)
     cuts = [normal_quantile(j / p.categories) for j in range(1, p.categories)]
-    return Rows(cluster, group, [np.searchsorted(cuts, z)])
+    return SimulatedRows(cluster, group, [np.searchsorted(cuts, z)])
 
 
-def noisy(rng: "np.random.Generator", p: Parameters) -> Rows:
+def noisy(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """A trial whose first group has `noise` times the others' standard deviation."""
     cluster, group, z = _latent(rng, p)
-    return Rows(cluster, group, [z * np.where(group == 0, p.noise, 1) + p.shifts[group]])
+    return SimulatedRows(cluster, group, [z * np.where(group == 0, p.noise, 1) + p.shifts[group]])
 
 
 def _within(rng: "np.random.Generator", p: Parameters, u: Floats, cluster: Ints) -> Floats:
@@ -63,17 +63,17 @@ def _two_columns(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, Float
     return cluster, first, second
 
 
-def bivariate(rng: "np.random.Generator", p: Parameters) -> Rows:
+def bivariate(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """x is effect times y, plus noise that is clustered as y is."""
     cluster, noise, y = _two_columns(rng, p)
-    return Rows(cluster, None, [p.effect * y + noise, y])
+    return SimulatedRows(cluster, None, [p.effect * y + noise, y])
 
 
-def slopes(rng: "np.random.Generator", p: Parameters) -> Rows:
+def slopes(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """The slope on z varies between clusters, around the effect."""
     cluster, noise, z = _two_columns(rng, p)
     slope = rng.normal(p.effect, p.slope_sd, p.n_clusters)
-    return Rows(cluster, None, [slope[cluster] * z + noise, z])
+    return SimulatedRows(cluster, None, [slope[cluster] * z + noise, z])
 
 
 def _lognormal(u: Floats, sd: float) -> Floats:
@@ -89,12 +89,12 @@ def _informative(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, Ints,
     return cluster, cluster * p.groups // p.n_clusters, u
 
 
-def orders(rng: "np.random.Generator", p: Parameters) -> Rows:
+def orders(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """A skewed value that grows with the views. Clusters with more rows have higher values."""
     cluster, group, u = _informative(rng, p)
     views = 1 + rng.poisson(MEAN_VIEWS - 1, len(cluster))
     per_view = _lognormal(u, 0.5)[cluster] * rng.gamma(2, 0.5, len(cluster))
-    return Rows(cluster, group, [views * per_view * (1 + p.shifts)[group], views])
+    return SimulatedRows(cluster, group, [views * per_view * (1 + p.shifts)[group], views])
 
 
 def orders_means(p: Parameters) -> dict[str, float]:
@@ -110,27 +110,27 @@ def _predictor(rng: "np.random.Generator", p: Parameters, group: Ints) -> tuple[
     return z, p.shifts[group] + 0.5 * z
 
 
-def linear(rng: "np.random.Generator", p: Parameters) -> Rows:
+def linear(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """The effect is a difference, given z."""
     cluster, group, u = _informative(rng, p)
     z, predictor = _predictor(rng, p, group)
-    return Rows(cluster, group, [predictor + _within(rng, p, u, cluster), z])
+    return SimulatedRows(cluster, group, [predictor + _within(rng, p, u, cluster), z])
 
 
-def logistic(rng: "np.random.Generator", p: Parameters) -> Rows:
+def logistic(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """The effect is a log odds ratio over all clusters, given z."""
     from scipy.special import expit, ndtr
 
     cluster, group, u = _informative(rng, p)
     z, predictor = _predictor(rng, p, group)
     hit = ndtr(-_within(rng, p, u, cluster)) < expit(predictor - 0.5)
-    return Rows(cluster, group, [hit.astype(np.intp), z])
+    return SimulatedRows(cluster, group, [hit.astype(np.intp), z])
 
 
-def counts(rng: "np.random.Generator", p: Parameters) -> Rows:
+def counts(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """The effect is a log rate ratio, given z."""
     cluster, group, u = _informative(rng, p)
     z, predictor = _predictor(rng, p, group)
     exposure = rng.uniform(1, 3, len(cluster))
     mean = exposure * np.exp(predictor) * _lognormal(u, 0.5)[cluster]
-    return Rows(cluster, group, [rng.poisson(mean), z, exposure])
+    return SimulatedRows(cluster, group, [rng.poisson(mean), z, exposure])

@@ -129,14 +129,14 @@ def _with_arms(p: Parameters, sizing: Sizing, given: Given) -> Parameters:
             p._replace(n_clusters=total or p.n_clusters),
             sizing._replace(clusters_per_arm=()),
         )
-    asked_groups = p.groups if "groups" in given else 0
+    required_groups = p.groups if "groups" in given else 0
     if sizing.sizes or sizing.clusters_per_arm:
-        arms = trial_designs.typed_arms(sizing, asked_groups)
+        arms = trial_designs.typed_arms(sizing, required_groups)
     else:
         counts = [(p.n_clusters + p.groups - 1 - arm) // p.groups for arm in range(p.groups)]
         arms = trial_designs.described_arms(sizing, counts, p.groups)
-    if asked_groups not in (0, len(arms)):
-        raise usage(f"--groups is {asked_groups}, but the design has {len(arms)} arms.")
+    if required_groups not in (0, len(arms)):
+        raise usage(f"--groups is {required_groups}, but the design has {len(arms)} arms.")
     return p._replace(arms=arms, groups=len(arms), n_clusters=sum(map(len, arms)))
 
 

@@ -39,7 +39,7 @@ class Parameters(NamedTuple):
         return self.effect * padded
 
 
-class Rows(NamedTuple):
+class SimulatedRows(NamedTuple):
     """One data set. Outcomes are floats, or codes from 0 for categories. Covariates follow."""
 
     cluster: Ints
@@ -68,40 +68,42 @@ def _cut(latent: Floats, shares: Sequence[float]) -> Ints:
     return np.searchsorted(cuts, latent)
 
 
-def _one_latent(rng: "np.random.Generator", p: Parameters, shares: Sequence[float]) -> Rows:
+def _one_latent(
+    rng: "np.random.Generator", p: Parameters, shares: Sequence[float]
+) -> SimulatedRows:
     u = rng.standard_normal(p.n_clusters)
     cluster = np.repeat(np.arange(p.n_clusters), rng.poisson(10 + 10 * p.informative * (u > 0)) + 1)
     latent = u[cluster] + rng.standard_normal(len(cluster)) + p.effect
-    return Rows(cluster, None, [_cut(latent, shares)])
+    return SimulatedRows(cluster, None, [_cut(latent, shares)])
 
 
-def binary(rng: "np.random.Generator", p: Parameters) -> Rows:
+def binary(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """Large clusters have more successes."""
     return _one_latent(rng, p, [1 - p.share, p.share])
 
 
-def categories(rng: "np.random.Generator", p: Parameters) -> Rows:
+def categories(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """Large clusters have more of the late categories."""
     return _one_latent(rng, p, [1 / p.categories] * p.categories)
 
 
-def table(rng: "np.random.Generator", p: Parameters) -> Rows:
+def table(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """A group is larger in the clusters where it has more of the late categories."""
     u = rng.standard_normal((p.n_clusters, p.groups))
     cluster, group = _expand(rng.poisson(10 + 5 * p.informative * (u > 0)) + 1)
     latent = u[cluster, group] + rng.standard_normal(len(cluster)) + p.shifts[group]
     shares = [0.6, 0.4] if p.categories == 2 else [1 / p.categories] * p.categories
-    return Rows(cluster, group, [_cut(latent, shares)])
+    return SimulatedRows(cluster, group, [_cut(latent, shares)])
 
 
-def pairs(rng: "np.random.Generator", p: Parameters) -> Rows:
+def pairs(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """Clusters whose two outcomes lean the same way are larger."""
     (rho,) = p.correlation
     u = _exchangeable(rng, (p.n_clusters, 2), rho)
     sizes = np.maximum(1, rng.poisson(10 + 10 * p.informative * (u[:, 0] * u[:, 1] > 0)))
     cluster = np.repeat(np.arange(p.n_clusters), sizes)
     latent = u[cluster] + _exchangeable(rng, (len(cluster), 2), rho) + [p.effect, 0]
-    return Rows(cluster, None, list(_cut(latent.T, [1 - p.share, p.share])))
+    return SimulatedRows(cluster, None, list(_cut(latent.T, [1 - p.share, p.share])))
 
 
 def _group_sizes(rng: "np.random.Generator", rates: Floats) -> Ints:
@@ -112,15 +114,15 @@ def _group_sizes(rng: "np.random.Generator", rates: Floats) -> Ints:
     return np.asarray(counts)
 
 
-def means(rng: "np.random.Generator", p: Parameters) -> Rows:
+def means(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """A group is larger in the clusters where its mean is higher."""
     u = _exchangeable(rng, (p.n_clusters, p.groups), p.correlation[0])
     cluster, group = _expand(_group_sizes(rng, 5 + 5 * p.informative * u))
     x = (u + p.shifts)[cluster, group] + rng.standard_normal(len(cluster))
-    return Rows(cluster, group, [x])
+    return SimulatedRows(cluster, group, [x])
 
 
-def spread(rng: "np.random.Generator", p: Parameters) -> Rows:
+def spread(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """In extreme clusters, the odd groups are larger and the even ones smaller."""
     u = 2 * rng.standard_normal((p.n_clusters, p.groups))
     change = 4 * p.informative * (-1.0) ** np.arange(p.groups)
@@ -131,7 +133,7 @@ def spread(rng: "np.random.Generator", p: Parameters) -> Rows:
 
         above = ndtr(-x / math.sqrt(5))
         x = -stdtrit(4, above) if p.distribution == "t4" else chdtri(4, above)
-    return Rows(cluster, group, [x * np.sqrt(1 + p.shifts)[group]])
+    return SimulatedRows(cluster, group, [x * np.sqrt(1 + p.shifts)[group]])
 
 
 def _correlated_rows(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, Floats]:
@@ -151,28 +153,28 @@ def _correlated_rows(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, F
     return kept // p.size, z.ravel()[kept]
 
 
-def ranksum(rng: "np.random.Generator", p: Parameters) -> Rows:
+def ranksum(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """Log-normal values, in groups of whole clusters or of rows."""
     cluster, z = _correlated_rows(rng, p)
     if p.assignment == "between":
         group = cluster * p.groups // p.n_clusters
     else:
         group = rng.permutation(len(z)) % p.groups
-    return Rows(cluster, group, [np.exp(z) + p.shifts[group]])
+    return SimulatedRows(cluster, group, [np.exp(z) + p.shifts[group]])
 
 
-def signed(rng: "np.random.Generator", p: Parameters) -> Rows:
+def signed(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """Symmetric values with heavy tails."""
     cluster, z = _correlated_rows(rng, p)
     z += p.effect
-    return Rows(cluster, None, [np.sign(z) * np.exp(np.abs(z))])
+    return SimulatedRows(cluster, None, [np.sign(z) * np.exp(np.abs(z))])
 
 
-def trial(rng: "np.random.Generator", p: Parameters) -> Rows:
+def trial(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """The random-intercept model with total variance 1."""
     sizes = np.rint(np.concatenate(p.arms)).astype(np.intp)
     arm = np.repeat(np.arange(len(p.arms)), [len(sizes) for sizes in p.arms])
     levels = math.sqrt(p.icc) * rng.standard_normal(len(sizes)) + p.shifts[arm]
     cluster = np.repeat(np.arange(len(sizes)), sizes)
     x = levels[cluster] + math.sqrt(1 - p.icc) * rng.standard_normal(len(cluster))
-    return Rows(cluster, arm[cluster], [x])
+    return SimulatedRows(cluster, arm[cluster], [x])

@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.analysis import design_checks
+from htc_cli.analysis import requirements
 from htc_cli.analysis.running import Runner
 from htc_cli.collect.passes import Sources
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import command
 from htc_cli.commands.simulation.analyses import NAIVE, Analysis
 from htc_cli.commands.simulation.designs import DESIGNS, Design, labels
-from htc_cli.commands.simulation.recipes import Parameters, Rows
+from htc_cli.commands.simulation.recipes import Parameters, SimulatedRows
 from htc_cli.data.source import ReadOptions
 from htc_cli.data.values.factors import Factor
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import HtcError, UntestableError
 from htc_cli.request.binding import Options
-from htc_cli.request.plan import Lookup, Needs
+from htc_cli.request.plan import Inputs, Lookup
 
 
 class Event(NamedTuple):
@@ -36,19 +36,19 @@ COVERED, MISSED = Event("covered"), Event("missed")
 Counts = Counter[tuple[float, int, Event]]  # by effect, analysis and event
 
 
-class Task(NamedTuple):
+class StudyRuns(NamedTuple):
     """Some runs of one effect."""
 
     design: str
     parameters: Parameters
     analyses: Sequence[Analysis]
-    needs: Sequence[Needs]  # of each analysis
+    inputs: Sequence[Inputs]  # of each analysis
     alpha: float
     seed: int
     runs: range
 
 
-def needs_of(name: str, p: Parameters, analyses: Sequence[Analysis], seed: int) -> list[Needs]:
+def inputs_of(name: str, p: Parameters, analyses: Sequence[Analysis], seed: int) -> list[Inputs]:
     """The columns that each command would read from the design's data."""
     table, found = DESIGNS[name].table(DESIGNS[name].draw(p, seed), p), []
     with Sources() as sources:
@@ -56,21 +56,23 @@ def needs_of(name: str, p: Parameters, analyses: Sequence[Analysis], seed: int) 
         for analysis in analyses:
             test = command(analysis.test).test
             assert test is not None
-            found.append(analysis.options(name).bind(test.reads.needs)(lookup.column("x"), lookup))
+            found.append(analysis.options(name).bind(test.spec.inputs)(lookup.column("x"), lookup))
     return found
 
 
-def _sample(rows: Rows, design: Design, p: Parameters, needs: Needs, groups: list[str]) -> Sample:
+def _sample(
+    rows: SimulatedRows, design: Design, p: Parameters, inputs: Inputs, groups: list[str]
+) -> Sample:
     """The sample that a command would read from this data."""
     columns = dict(zip(design.columns, rows.outcomes, strict=True))
     binary = design.outcome == "binary"
     levels = ["0", "1"] if binary else labels(p.categories, "a")
     return Sample(
-        needs,
+        inputs,
         rows.cluster,
         Factor(rows.group, groups) if groups and rows.group is not None else None,
-        [Factor(np.asarray(columns[v.name], dtype=np.intp), levels, binary) for v in needs.labels],
-        values=[np.asarray(columns[v.name], dtype=np.float64) for v in needs.numbers],
+        [Factor(np.asarray(columns[v.name], dtype=np.intp), levels, binary) for v in inputs.labels],
+        values=[np.asarray(columns[v.name], dtype=np.float64) for v in inputs.numbers],
     )
 
 
@@ -97,7 +99,7 @@ def _events(
 ) -> list[Event]:
     """What one test did with one sample. Whatever goes wrong, the other runs go on."""
     try:
-        design_checks.require_rows(sample, groups)
+        requirements.require_rows(sample, groups)
         if analysis.method != NAIVE:
             return list(_judged(runner.compute(sample), analysis.truth, alpha))
         p_value = runner.naive_p_value(sample)
@@ -114,19 +116,21 @@ def _events(
     return [REJECTED, UNWARNED] if p_value < alpha else []
 
 
-def count(task: Task) -> Counts:
+def count(task: StudyRuns) -> Counts:
     """Every analysis sees the same data sets."""
     design, p = DESIGNS[task.design], task.parameters
     options = [analysis.options(task.design) for analysis in task.analyses]
     runners = list(map(_runner, task.analyses, options))
-    reads = [(needs, "group" in own.values) for needs, own in zip(task.needs, options, strict=True)]
+    spec = [
+        (inputs, "group" in own.values) for inputs, own in zip(task.inputs, options, strict=True)
+    ]
     groups = {True: labels(p.groups, "A"), False: []}
     counts: Counts = Counter()
     for run in task.runs:
         rows = design.draw(p, task.seed, run)
-        samples = {read: _sample(rows, design, p, read[0], groups[read[1]]) for read in set(reads)}
+        samples = {read: _sample(rows, design, p, read[0], groups[read[1]]) for read in set(spec)}
         for index, analysis in enumerate(task.analyses):
-            runner, read = runners[index], reads[index]
+            runner, read = runners[index], spec[index]
             if "resamples" in analysis.given:  # its seed is apart from every data stream
                 runner = _runner(analysis, options[index], seed=(1 << 96) + (run << 64) + task.seed)
             for event in _events(analysis, runner, samples[read], groups[read[1]], task.alpha):

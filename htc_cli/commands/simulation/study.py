@@ -17,7 +17,7 @@ from htc_cli.commands.hypotheses.small_sample import parse_margin
 from htc_cli.commands.planning.trial_designs import Sizing
 from htc_cli.commands.simulation import analyses, parameters, runs
 from htc_cli.commands.simulation.recipes import Parameters
-from htc_cli.commands.simulation.runs import Counts, Event, Task
+from htc_cli.commands.simulation.runs import Counts, Event, StudyRuns
 from htc_cli.errors import InputError, Note
 from htc_cli.records import Record
 from htc_cli.report.chart import Chart, Series
@@ -78,7 +78,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _in_workers(tasks: Sequence[Task], workers: int) -> Iterator[Counts]:
+def _in_workers(tasks: Sequence[StudyRuns], workers: int) -> Iterator[Counts]:
     import multiprocessing
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
@@ -103,7 +103,7 @@ def _in_workers(tasks: Sequence[Task], workers: int) -> Iterator[Counts]:
         pool.shutdown(cancel_futures=True)
 
 
-def _all_counts(tasks: Sequence[Task], workers: int | None) -> Iterator[Counts]:
+def _all_counts(tasks: Sequence[StudyRuns], workers: int | None) -> Iterator[Counts]:
     """Start here, and unless told how many workers to use, hand over when that would pay."""
     for done, task in enumerate(tasks):
         start = time.perf_counter()
@@ -166,13 +166,15 @@ def _study(
     p = parameters.parameters_of(design, typed, sizing, given, effects)
     wanted = [text for texts in test for text in texts]
     step = max(RUNS_PER_TASK, reps // 2000)
-    tasks: list[Task] = []
+    tasks: list[StudyRuns] = []
     for size in effects:
         p = p._replace(effect=size)
         chosen = analyses.choose(design, p, wanted, resamples, margin)
-        needs = tasks[0].needs if tasks else runs.needs_of(design, p, chosen, seed)
+        inputs = tasks[0].inputs if tasks else runs.inputs_of(design, p, chosen, seed)
         for i in range(0, reps, step):
-            tasks.append(Task(design, p, chosen, needs, alpha, seed, range(reps)[i : i + step]))
+            tasks.append(
+                StudyRuns(design, p, chosen, inputs, alpha, seed, range(reps)[i : i + step])
+            )
     events: dict[tuple[float, int], Counter[Event]] = defaultdict(Counter)
     for done, counts in enumerate(_all_counts(tasks, workers), 1):
         for (size, index, event), count in counts.items():

@@ -21,7 +21,7 @@ UNITS = ("s", "ms", "us", "ns")
 STORE_FAILURE = ("AWS Error", "google::cloud", "Azure Error", "When reading")
 
 
-class Part(NamedTuple):
+class RowGroups(NamedTuple):
     """A file, or some consecutive row groups of it."""
 
     file: File
@@ -129,7 +129,7 @@ class ParquetSource(FileSet):
     """Rows are read a batch at a time, and only for the columns asked for."""
 
     def __init__(self, name: str, files: Sequence[File], options: ReadOptions) -> None:
-        self.parts = [Part(file) for file in files]
+        self.parts = [RowGroups(file) for file in files]
         layouts: list[tuple[pa.Schema, File]] = []  # each schema that differs from the one before
         headers, header = [], ()
         for file, schema in zip(files, for_each(_schema, files), strict=True):
@@ -183,7 +183,7 @@ class ParquetSource(FileSet):
             raise InputError("empty_file", f"{self.name} has no rows.")
 
     def _read(
-        self, part: Part, columns: Sequence[str], casts: dict[str, pa.DataType]
+        self, part: RowGroups, columns: Sequence[str], casts: dict[str, pa.DataType]
     ) -> Iterator[Chunk]:
         name, handle = part.file.name, _handle(part.file)
         file = _open(part.file, handle)
@@ -226,7 +226,9 @@ class ParquetSource(FileSet):
                 rows += size
                 if rows >= self.chunk_rows or (rows and group + 1 == len(sizes)):
                     piece = copy.copy(self)
-                    piece.parts = [Part(file.portable(), range(first_group, group + 1), first_row)]
+                    piece.parts = [
+                        RowGroups(file.portable(), range(first_group, group + 1), first_row)
+                    ]
                     found.append(piece)
                     first_group, first_row, rows = group + 1, first_row + rows, 0
         return found or [self]

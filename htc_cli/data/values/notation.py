@@ -57,7 +57,7 @@ def without_unit(text: str) -> tuple[str, str]:
     return text, ""
 
 
-class Cells:
+class CellTexts:
     """A column of text, trimmed and sorted into gaps, yes/no words and the rest."""
 
     def __init__(self, values: pa.Array, conventions: Conventions) -> None:
@@ -72,7 +72,7 @@ class Cells:
 class Amounts:
     """Cells as numbers, less their signs of money or percent, and the marks that each fits."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: CellTexts) -> None:
         self.texts = cells.texts
         self.units: list[str] = []
         self.unit: Ints = np.full(len(self.texts), -1)  # each cell's place in `units`

@@ -21,7 +21,7 @@ from htc_cli.data.values.notation import (
     SPACERS,
     TWO_WAYS,
     Amounts,
-    Cells,
+    CellTexts,
     grammar,
     other_mark,
     without_unit,
@@ -133,7 +133,7 @@ class NumberReader:
             self._time_unit = self._time_unit or kind.unit
             return in_unit(values, self._time_unit)
         quick = self._cast(chunk, values) if kind == pa.string() else None
-        return self._parse(chunk, Cells(values, self.conventions)) if quick is None else quick
+        return self._parse(chunk, CellTexts(values, self.conventions)) if quick is None else quick
 
     def _cast(self, chunk: Chunk, texts: pa.Array) -> Floats | None:
         """The fast path, for plain numbers with a decimal point."""
@@ -175,7 +175,7 @@ class NumberReader:
         self.assumed = self.assumed or texts[int(np.argmax(dotted))].as_py()
         return False
 
-    def _parse(self, chunk: Chunk, cells: Cells) -> Floats:
+    def _parse(self, chunk: Chunk, cells: CellTexts) -> Floats:
         """Spaces, decimal commas, thousands marks, units, words and every spelling of a gap."""
         amounts = Amounts(cells)
         self._check_units(chunk, amounts)
@@ -221,7 +221,9 @@ class NumberReader:
             remedy = "Convert the column to one unit, or keep the rows of one with --where."
             raise self.bad_cell(chunk, np.isin(amounts.unit, others), problem, remedy)
 
-    def _note_units(self, chunk: Chunk, cells: Cells, amounts: Amounts, numbers: Floats) -> None:
+    def _note_units(
+        self, chunk: Chunk, cells: CellTexts, amounts: Amounts, numbers: Floats
+    ) -> None:
         marked = amounts.unit >= 0
         bare = ~marked & (np.abs(numbers) > 0) & ~np.isin(numbers, self._missing_values)
         if self.unit == "%" and bare.any() and np.abs(numbers[bare]).max() <= 1:
@@ -235,7 +237,7 @@ class NumberReader:
     def _refusal(
         self,
         chunk: Chunk,
-        cells: Cells,
+        cells: CellTexts,
         amounts: Amounts,
         wrong: Bools,
         two_ways: Bools,

@@ -13,7 +13,7 @@ from htc_cli.data.values.dates.columns import is_dated, mostly_dates
 from htc_cli.data.values.dates.spellings import format_of
 from htc_cli.data.values.floats import is_numeric
 from htc_cli.data.values.labels import clean
-from htc_cli.data.values.notation import Amounts, Cells
+from htc_cli.data.values.notation import Amounts, CellTexts
 from htc_cli.data.values.numbers import COMMON_GAPS
 from htc_cli.data.values.printing import as_text, hashable
 
@@ -58,7 +58,7 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
             "text", False, len(tally), True, example=as_text(values.drop_null()[:1])[0].as_py()
         )
     counts = arrow.integers(tally.field("counts"))
-    cells = Cells(tally.field("values"), conventions)
+    cells = CellTexts(tally.field("values"), conventions)
     filled = counts[~cells.gaps].sum()
     if filled == 0:
         return Profile("empty")

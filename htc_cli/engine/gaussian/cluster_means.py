@@ -8,7 +8,7 @@ from htc_cli.arrays import EPS, Floats, ratio
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.gaussian import reml
 from htc_cli.engine.gaussian.columns import COLLINEAR, independent
-from htc_cli.engine.gaussian.contrasts import Fit, f_test
+from htc_cli.engine.gaussian.contrasts import GaussianFit, f_test
 from htc_cli.engine.gaussian.model import Model
 from htc_cli.engine.inference import require_variation, too_few_clusters
 from htc_cli.errors import UntestableError, counted
@@ -17,7 +17,7 @@ SIZE_POWERS = {"equal": 0.0, "size": 1.0, "inverse-size": -1.0}
 MOST_UNDERSTATED = 1.4  # true over claimed variance; below it, a 5% test rejects under 10%
 
 
-def least_squares(model: Model, weights: Floats) -> tuple[Fit, float]:
+def least_squares(model: Model, weights: Floats) -> tuple[GaussianFit, float]:
     """The fit to the cluster means, and its weighted residual mean square on M − p df."""
     df = model.n_clusters - model.p
     if df < 1:
@@ -28,7 +28,7 @@ def least_squares(model: Model, weights: Floats) -> tuple[Fit, float]:
     coefficients = inverse @ (x.T @ (weights * y))
     squares = float(weights @ (y - x @ coefficients) ** 2)
     require_variation(squares / weights.sum(), model.rounding + (64 * EPS) ** 2 * y.var())
-    return Fit(coefficients, squares / df * inverse, df), squares / df
+    return GaussianFit(coefficients, squares / df * inverse, df), squares / df
 
 
 def _inverse_variances(model: Model) -> Floats:

@@ -13,7 +13,7 @@ from htc_cli.engine.gaussian.reml import Components
 from htc_cli.engine.inference import add_interval
 
 
-class Fit(NamedTuple):
+class GaussianFit(NamedTuple):
     """Coefficients, their covariance, and the denominator df and scale of their F test."""
 
     coefficients: Floats
@@ -24,7 +24,7 @@ class Fit(NamedTuple):
 
 def f_test(
     model: Model,
-    fit: Fit,
+    fit: GaussianFit,
     contrast: Floats,
     hypothesis: Hypothesis,
     components: Components | None = None,
@@ -65,4 +65,6 @@ def ordinary_p_value(model: Model, contrast: Floats, hypothesis: Hypothesis) -> 
     coefficients = inverse @ s[:-1, -1]
     df = model.n_rows - model.p
     variance = (s[-1, -1] - coefficients @ s[:-1, -1]) / df
-    return f_test(model, Fit(coefficients, variance * inverse, df), contrast, hypothesis).p_value
+    return f_test(
+        model, GaussianFit(coefficients, variance * inverse, df), contrast, hypothesis
+    ).p_value

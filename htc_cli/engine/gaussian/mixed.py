@@ -6,7 +6,7 @@ from htc_cli.arrays import Floats
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.gaussian import reml
 from htc_cli.engine.gaussian.cluster_means import variance_ratio
-from htc_cli.engine.gaussian.contrasts import Fit, f_test
+from htc_cli.engine.gaussian.contrasts import GaussianFit, f_test
 from htc_cli.engine.gaussian.model import Model
 from htc_cli.errors import UntestableError
 
@@ -77,7 +77,7 @@ def analyse(
         within_df = model.n_rows - model.n_clusters - model.within_rank
         covariance, scale = phi, 1.0
         df = within_df if model.varies_within(contrast) else model.between_df
-    fit = Fit(phi @ s[:-1, -1], components.residual * covariance, df, scale)
+    fit = GaussianFit(phi @ s[:-1, -1], components.residual * covariance, df, scale)
     finding = f_test(model, fit, contrast, hypothesis, components)
     if df < 1:
         finding.warn(

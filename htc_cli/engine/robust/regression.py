@@ -16,8 +16,8 @@ from htc_cli.engine import laws
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.inference import add_interval, require_variation
 from htc_cli.engine.robust.box import box_finding
-from htc_cli.engine.robust.regression_design import Design
-from htc_cli.engine.robust.regression_fit import GAUSSIAN, Family, Fit, solve
+from htc_cli.engine.robust.regression_design import ModelMatrix
+from htc_cli.engine.robust.regression_fit import GAUSSIAN, Family, RegressionFit, solve
 
 ALONE = 1e-10  # an eigenvalue of I − B below this is a direction that only that cluster has
 LEAST_SEEN = 0.99  # of a term's variance, the share that must show between clusters
@@ -103,7 +103,9 @@ def _ratio(log: float | None) -> float | None:
     return None if log is None or log > 700 else math.exp(log)
 
 
-def _t_test(fit: Fit, row: Floats, std_error: float, df: float, hypothesis: Hypothesis) -> Finding:
+def _t_test(
+    fit: RegressionFit, row: Floats, std_error: float, df: float, hypothesis: Hypothesis
+) -> Finding:
     origin = math.fsum(row[: fit.design.n_groups]) * fit.design.entries.origin
     estimate = float(row @ fit.beta)
     null = hypothesis.null if fit.family is GAUSSIAN else math.log(hypothesis.null)
@@ -118,7 +120,7 @@ def _t_test(fit: Fit, row: Floats, std_error: float, df: float, hypothesis: Hypo
 
 
 def _coefficients(
-    fit: Fit, rows: Floats, sums: _Sandwich, floor: float, conf_level: float
+    fit: RegressionFit, rows: Floats, sums: _Sandwich, floor: float, conf_level: float
 ) -> list[Coefficient]:
     hypothesis = Hypothesis(float(fit.family is not GAUSSIAN), conf_level=conf_level)
     found = []
@@ -132,7 +134,7 @@ def _coefficients(
     return found
 
 
-def _term_rows(design: Design) -> Floats:
+def _term_rows(design: ModelMatrix) -> Floats:
     """Each group but the last less the last, then every other column in its own units."""
     rows = np.diag(1 / design.scales)
     rows[: design.n_groups, design.n_groups - 1] = -1
@@ -140,7 +142,7 @@ def _term_rows(design: Design) -> Floats:
 
 
 def analyse(
-    design: Design,
+    design: ModelMatrix,
     family: Family,
     contrast: Floats,
     hypothesis: Hypothesis,

@@ -14,7 +14,7 @@ LEAST_CLUSTERS = 32  # in a block, or adding to the totals would cost more than 
 Index: TypeAlias = slice | Ints
 
 
-class Entries(NamedTuple):
+class RegressionData(NamedTuple):
     """Rows, or summaries of the rows that share a cluster, a group and every factor's level."""
 
     cluster: Ints
@@ -30,10 +30,12 @@ class Entries(NamedTuple):
     products: Floats | None = None  # for summaries: centred, of y and the numeric covariates
 
 
-class Design(Columns):
+class ModelMatrix(Columns):
     """X, which may end in the products of one covariate with each group but the last."""
 
-    def __init__(self, entries: Entries, names: Sequence[str], interact: str | None = None) -> None:
+    def __init__(
+        self, entries: RegressionData, names: Sequence[str], interact: str | None = None
+    ) -> None:
         """`names` names every column of X, and `interact` the covariate in the products."""
         super().__init__(names, int(entries.group.max()) + 1)
         self.entries, k, counts = entries, self.n_groups, entries.counts

@@ -9,7 +9,7 @@ import numpy as np
 
 from htc_cli.arrays import EPS, Floats
 from htc_cli.engine.inference import no_variation
-from htc_cli.engine.robust.regression_design import Design, Index
+from htc_cli.engine.robust.regression_design import Index, ModelMatrix
 from htc_cli.errors import UntestableError
 
 MOST_STEPS = 100
@@ -58,34 +58,34 @@ class SeparationError(Exception):
         self.columns = columns
 
 
-class Sums(NamedTuple):
+class ScoreSums(NamedTuple):
     """For each of some runs of entries: Σ w·Var(μ)·xx′ and Σ w·x·(y − μ)."""
 
     information: Floats  # (runs, p, p)
     score: Floats  # (runs, p)
     likelihood: float  # of all of them
 
-    def plus(self, other: "Sums") -> "Sums":
+    def plus(self, other: "ScoreSums") -> "ScoreSums":
         """The sums over the entries of both."""
-        return Sums(
+        return ScoreSums(
             self.information + other.information,
             self.score + other.score,
             self.likelihood + other.likelihood,
         )
 
 
-class Fit(NamedTuple):
+class RegressionFit(NamedTuple):
     """A design and a family, at some coefficients."""
 
-    design: Design
+    design: ModelMatrix
     family: Family
     beta: Floats
 
-    def sums(self, parts: Iterable[Index], runs: int = 1, root: Floats | None = None) -> Sums:
+    def sums(self, parts: Iterable[Index], runs: int = 1, root: Floats | None = None) -> ScoreSums:
         """Each part holds `runs` equally long runs of entries. x is taken as `root`·x."""
-        return reduce(Sums.plus, (self._sums(index, runs, root) for index in parts))
+        return reduce(ScoreSums.plus, (self._sums(index, runs, root) for index in parts))
 
-    def _sums(self, index: Index, runs: int, root: Floats | None) -> Sums:
+    def _sums(self, index: Index, runs: int, root: Floats | None) -> ScoreSums:
         design = self.design
         x, weights = design.matrix(index), design.weights[index]
         eta = self.beta @ x
@@ -99,7 +99,7 @@ class Fit(NamedTuple):
             into = (np.eye(design.p) if root is None else root)[:, design.varying]
             information += into @ inside[:, 1:, 1:] @ into.T
             score += inside[:, 1:] @ np.append(1.0, -self.beta[design.varying]) @ into.T
-        return Sums(information, score, float(weights @ likelihood))
+        return ScoreSums(information, score, float(weights @ likelihood))
 
     @property
     def rounding(self) -> float:
@@ -111,7 +111,7 @@ class Fit(NamedTuple):
         return 4 * EPS * float(design.entries.magnitudes[0] + fitted)
 
 
-def _require_overlap(fit: Fit, direction: Floats, tolerance: float) -> None:
+def _require_overlap(fit: RegressionFit, direction: Floats, tolerance: float) -> None:
     """The data is separated if a move in this direction fits some rows better, and none worse."""
     design, best, worst = fit.design, 0.0, 0.0
     for index in design.chunks():
@@ -123,7 +123,7 @@ def _require_overlap(fit: Fit, direction: Floats, tolerance: float) -> None:
         raise SeparationError(np.flatnonzero(sizes > 1e-3 * sizes.max()).tolist())
 
 
-def _start(design: Design, family: Family) -> Fit:
+def _start(design: ModelMatrix, family: Family) -> RegressionFit:
     """Every group at the overall mean."""
     exposure = design.entries.exposure
     mean = float(np.average(design.entries.y, weights=design.weights))
@@ -131,10 +131,14 @@ def _start(design: Design, family: Family) -> Fit:
         raise no_variation()
     if exposure is not None:
         mean /= float(np.average(exposure, weights=design.weights))
-    return Fit(design, family, family.link(mean) * (np.arange(design.p) < design.n_groups))
+    return RegressionFit(
+        design, family, family.link(mean) * (np.arange(design.p) < design.n_groups)
+    )
 
 
-def _uphill(fit: Fit, step: Floats, likelihood: float) -> tuple[Fit, Sums] | None:
+def _uphill(
+    fit: RegressionFit, step: Floats, likelihood: float
+) -> tuple[RegressionFit, ScoreSums] | None:
     """The step, halved until the likelihood does not fall."""
     for halvings in range(60):
         moved = fit._replace(beta=fit.beta + step / 2**halvings)
@@ -144,7 +148,7 @@ def _uphill(fit: Fit, step: Floats, likelihood: float) -> tuple[Fit, Sums] | Non
     return None
 
 
-def solve(design: Design, family: Family) -> tuple[Fit, Floats]:
+def solve(design: ModelMatrix, family: Family) -> tuple[RegressionFit, Floats]:
     """The fit, and its information ΣA_i."""
     fit = _start(design, family)
     sums = fit.sums(design.chunks())

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from htc_cli.records import Record, Report, Tested
+from htc_cli.records import Record, Report, ResultRecord
 from htc_cli.report import drift, verdicts, words
 from htc_cli.report.grid import Column, Grid, field
 from htc_cli.report.shares import shares_of
@@ -61,7 +61,7 @@ def _group_columns(records: Sequence[Record]) -> list[Column]:
     return [Column(name, [row[k] if row else "" for row in shown]) for k, name in enumerate(groups)]
 
 
-def _marks(tests: Sequence[Tested]) -> list[str]:
+def _marks(tests: Sequence[ResultRecord]) -> list[str]:
     if any(result._fail_on == "nonsignificant" for result in tests):  # a star would mislead
         return ["error" if r.error else "FAIL" if r.tripped else "ok" for r in tests]
     return ["error" if r.error else "*" if r.significant else "" for r in tests]
@@ -72,7 +72,7 @@ def _margin(record: Record) -> str:
     return words.against_margin(record, 3) if margin else ""
 
 
-def _remarks(records: Sequence[Record], tests: Sequence[Tested]) -> list[str]:
+def _remarks(records: Sequence[Record], tests: Sequence[ResultRecord]) -> list[str]:
     """What a reader must know of a table of tests, beyond its cells."""
     quantities = {result._quantity for result in tests if result.estimate is not None}
     lines = [f"Estimate: {quantities.pop()}."] if len(quantities) == 1 else []

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from htc_cli.errors import counted
-from htc_cli.records import Record, Report, Tested
+from htc_cli.records import Record, Report, ResultRecord
 from htc_cli.report import drift, text, verdicts, words
 from htc_cli.report.grids.tests import group_values, of_coefficients
 from htc_cli.report.html import drawn, svg
@@ -78,7 +78,7 @@ def _test_figures(record: Record) -> list[Part]:
     return []
 
 
-def _test_state(result: Tested) -> tuple[str, str]:
+def _test_state(result: ResultRecord) -> tuple[str, str]:
     if result.error:
         return "error", "not computed"
     if result._fail_on == "never":

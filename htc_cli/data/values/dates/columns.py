@@ -31,7 +31,7 @@ _HINT_OF_DATE = re.compile(  # but not a version, such as 1.2.10
 )
 
 
-class Moments(NamedTuple):
+class Timestamps(NamedTuple):
     """What the wall clock shows in each cell. Where `valid` is false the rest means nothing."""
 
     start: Ints
@@ -39,10 +39,10 @@ class Moments(NamedTuple):
     offset: Floats | None = None  # from UTC; NaN where it is not stated
     has_day: Bools | None = None  # false for a time of any day; None if all have one
 
-    def take(self, rows: Ints) -> "Moments":
+    def take(self, rows: Ints) -> "Timestamps":
         """These cells."""
         start, valid, offset, has_day = self
-        return Moments(
+        return Timestamps(
             start[rows],
             valid[rows],
             None if offset is None else offset[rows],
@@ -73,7 +73,7 @@ def _offsets(instants: Ints, zone: str) -> Ints | None:
     return None
 
 
-def typed_moments(values: pa.Array) -> tuple[Moments, str]:
+def typed_moments(values: pa.Array) -> tuple[Timestamps, str]:
     """A column of a date or time type, and its zone if that is unknown and UTC was used."""
     kind = values.type
     counts = arrow.integers(values.view(pa.int32() if kind.bit_width == 32 else pa.int64()), 0)
@@ -83,16 +83,16 @@ def typed_moments(values: pa.Array) -> tuple[Moments, str]:
         start = counts // 1000 if kind.unit == "ns" else counts * (SECOND // PER_SECOND[kind.unit])
     valid = arrow.flags(values.is_valid())
     if pa.types.is_time(kind):
-        return Moments(start, valid, None, np.zeros(len(values), dtype=bool)), ""
+        return Timestamps(start, valid, None, np.zeros(len(values), dtype=bool)), ""
     if not (zone := getattr(kind, "tz", None)):
-        return Moments(start, valid), ""
+        return Timestamps(start, valid), ""
     offset = _offsets(start, zone)
     if offset is None:
-        return Moments(start, valid, np.zeros(len(start))), zone
-    return Moments(start + offset, valid, offset.astype(np.float64)), ""
+        return Timestamps(start, valid, np.zeros(len(start))), zone
+    return Timestamps(start + offset, valid, offset.astype(np.float64)), ""
 
 
-def iso_moments(texts: pa.Array) -> Moments | None:
+def iso_moments(texts: pa.Array) -> Timestamps | None:
     """The fast path, for text that is all in ISO 8601, with no zone or all in UTC."""
     texts = arrow.blank_out(texts, arrow.among(texts, ["", "NA"]))
     in_utc = pc.all(pc.ends_with(texts, "Z")).as_py()
@@ -141,7 +141,7 @@ class Stamps:
         """Which texts have a day such as 02/03/2024."""
         return np.array([bool(numeric_fields(day)) for day in self.days], dtype=bool)[self.day]
 
-    def moments(self, order: str, form: Format | None = None) -> Moments:
+    def moments(self, order: str, form: Format | None = None) -> Timestamps:
         """The texts, read by `--date-format` where it fits and by the general rules elsewhere."""
         spans = [read_day(day, order) for day in self.days]
         start = np.array([span.start if span else 0 for span in spans], dtype=np.int64)[self.day]
@@ -157,7 +157,7 @@ class Stamps:
             if form and (span := form.read(text)):
                 start[row], valid[row], has_day[row] = span.start, True, span.has_day
                 offset[row] = np.nan if span.offset is None else span.offset
-        return Moments(start, valid, offset, has_day)
+        return Timestamps(start, valid, offset, has_day)
 
 
 def mostly_dates(texts: pa.Array, counts: Ints, form: Format | None) -> bool:

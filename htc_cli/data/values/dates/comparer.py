@@ -10,8 +10,8 @@ from htc_cli.arrays import Bools, Floats, Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions
 from htc_cli.data.values.dates.columns import (
-    Moments,
     Stamps,
+    Timestamps,
     is_dated,
     iso_moments,
     typed_moments,
@@ -66,7 +66,7 @@ class DateComparer:
         edge = span.start if self.sign in ("<", ">=") else span.end
         return at < edge if self.sign[0] == "<" else at >= edge
 
-    def _moments(self, chunk: Chunk, values: pa.Array) -> tuple[Moments, Bools]:
+    def _moments(self, chunk: Chunk, values: pa.Array) -> tuple[Timestamps, Bools]:
         """Each row's moment, and whether it is missing."""
         moments = None
         if is_dated(values.type):
@@ -86,7 +86,7 @@ class DateComparer:
             gaps |= arrow.among(as_text(values), self.conventions.na)
         return moments._replace(valid=~gaps), gaps
 
-    def _from_text(self, chunk: Chunk, values: pa.Array) -> tuple[Moments, Bools]:
+    def _from_text(self, chunk: Chunk, values: pa.Array) -> tuple[Timestamps, Bools]:
         cells, rows = distinct_cells(values, self.conventions)
         stamps, order = Stamps(cells.texts), self.dates.order
         moments, numeric = stamps.moments(order, self.form), stamps.numeric()
@@ -122,7 +122,7 @@ class DateComparer:
         remedy = f"If it is one, give its form with --date-format. {missing}"
         return bad_cell(chunk, self.column, wrong, "is not a date", remedy)
 
-    def _on_its_clock(self, chunk: Chunk, moments: Moments, span: Span) -> Ints:
+    def _on_its_clock(self, chunk: Chunk, moments: Timestamps, span: Span) -> Ints:
         """The cells in the value's time zone if it has one, and as times of day if it is one."""
         at, valid, offset, has_day = moments
         if span.has_day and has_day is not None and np.any(valid & ~has_day):

@@ -25,7 +25,7 @@ from htc_cli.data.values.dates.spellings import (
     numeric_fields,
     read_day,
 )
-from htc_cli.data.values.notation import Cells
+from htc_cli.data.values.notation import CellTexts
 from htc_cli.data.values.printing import as_text
 from htc_cli.errors import InputError, quoted
 
@@ -40,10 +40,10 @@ class Dates(NamedTuple):
     as_spelt: bool = False  # the order is a guess, which is the same for the values and the cells
 
 
-def distinct_cells(values: pa.Array, conventions: Conventions) -> tuple[Cells, Ints]:
+def distinct_cells(values: pa.Array, conventions: Conventions) -> tuple[CellTexts, Ints]:
     """The different cells, and each row's place among them."""
     encoded = as_text(values).dictionary_encode()
-    return Cells(encoded.dictionary, conventions), arrow.integers(encoded.indices)
+    return CellTexts(encoded.dictionary, conventions), arrow.integers(encoded.indices)
 
 
 def format_flag(day: str, order: str) -> str:

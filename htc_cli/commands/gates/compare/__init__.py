@@ -1,7 +1,7 @@
 """`compare`: has this file drifted from that one?"""
 
-from htc_cli.commands.compare.job import compare_job
 from htc_cli.commands.declaration import PIPELINES, Command, Help, run_gate
+from htc_cli.commands.gates.compare.job import compare_job
 from htc_cli.commands.hypotheses.small_sample import parse_margin
 from htc_cli.request import shared_options as shared
 from htc_cli.request.options import OPEN_UNIT, Option, from_to

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.choosing import Inference, attempt, choose, p_words
-from htc_cli.analysis.jobs import Reads
+from htc_cli.analysis import requirements
+from htc_cli.analysis.forms import Inference, attempt, choose, p_words
+from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import SHARES, Help, declare_test
@@ -26,14 +26,14 @@ from htc_cli.errors import InputError, UntestableError, listed, quoted, usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Refuse, excludes, only_with
 from htc_cli.request.options import Option, is_list
-from htc_cli.request.plan import Needs
+from htc_cli.request.plan import Inputs
 
 MAX_TABLE_CELLS = 2500
 CLEAR = 0.001  # a p-value of homogeneity that is worth a warning when independence finds nothing
-Shares = list[float] | dict[str, float]
+NullShares = list[float] | dict[str, float]
 
 
-def _parse_shares(value: Any) -> Shares:
+def _parse_shares(value: Any) -> NullShares:
     """`0.5,0.3,0.2`, `1/3,2/3` or `a=0.5,b=0.5`."""
     if hasattr(value, "items"):
         items = [f"{name}={share}" for name, share in value.items()]
@@ -55,9 +55,9 @@ def _parse_shares(value: Any) -> Shares:
     return {part[0].strip(): s for part, s in zip(parts, shares, strict=True)} if names else shares
 
 
-def _null_shares(sample: Sample, p: Shares | None, table: bool) -> tuple[Factor, Floats]:
+def _null_shares(sample: Sample, p: NullShares | None, table: bool) -> tuple[Factor, Floats]:
     """The categories of a test of fit, and their shares under the null."""
-    factor, name = sample.labels[0], quoted(sample.needs.name)
+    factor, name = sample.labels[0], quoted(sample.inputs.name)
     if p is None:
         factor = factor if table else _varied(sample)
         return factor, np.full(len(factor.levels), 1 / len(factor.levels))
@@ -82,30 +82,34 @@ def _varied(sample: Sample) -> Factor:
     if len(factor.levels) < 2:
         raise UntestableError(
             "no_variation",
-            f"{quoted(sample.needs.name)} is always {listed(factor.levels)}, so there are no "
+            f"{quoted(sample.inputs.name)} is always {listed(factor.levels)}, so there are no "
             "shares to compare. Check the outcome and --where.",
         )
     return factor
 
 
-def _weighted(finding: Finding, how: Inference, by: str) -> str:
+def _weighted(finding: Finding, inference: Inference, by: str) -> str:
     """How the title starts. With `--per row`, the `details` say so too."""
-    if how.per:
-        finding.details.update(per=how.per, estimand="shares of all rows")
+    if inference.per:
+        finding.details.update(per=inference.per, estimand="shares of all rows")
     test = "test" if finding.statistic_name == "F" else "chi-square test"
-    return f"{'Row' if how.per else by}-weighted {test}"
+    return f"{'Row' if inference.per else by}-weighted {test}"
 
 
-def _fit(sample: Sample, how: Inference, p: Shares | None, table: bool, variance: str) -> Finding:
+def _fit(
+    sample: Sample, inference: Inference, p: NullShares | None, table: bool, variance: str
+) -> Finding:
     factor, null = _null_shares(sample, p, table)
     counts = sample.counts(factor)
-    small = SmallMeans(sample, how, lambda: Totals.of_counts(counts, by_rows=bool(how.per)))
+    small = SmallMeans(
+        sample, inference, lambda: Totals.of_counts(counts, by_rows=bool(inference.per))
+    )
 
     def named(finding: Finding) -> Finding:
         for key in ("observed", "expected"):
             finding.details[key] = dict(zip(factor.levels, finding.details[key], strict=True))
         finding.estimates = finding.details["observed"]
-        title = f"{_weighted(finding, how, 'Cluster')} of fit"
+        title = f"{_weighted(finding, inference, 'Cluster')} of fit"
         return finding.named("fit", title, "shares and the null shares")
 
     def sparse() -> str | None:
@@ -116,7 +120,7 @@ def _fit(sample: Sample, how: Inference, p: Shares | None, table: bool, variance
 
     return choose(
         sample,
-        how,
+        inference,
         lambda: named(tables.goodness_of_fit(counts[:, 0], null, variance)),
         lambda: named(small.warned(omnibus.fit_test(small.means, null))),
         sparse,
@@ -124,31 +128,34 @@ def _fit(sample: Sample, how: Inference, p: Shares | None, table: bool, variance
 
 
 def _named(
-    finding: Finding, how: Inference, method: str, rows: list[str], columns: list[str]
+    finding: Finding, inference: Inference, method: str, rows: list[str], columns: list[str]
 ) -> Finding:
     for key in finding.details.keys() & {"observed", "expected"}:
         table = zip(rows, finding.details[key], strict=True)
         finding.details[key] = {row: dict(zip(columns, line, strict=True)) for row, line in table}
-    start = _weighted(finding, how, "Cluster" if method == "independence" else "Group")
+    start = _weighted(finding, inference, "Cluster" if method == "independence" else "Group")
     return finding.named(method, f"{start} of {method}", "groups' shares")
 
 
 class _Homogeneity:
     """The test that compares the groups' shares. A variable fixed in clusters is the group."""
 
-    def __init__(self, sample: Sample, how: Inference, factor: Factor, counts: Ints) -> None:
-        self.how, self.columns = how, factor.levels
+    def __init__(self, sample: Sample, inference: Inference, factor: Factor, counts: Ints) -> None:
+        self.inference, self.columns = inference, factor.levels
         outcome = Layout(counts.sum(axis=1))
         if outcome.between and not sample.layout.between and outcome.clusters_per_group.min() > 1:
             counts, self.columns = counts.swapaxes(1, 2), sample.groups
             sample = sample.regrouped(factor)
         self.sample, self.counts = sample, counts
         self.small = SmallMeans(
-            sample, how, lambda: Totals.of_counts(counts, by_rows=bool(how.per)), self.columns
+            sample,
+            inference,
+            lambda: Totals.of_counts(counts, by_rows=bool(inference.per)),
+            self.columns,
         )
 
     def _named(self, finding: Finding) -> Finding:
-        return _named(finding, self.how, "homogeneity", self.sample.groups, self.columns)
+        return _named(finding, self.inference, "homogeneity", self.sample.groups, self.columns)
 
     def published(self) -> Finding:
         """The Wald test."""
@@ -169,7 +176,7 @@ def _suits_independence(sample: Sample, counts: Ints) -> bool:
 
 
 def _association(
-    sample: Sample, how: Inference, variance: str, alpha: float, refuse: Refuse
+    sample: Sample, inference: Inference, variance: str, alpha: float, refuse: Refuse
 ) -> Finding:
     factor = _varied(sample)
     if len(factor.levels) * len(sample.groups) > MAX_TABLE_CELLS:
@@ -180,18 +187,20 @@ def _association(
             "for a measurement use htc oneway.",
         )
     counts = sample.counts(factor)
-    other = _Homogeneity(sample, how, factor, counts)
+    other = _Homogeneity(sample, inference, factor, counts)
     fixed = sample.layout.between or Layout(counts.sum(axis=1)).between
-    by_variance = "variance" in how.given and not fixed
-    by_default = not (how.method or how.small or by_variance) and _suits_independence(
+    by_variance = "variance" in inference.given and not fixed
+    by_default = not (inference.method or inference.small or by_variance) and _suits_independence(
         sample, counts
     )
-    if not (how.method == "independence" or by_variance or by_default):
+    if not (inference.method == "independence" or by_variance or by_default):
         refuse("variance", "to the test of homogeneity, which this design needs")
-        how = how._replace(given=set(how.given) - {"variance"})
-        return choose(other.sample, how, other.published, other.small_form, other.small.sparse)
+        inference = inference._replace(given=set(inference.given) - {"variance"})
+        return choose(
+            other.sample, inference, other.published, other.small_form, other.small.sparse
+        )
     if fixed:
-        rest = ", without --variance" if "variance" in how.given else ""
+        rest = ", without --variance" if "variance" in inference.given else ""
         raise UntestableError(
             "no_variation",
             "independence is tested inside clusters, and one of the two variables is constant in "
@@ -200,9 +209,9 @@ def _association(
 
     def published() -> Finding:
         finding = tables.independence(counts, variance)
-        return _named(finding, how, "independence", sample.groups, factor.levels)
+        return _named(finding, inference, "independence", sample.groups, factor.levels)
 
-    finding = choose(sample, how, published, other.small_form)
+    finding = choose(sample, inference, published, other.small_form)
     overall = attempt(other.small_form) if by_default and finding.p_value >= alpha else None
     if overall and overall.p_value < CLEAR:
         finding.warn(
@@ -216,20 +225,20 @@ def _association(
 def _chisq(
     sample: Sample,
     *,
-    how: Inference,
-    p: Shares | None,
+    inference: Inference,
+    p: NullShares | None,
     table: bool,
     variance: str,
     alpha: float,
     refuse: Refuse,
 ) -> Finding:
-    checks.require_clusters(sample)
+    requirements.require_clusters(sample)
     if sample.groups:
-        return _association(sample, how, variance, alpha, refuse)
-    return _fit(sample, how, p, table, variance)
+        return _association(sample, inference, variance, alpha, refuse)
+    return _fit(sample, inference, p, table, variance)
 
 
-def _naive_chisq(sample: Sample, *, p: Shares | None, table: bool) -> float:
+def _naive_chisq(sample: Sample, *, p: NullShares | None, table: bool) -> float:
     if sample.groups:
         return classical.contingency(sample.counts(_varied(sample)).sum(axis=0))
     factor, null = _null_shares(sample, p, table)
@@ -282,7 +291,7 @@ CHISQ = declare_test(
         ),
         shared.NO_DIRECTION,
     ),
-    Reads(lambda outcome, lookup: Needs(outcome.name, labels=(outcome,)), "categories"),
+    InputSpec(lambda outcome, lookup: Inputs(outcome.name, labels=(outcome,)), "categories"),
     _chisq,
     _naive_chisq,
     [excludes("group", "p"), only_with("group", "method"), _chisq_clashes, form_rule()],

@@ -27,7 +27,7 @@ TOO_MANY = f"over {MAX_LEVELS:,} labels"
 
 
 @dataclass
-class Column:
+class ComparedColumn:
     """A column's variable in the current file and in the baseline, and how they are compared.
 
     `kind` is that of a `Watch`, or `cluster`, or empty if there is nothing to count.
@@ -86,7 +86,9 @@ def _variable(lookup: Lookup, name: str) -> Variable | None:
     return None
 
 
-def _paired(lookups: Sequence[Lookup], names: Sequence[str], *, plain: bool) -> list[Column]:
+def _paired(
+    lookups: Sequence[Lookup], names: Sequence[str], *, plain: bool
+) -> list[ComparedColumn]:
     """A name matches its own spelling first, and otherwise one that no other column claims."""
     found = []
     exact = [set(lookup.source.names) for lookup in lookups]
@@ -96,11 +98,11 @@ def _paired(lookups: Sequence[Lookup], names: Sequence[str], *, plain: bool) -> 
             variable = _variable(lookup, name) if lookup.source.has(name) or not plain else None
             claimed = variable and name not in own and name in other and variable.name in other
             variables.append(None if claimed else variable)
-        found.append(Column(name, tuple(variables)))
+        found.append(ComparedColumn(name, tuple(variables)))
     return found
 
 
-def choose(lookups: Sequence[Lookup], selection: Selection) -> list[Column]:
+def choose(lookups: Sequence[Lookup], selection: Selection) -> list[ComparedColumn]:
     """The cluster columns, then the OUTCOMEs or else all the rest, in the current file's order."""
     excluded = excluded_names(lookups, selection.exclude)
     names = [name for typed in selection.outcomes for name in named_in_either(lookups, typed)]
@@ -111,7 +113,7 @@ def choose(lookups: Sequence[Lookup], selection: Selection) -> list[Column]:
     if not selection.outcomes:
         require_not_too_wide(len(set(names)), "compare", lookups[0].source)
     splits = {lookups[0].variable(typed) for typed in selection.by}
-    columns: dict[tuple[Variable | None, ...], Column] = {}
+    columns: dict[tuple[Variable | None, ...], ComparedColumn] = {}
     for column in _paired(lookups, selection.cluster, plain=True):
         column.name = next(filter(None, column.variables)).name
         column.kind, column.chosen = "cluster", False
@@ -146,7 +148,7 @@ def _only_numbers(source: Source, variable: Variable, found: Profile) -> bool:
     return True
 
 
-def _classify(column: Column, sources: Sequence[Source], both: Sequence[Variable]) -> None:
+def _classify(column: ComparedColumn, sources: Sequence[Source], both: Sequence[Variable]) -> None:
     current, baseline = column.found
     now, before = KINDS.get(current.kind), KINDS.get(baseline.kind)
     stored = list(map(_stored_as, sources, both))
@@ -174,7 +176,7 @@ def _judged(source: Source, variables: Sequence[Variable]) -> dict[str, Profile]
     return profiles(source, typed) | profiles(source, texts, levels=True)
 
 
-def classify(lookups: Sequence[Lookup], columns: Sequence[Column]) -> None:
+def classify(lookups: Sequence[Lookup], columns: Sequence[ComparedColumn]) -> None:
     """Decide how each column is compared, from the first rows of both files."""
     sources, pairs = [lookup.source for lookup in lookups], []
     for column in columns:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from htc_cli.analysis import design_checks as checks
+from htc_cli.analysis import warnings
 from htc_cli.collect.sample import Sample
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.robust.margins import Margin
@@ -61,20 +61,22 @@ def p_words(finding: Finding) -> str:
     return "p < 2.2e-16" if finding.p_value < 2.2e-16 else f"p = {finding.p_value:.3g}"
 
 
-def small_sample_advice(how: Inference, small: Form) -> str:
+def small_sample_advice(inference: Inference, small: Form) -> str:
     """A sentence that names the small-sample form with its p-value, if it runs on this data."""
     other = attempt(small)
     return (
-        f"{how.remedy} allows for that, and gives {p_words(other)}." if other else checks.UNDECIDED
+        f"{inference.remedy} allows for that, and gives {p_words(other)}."
+        if other
+        else warnings.UNDECIDED
     )
 
 
-def _with_interval(note: Note, how: Inference, small: Form) -> Note:
+def _with_interval(note: Note, inference: Inference, small: Form) -> Note:
     if note.code != "interval_width" or not (other := attempt(small)):
         return note
     low = -math.inf if other.conf_low is None else other.conf_low
     high = math.inf if other.conf_high is None else other.conf_high
-    return Note(note.code, f"{note.message} {how.remedy} gives {low:.7g} to {high:.7g}.")
+    return Note(note.code, f"{note.message} {inference.remedy} gives {low:.7g} to {high:.7g}.")
 
 
 def _as_small(small: Form) -> Finding:
@@ -83,33 +85,33 @@ def _as_small(small: Form) -> Finding:
     return finding
 
 
-def _published(how: Inference, published: Form, small: Form) -> Finding:
+def _published(inference: Inference, published: Form, small: Form) -> Finding:
     try:
         finding = published()
     except UntestableError as error:
         if not attempt(small):
             raise
-        advice = f"{how.remedy} gives an answer on this data."
+        advice = f"{inference.remedy} gives an answer on this data."
         raise UntestableError(error.code, f"{error.message} {advice}") from None
-    finding.warnings = [_with_interval(note, how, small) for note in finding.warnings]
+    finding.warnings = [_with_interval(note, inference, small) for note in finding.warnings]
     return finding
 
 
 def choose(
     sample: Sample,
-    how: Inference,
+    inference: Inference,
     published: Form,
     small: Form,
     sparse: Callable[[], str | None] = lambda: None,
-    enough: int | None = checks.ENOUGH_CLUSTERS,
+    enough: int | None = warnings.ENOUGH_CLUSTERS,
 ) -> Finding:
     """The form that was asked for; by default the published one, unless the data is sparse.
 
     `sparse` says how it is, if it is. The published form needs `enough` clusters, or any if None.
     """
-    if how.small:
+    if inference.small:
         finding = _as_small(small)
-    elif not how.published and (why := sparse()):
+    elif not inference.published and (why := sparse()):
         finding, other = _as_small(small), attempt(published)
         instead = f" --large-sample gives {p_words(other)}." if other else ""
         finding.warn(
@@ -118,11 +120,11 @@ def choose(
             f"{instead} Add --small-sample to choose it without this warning.",
         )
     else:
-        finding = _published(how, published, small)
-        if enough and (problem := checks.why_few(sample, finding.df or 1, enough)):
-            checks.warn_of_few(finding, problem, small_sample_advice(how, small))
-    of_files = "against" in how.given and finding.method not in NOT_GROUP_WEIGHTED
+        finding = _published(inference, published, small)
+        if enough and (problem := warnings.why_few(sample, finding.df or 1, enough)):
+            warnings.warn_of_few(finding, problem, small_sample_advice(inference, small))
+    of_files = "against" in inference.given and finding.method not in NOT_GROUP_WEIGHTED
     # Under --per, each file's estimate is its own total over its own count, whoever comes or goes.
-    if not (of_files and how.per):
-        checks.warn_if_incomplete(finding, sample, of_files)
+    if not (of_files and inference.per):
+        warnings.warn_if_incomplete(finding, sample, of_files)
     return finding

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.choosing import Inference, choose
-from htc_cli.analysis.jobs import Reads
+from htc_cli.analysis import requirements
+from htc_cli.analysis.forms import Inference, choose
+from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import SHARES, Help, declare_test
-from htc_cli.commands.hypotheses.common import Claim
+from htc_cli.commands.hypotheses.claims import Claim
 from htc_cli.commands.hypotheses.small_sample import FORMS, SmallMeans, form_rule, question_of
 from htc_cli.data.values.labels import in_order
 from htc_cli.data.values.variables import Variable
@@ -22,16 +22,16 @@ from htc_cli.errors import InputError, listed
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Lookup, Needs
+from htc_cli.request.plan import Inputs, Lookup
 
 
-def _needs(outcome: Variable, lookup: Lookup, *, paired: str) -> Needs:
-    return Needs(outcome.name, labels=(outcome, lookup.variable(paired)))
+def _inputs(outcome: Variable, lookup: Lookup, *, paired: str) -> Inputs:
+    return Inputs(outcome.name, labels=(outcome, lookup.variable(paired)))
 
 
 def _pair_counts(sample: Sample) -> tuple[Ints, list[str]]:
     """Each cluster's two-by-two table, and the label that is a success in each column."""
-    names = [variable.name for variable in sample.needs.labels]
+    names = [variable.name for variable in sample.inputs.labels]
     first, second = sample.labels
     if (first.is_truth and second.is_truth) or max(len(first.levels), len(second.levels)) > 2:
         successes = [first.success(names[0]), second.success(names[1])]
@@ -50,11 +50,11 @@ def _pair_counts(sample: Sample) -> tuple[Ints, list[str]]:
     return sample.counts(*hits)[:, 0], successes
 
 
-def _mcnemar(sample: Sample, *, claim: Claim, how: Inference, variance: str) -> Finding:
+def _mcnemar(sample: Sample, *, claim: Claim, inference: Inference, variance: str) -> Finding:
     counts, successes = _pair_counts(sample)
-    checks.require_clusters(sample)
+    requirements.require_clusters(sample)
     sizes, gains = counts.sum(axis=(1, 2)), counts[:, 1, 0] - counts[:, 0, 1]
-    names = [variable.name for variable in sample.needs.labels]
+    names = [variable.name for variable in sample.inputs.labels]
 
     def named(finding: Finding, quantity: str, *, by_rows: bool = False) -> Finding:
         for name, hits in zip(names, (counts[:, 1], counts[:, :, 1]), strict=True):
@@ -73,11 +73,11 @@ def _mcnemar(sample: Sample, *, claim: Claim, how: Inference, variance: str) -> 
     def small_form() -> Finding:
         layout = sample.layout
         totals = Totals((gains / sizes)[:, None], layout.cell_weights, layout.present)
-        question = question_of(how, claim.hypothesis(), (-1, 1))
-        finding = SmallMeans(sample, how, lambda: totals).t_test(question)
+        question = question_of(inference, claim.hypothesis(), (-1, 1))
+        finding = SmallMeans(sample, inference, lambda: totals).t_test(question)
         return named(finding, f"difference in proportions ({names[0]} - {names[1]})")
 
-    return choose(sample, how, published, small_form)
+    return choose(sample, inference, published, small_form)
 
 
 def _naive_mcnemar(sample: Sample, *, alternative: str) -> float:
@@ -119,7 +119,7 @@ MCNEMAR = declare_test(
         shared.ALTERNATIVE._replace(help="With --small-sample: greater means OUTCOME is larger."),
         shared.CONF_LEVEL._replace(help="With --small-sample: the level of the interval."),
     ),
-    Reads(_needs, "binary"),
+    InputSpec(_inputs, "binary"),
     _mcnemar,
     _naive_mcnemar,
     [form_rule(), _clashes],

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.choosing import Form, Inference, choose, small_sample_advice
-from htc_cli.analysis.jobs import Reads
+from htc_cli.analysis import requirements, warnings
+from htc_cli.analysis.forms import Form, Inference, choose, small_sample_advice
+from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import TYPICAL, Help, declare_test
-from htc_cli.commands.hypotheses.common import SEVERAL, Claim, Resampling
+from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, Resampling
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
     SmallMeans,
@@ -33,14 +33,14 @@ from htc_cli.errors import usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Refuse, excludes, only_with
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Lookup, Needs
+from htc_cli.request.plan import Inputs, Lookup
 
 AUTHORS = {"ds": "Datta-Satten", "dd": "Dutta-Datta", "rgl": "Rosner-Glynn-Lee"}
 ENOUGH_FOR_DD = 40  # clusters; with 30, it rejects 6 to 7% of true nulls
 WITHIN = "in a within design, where clusters hold both groups"
 
 
-class Ranks(NamedTuple):
+class RankOptions(NamedTuple):
     """The options of a rank test."""
 
     method: str | None = None
@@ -76,7 +76,10 @@ class Ranked:
         if not sample.groups:
             finding.null_value, quantity = mu, "location"
             if len(sample.values) > 1:
-                finding.details["paired"], quantity = sample.needs.numbers[1].name, "location shift"
+                finding.details["paired"], quantity = (
+                    sample.inputs.numbers[1].name,
+                    "location shift",
+                )
         else:
             (first, second), quantity = sample.groups[:2], "groups' distributions"
             if mu:
@@ -93,10 +96,12 @@ class Ranked:
         )
 
 
-def _needs(outcome: Variable, lookup: Lookup, *, paired: str | None, stratum: str | None) -> Needs:
+def _inputs(
+    outcome: Variable, lookup: Lookup, *, paired: str | None, stratum: str | None
+) -> Inputs:
     other = () if paired is None else (lookup.variable(paired),)
     strata = () if stratum is None else (lookup.variable(stratum),)
-    return Needs(outcome.name, (outcome, *other), strata, "rows")
+    return Inputs(outcome.name, (outcome, *other), strata, "rows")
 
 
 def _strata(sample: Sample) -> Ints:
@@ -109,26 +114,26 @@ def _strata(sample: Sample) -> Ints:
     return strata
 
 
-def _signed_rank(ranked: Ranked, how: Ranks, method: str, redraws: Draws | None) -> Finding:
+def _signed_rank(ranked: Ranked, ranks: RankOptions, method: str, redraws: Draws | None) -> Finding:
     x, cluster = ranked.x, ranked.sample.cluster
     if method == "ds":
-        return signed_rank.datta_satten(x, cluster, how.alternative, redraws)
-    return signed_rank.rosner(x, cluster, how.alternative, exact=how.exact, draws=redraws)
+        return signed_rank.datta_satten(x, cluster, ranks.alternative, redraws)
+    return signed_rank.rosner(x, cluster, ranks.alternative, exact=ranks.exact, draws=redraws)
 
 
-def _rank_sum(ranked: Ranked, how: Ranks, method: str, redraws: Draws | None) -> Finding:
+def _rank_sum(ranked: Ranked, ranks: RankOptions, method: str, redraws: Draws | None) -> Finding:
     sample, x = ranked.sample, ranked.x
-    layout, alternative = sample.layout, how.alternative
+    layout, alternative = sample.layout, ranks.alternative
     if method != "rgl":
         finding = rank_sum(ranked.ranking, sample.group, layout, method, alternative, redraws)
     elif layout.between:
         strata = _strata(sample)
         finding = rosner.between(
-            x, sample.cluster, layout, strata, alternative, exact=how.exact, draws=redraws
+            x, sample.cluster, layout, strata, alternative, exact=ranks.exact, draws=redraws
         )
     else:
-        how.refuse("exact", f"{WITHIN}. Use --resamples")
-        how.refuse("stratum", WITHIN)
+        ranks.refuse("exact", f"{WITHIN}. Use --resamples")
+        ranks.refuse("stratum", WITHIN)
         finding = rosner.within(x, sample.cluster, sample.group, layout, alternative, redraws)
     if method != "dd" and not layout.between:
         finding.warn(
@@ -145,45 +150,50 @@ def _small_form(ranked: Ranked, small: SmallMeans, claim: Claim) -> Finding:
     if k > 2:
         finding = small.f_test()
     elif k == 2:
-        finding = small.t_test(question_of(small.how, hypothesis, (0, 1)), 0.5)
+        finding = small.t_test(question_of(small.inference, hypothesis, (0, 1)), 0.5)
     else:
-        finding = small.t_test(question_of(small.how, hypothesis))
+        finding = small.t_test(question_of(small.inference, hypothesis))
         finding.estimate = finding.std_error = None
         finding.conf_low = finding.conf_high = finding.conf_level = None
     return ranked.named(finding, "")
 
 
-def _warn_of_level(finding: Finding, sample: Sample, how: Inference, small: Form) -> None:
+def _warn_of_level(finding: Finding, sample: Sample, inference: Inference, small: Form) -> None:
     """The rates behind these warnings are in docs/validation.md."""
-    enough = ENOUGH_FOR_DD if finding.method == "dd" else checks.ENOUGH_CLUSTERS
+    enough = ENOUGH_FOR_DD if finding.method == "dd" else warnings.ENOUGH_CLUSTERS
     if "resamples" in finding.details:
         approximate = not sample.layout.between and finding.method != "rgl"
-        if approximate and checks.why_few(sample, enough=enough):
+        if approximate and warnings.why_few(sample, enough=enough):
             finding.warn(
                 "approximate_resampling",
                 "with groups inside clusters, resampling is approximate, and with so few clusters "
                 "it rejects up to 9% of true nulls at the 5% level. "
-                + small_sample_advice(how, small),
+                + small_sample_advice(inference, small),
             )
     elif (left := finding.details.get("clusters_not_zero", enough)) < enough <= sample.n_clusters:
         problem = f"without the zeros only {left} clusters are left, which is few for this test"
-        checks.warn_of_few(finding, problem, "Add --resamples 10000.")
+        warnings.warn_of_few(finding, problem, "Add --resamples 10000.")
 
 
 def _wilcox(
-    sample: Sample, *, ranks: Ranks, how: Inference, claim: Claim, resampling: Resampling
+    sample: Sample,
+    *,
+    ranks: RankOptions,
+    inference: Inference,
+    claim: Claim,
+    resampling: Resampling,
 ) -> Finding:
     if ranks.method == "rgl":
-        checks.require_two_groups(sample, "--method rgl", "the default method")
+        requirements.require_two_groups(sample, "--method rgl", "the default method")
     if (k := len(sample.groups)) > 2:
         if ranks.mu:
             raise usage("--mu does not apply to more than two groups. Pick two with --levels.")
         ranks.refuse("margin", SEVERAL)
-    checks.require_clusters(sample)
+    requirements.require_clusters(sample)
     if all(x.min() == x.max() for x in sample.values):
         raise no_variation()
     ranked = Ranked(sample, ranks.mu)
-    small = SmallMeans(sample, how, ranked.totals)
+    small = SmallMeans(sample, inference, ranked.totals)
     small_form = partial(_small_form, ranked, small, claim)
     method = ranks.method or ("ds" if sample.layout.between else "dd")
 
@@ -193,19 +203,19 @@ def _wilcox(
         ranked.named(
             finding, method, ", exact" if exact else ", resampled" * bool(resampling.draws)
         )
-        _warn_of_level(finding, sample, how, small_form)
+        _warn_of_level(finding, sample, inference, small_form)
         return finding
 
-    enough: int | None = ENOUGH_FOR_DD if method == "dd" and k == 2 else checks.ENOUGH_CLUSTERS
+    enough: int | None = ENOUGH_FOR_DD if method == "dd" and k == 2 else warnings.ENOUGH_CLUSTERS
     if resampling.draws or (ranks.exact and sample.layout.between):
         enough = None
-    return choose(sample, how, published, small_form, small.sparse, enough)
+    return choose(sample, inference, published, small_form, small.sparse, enough)
 
 
-def _naive(sample: Sample, *, ranks: Ranks, how: Inference, claim: Claim) -> float:
-    if how.margin and len(sample.groups) == 2:
+def _naive(sample: Sample, *, ranks: RankOptions, inference: Inference, claim: Claim) -> float:
+    if inference.margin and len(sample.groups) == 2:
         rows = Ranked(sample.unclustered(), ranks.mu)
-        return _small_form(rows, SmallMeans(rows.sample, how, rows.totals), claim).p_value
+        return _small_form(rows, SmallMeans(rows.sample, inference, rows.totals), claim).p_value
     x = Ranked(sample, ranks.mu).x
     parts = [x[sample.group == k] for k in range(max(1, len(sample.groups)))]
     if len(parts) > 2:
@@ -250,7 +260,7 @@ WILCOX = declare_test(
         shared.ALTERNATIVE,
         shared.CONF_LEVEL._replace(help="For two groups, small-sample: the level of the interval."),
     ),
-    Reads(_needs),
+    InputSpec(_inputs),
     _wilcox,
     _naive,
     [

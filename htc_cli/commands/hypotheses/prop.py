@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.choosing import Inference, choose
-from htc_cli.analysis.jobs import Reads
+from htc_cli.analysis import requirements
+from htc_cli.analysis.forms import Inference, choose
+from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import SHARES, Help, declare_test
-from htc_cli.commands.hypotheses.common import SEVERAL, Claim, by_group, comparing
+from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, by_group, comparing
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
     MU_OR_RATIO,
@@ -35,11 +35,11 @@ from htc_cli.errors import InputError, quoted, suggestion, usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Refuse, excludes, only_with
 from htc_cli.request.options import OPEN_UNIT, Option
-from htc_cli.request.plan import Lookup, Needs
+from htc_cli.request.plan import Inputs, Lookup
 
 
-def _needs(outcome: Variable, lookup: Lookup) -> Needs:
-    return Needs(outcome.name, labels=(outcome,))
+def _inputs(outcome: Variable, lookup: Lookup) -> Inputs:
+    return Inputs(outcome.name, labels=(outcome,))
 
 
 def _successes(sample: Sample, success: str | None, table: bool) -> tuple[Ints, str]:
@@ -48,33 +48,38 @@ def _successes(sample: Sample, success: str | None, table: bool) -> tuple[Ints, 
     if table:
         success = factor.levels[1]
     elif success is None:
-        success = factor.success(sample.needs.name)
+        success = factor.success(sample.inputs.name)
     elif (success := factor.spelling(success)) not in factor.levels:
-        message = f"--success: {quoted(sample.needs.name)} has no value {quoted(success)}. "
+        message = f"--success: {quoted(sample.inputs.name)} has no value {quoted(success)}. "
         raise InputError("unknown_level", message + suggestion(success, factor.levels))
     return sample.successes(success), success
 
 
-def _question(sample: Sample, claim: Claim, how: Inference, p: float) -> Question:
+def _question(sample: Sample, claim: Claim, inference: Inference, p: float) -> Question:
     if not sample.groups:
-        return question_of(how, claim.hypothesis(p), (0, 1))
-    limits = (0, math.inf) if how.ratio else (-1, 1)
-    return question_of(how, claim.hypothesis(float(how.ratio)), limits)
+        return question_of(inference, claim.hypothesis(p), (0, 1))
+    limits = (0, math.inf) if inference.ratio else (-1, 1)
+    return question_of(inference, claim.hypothesis(float(inference.ratio)), limits)
 
 
-def _named(finding: Finding, sample: Sample, how: Inference, success: str, method: str) -> Finding:
-    weighted = "Row" if how.per else "Group" if sample.groups else "Cluster"
-    what = "proportions of all rows" if how.per else "proportions"
+def _named(
+    finding: Finding, sample: Sample, inference: Inference, success: str, method: str
+) -> Finding:
+    weighted = "Row" if inference.per else "Group" if sample.groups else "Cluster"
+    what = "proportions of all rows" if inference.per else "proportions"
     if not sample.groups:
         assert finding.estimate is not None
         finding.estimates = {success: finding.estimate}
-        subject, quantity = "a proportion", "proportion of all rows" if how.per else "proportion"
+        subject, quantity = (
+            "a proportion",
+            "proportion of all rows" if inference.per else "proportion",
+        )
     else:
-        subject, quantity = f"{'the ratio of ' * how.ratio}proportions", what
+        subject, quantity = f"{'the ratio of ' * inference.ratio}proportions", what
         if len(by_group(finding, sample).estimates) == 2:
-            quantity = comparing(finding, sample, what, ratio=how.ratio)
-    if how.per:
-        finding.details = {"per": how.per, "estimand": quantity} | finding.details
+            quantity = comparing(finding, sample, what, ratio=inference.ratio)
+    if inference.per:
+        finding.details = {"per": inference.per, "estimand": quantity} | finding.details
     finding.details["success"] = success
     return finding.named(method, f"{weighted}-weighted test of {subject}", quantity)
 
@@ -83,7 +88,7 @@ def _prop(
     sample: Sample,
     *,
     claim: Claim,
-    how: Inference,
+    inference: Inference,
     p: float,
     success: str | None,
     table: bool,
@@ -94,11 +99,11 @@ def _prop(
     if (k := len(sample.groups)) > 2:
         for name in ("ratio", "margin", "mu"):
             refuse(name, SEVERAL)
-        how = how._replace(ratio=False, margin=None)
-    checks.require_clusters(sample)
+        inference = inference._replace(ratio=False, margin=None)
+    requirements.require_clusters(sample)
     cells = Cells.from_successes(successes, sample.layout.counts)
-    small = SmallMeans(sample, how, lambda: Totals.of(cells, by_rows=bool(how.per)))
-    question = _question(sample, claim, how, p)
+    small = SmallMeans(sample, inference, lambda: Totals.of(cells, by_rows=bool(inference.per)))
+    question = _question(sample, claim, inference, p)
 
     def published() -> Finding:
         if k == 0:
@@ -107,26 +112,32 @@ def _prop(
             finding = means.two_sample(cells, question.hypothesis, question.limits)
         else:
             finding = means.several_samples(cells)
-        return _named(finding, sample, how, label, "jackknife" if k else variance)
+        return _named(finding, sample, inference, label, "jackknife" if k else variance)
 
     def small_form() -> Finding:
         if k == 0:
             finding = small.warned(binomial_test(small.means, sample.n_obs, question), events=True)
         else:
             finding = small.t_test(question) if k == 2 else small.f_test()
-        return _named(finding, sample, how, label, "")
+        return _named(finding, sample, inference, label, "")
 
-    return choose(sample, how, published, small_form, small.sparse)
+    return choose(sample, inference, published, small_form, small.sparse)
 
 
 def _naive_prop(
-    sample: Sample, *, claim: Claim, how: Inference, p: float, success: str | None, table: bool
+    sample: Sample,
+    *,
+    claim: Claim,
+    inference: Inference,
+    p: float,
+    success: str | None,
+    table: bool,
 ) -> float:
     successes = _successes(sample, success, table)[0].sum(axis=0)
     rows = sample.layout.counts.sum(axis=0)
-    if len(rows) <= 2 and (how.ratio or how.margin or claim.mu):
+    if len(rows) <= 2 and (inference.ratio or inference.margin or claim.mu):
         alone = WeightedMeans(Totals.of_single_rows(successes, rows))
-        question = _question(sample, claim, how, p)
+        question = _question(sample, claim, inference, p)
         if sample.groups:
             return contrasts.t_test(alone, question).p_value
         return binomial_test(alone, sample.n_obs, question).p_value
@@ -190,7 +201,7 @@ PROP = declare_test(
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,
     ),
-    Reads(_needs, "binary"),
+    InputSpec(_inputs, "binary"),
     _prop,
     _naive_prop,
     [

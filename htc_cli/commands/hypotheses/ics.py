@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.jobs import Reads
+from htc_cli.analysis import requirements, warnings
+from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import (
@@ -11,7 +11,7 @@ from htc_cli.commands.declaration import (
     Help,
     declare_test,
 )
-from htc_cli.commands.hypotheses.common import Claim, Resampling, by_group
+from htc_cli.commands.hypotheses.claims import Claim, Resampling, by_group
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.cells import Cells
 from htc_cli.engine.finding import Finding
@@ -21,23 +21,23 @@ from htc_cli.errors import UntestableError
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Lookup, Needs
+from htc_cli.request.plan import Inputs, Lookup
 
 
 def _bootstraps(group: str | None, method: str) -> bool:
     return group is None and method != "mean"
 
 
-def _needs(outcome: Variable, lookup: Lookup, *, group: str | None, method: str) -> Needs:
+def _inputs(outcome: Variable, lookup: Lookup, *, group: str | None, method: str) -> Inputs:
     detail = "rows" if _bootstraps(group, method) else "means"
     if lookup.kind(outcome) == "text":
-        return Needs(outcome.name, labels=(outcome,), detail=detail)
-    return Needs(outcome.name, (outcome,), detail=detail)
+        return Inputs(outcome.name, labels=(outcome,), detail=detail)
+    return Inputs(outcome.name, (outcome,), detail=detail)
 
 
 def _success(sample: Sample) -> str:
     """Of an outcome's two labels, the one that counts as 1."""
-    return sample.labels[0].success(sample.needs.name)
+    return sample.labels[0].success(sample.inputs.name)
 
 
 def _rows(sample: Sample) -> Floats:
@@ -55,7 +55,7 @@ def _cells(sample: Sample) -> Cells:
 def _ics(
     sample: Sample, *, claim: Claim, resampling: Resampling, group: str | None, method: str
 ) -> Finding:
-    checks.require_clusters(sample)
+    requirements.require_clusters(sample)
     if _bootstraps(group, method) and (redraws := resampling.draws):
         finding = size_bootstrap(_rows(sample), sample.cluster, method, redraws)
         title = f"Bootstrap test of informative cluster size ({method})"
@@ -81,9 +81,9 @@ def _ics(
     if sample.labels:
         finding.details["success"] = _success(sample)
     if not _bootstraps(group, method) and finding.statistic:
-        if problem := checks.why_few(sample, finding.df or 1):
-            checks.warn_of_few(finding, problem)
-        checks.warn_if_incomplete(finding, sample)
+        if problem := warnings.why_few(sample, finding.df or 1):
+            warnings.warn_of_few(finding, problem)
+        warnings.warn_if_incomplete(finding, sample)
     return finding
 
 
@@ -123,7 +123,7 @@ ICS = declare_test(
         ),
         shared.CONF_LEVEL,
     ),
-    Reads(_needs, looks_at_outcomes=True),
+    InputSpec(_inputs, looks_at_outcomes=True),
     _ics,
     rules=[_clashes],
 )

@@ -1,4 +1,4 @@
-"""What the declarations share."""
+"""A test's claim: the options that state it, and the words for what it compares."""
 
 from collections.abc import Callable
 from typing import NamedTuple

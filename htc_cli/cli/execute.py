@@ -1,15 +1,15 @@
-"""Showing what a command gives. Each kind of result has its own output options."""
+"""Running a command and showing what it gives. Each kind of result has its own output options."""
 
 import os
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from htc_cli.cli.output import ChartTarget, ReportTarget, Target, suffix, tell
 from htc_cli.cli.progress import watching
+from htc_cli.cli.targets import ChartTarget, ReportTarget, Target, suffix, tell
 from htc_cli.commands.declaration import Command, Lines
 from htc_cli.errors import Note, usage
-from htc_cli.records import Origin, Report
+from htc_cli.records import Invocation, Report
 from htc_cli.report import FORMATS
 from htc_cli.report.chart import Chart
 from htc_cli.report.words import safe
@@ -17,7 +17,7 @@ from htc_cli.request.binding import checked
 from htc_cli.request.options import Option
 from htc_cli.results import Results, Rows
 
-Inputs = Sequence[str | None]
+InputPaths = Sequence[str | None]
 Show = Callable[[Any], int]  # writes a command's result, and gives the exit code
 
 FORMAT = Option(
@@ -49,7 +49,7 @@ def _warn(notes: Sequence[Note], level: str = "warning") -> int:
 
 
 def _report(
-    inputs: Inputs,
+    inputs: InputPaths,
     formats: Sequence[str],
     *,
     format: str | None,
@@ -73,7 +73,7 @@ def _report(
     return show
 
 
-def _chart(inputs: Inputs, formats: Sequence[str], *, output: str | None) -> Show:
+def _chart(inputs: InputPaths, formats: Sequence[str], *, output: str | None) -> Show:
     target = ChartTarget(output, inputs)
 
     def show(chart: Chart) -> int:
@@ -85,7 +85,7 @@ def _chart(inputs: Inputs, formats: Sequence[str], *, output: str | None) -> Sho
 
 
 def _data(
-    inputs: Inputs, formats: Sequence[str], *, format: str | None, output: str | None
+    inputs: InputPaths, formats: Sequence[str], *, format: str | None, output: str | None
 ) -> Show:
     target = Target(output, inputs)
     kind = format or DATA_SUFFIXES.get(suffix(target.path))
@@ -104,7 +104,7 @@ def _data(
     return show
 
 
-def _lines(inputs: Inputs, formats: Sequence[str]) -> Show:
+def _lines(inputs: InputPaths, formats: Sequence[str]) -> Show:
     def show(lines: Lines) -> int:
         Target(None).write(lines.text)
         return _warn(lines.notes)
@@ -152,5 +152,5 @@ def execute(command: Command, given: dict[str, Any], words: Sequence[str]) -> in
         result = command.run(options, progress)
     if isinstance(result, Report):
         files = list(dict.fromkeys(filter(None, inputs)))
-        result.origin = Origin(words, files, time.perf_counter() - start)
+        result.origin = Invocation(words, files, time.perf_counter() - start)
     return show(result)

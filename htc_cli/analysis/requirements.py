@@ -1,16 +1,11 @@
-"""The errors and warnings that follow from a sample's design, whatever the test."""
+"""What a sample must have for any test to run, and the errors that say what it lacks."""
 
 from collections.abc import Sequence
 
+from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
 from htc_cli.data.values.conditions import NUMBER
-from htc_cli.engine.finding import Finding
 from htc_cli.errors import InputError, UntestableError, counted, listed, quoted
-
-ENOUGH_CLUSTERS = 30
-ENOUGH_PER_GROUP = 10
-ENOUGH_PER_DF = 10
-UNDECIDED = "Treat a p-value near --alpha as undecided."
 
 
 def _if_continuous(sample: Sample) -> str:
@@ -19,7 +14,7 @@ def _if_continuous(sample: Sample) -> str:
     return ""
 
 
-def require_rows(sample: Sample, asked_groups: list[str]) -> None:
+def require_rows(sample: Sample, required_groups: list[str]) -> None:
     """There must be rows, in every group that was asked for."""
     if sample.n_obs == 0:
         reason = (
@@ -28,7 +23,7 @@ def require_rows(sample: Sample, asked_groups: list[str]) -> None:
             else "the selection is empty. Check --where and --levels"
         )
         raise UntestableError("no_rows", f"no rows are left: {reason}.")
-    if absent := [group for group in asked_groups if group not in sample.groups]:
+    if absent := [group for group in required_groups if group not in sample.groups]:
         raise UntestableError(
             "empty_group",
             f"the group {listed(absent)} has no rows left. Check --levels and --where.",
@@ -73,45 +68,25 @@ def require_two_groups(sample: Sample, what: str, instead: str) -> None:
         )
 
 
-def why_few(sample: Sample, df: float = 1, enough: int = ENOUGH_CLUSTERS) -> str | None:
-    """How the clusters are too few to trust a large-sample test, if they are."""
-    m, found = sample.n_clusters, sample.layout.clusters_per_group
-    if m < enough:
-        return f"{m} clusters is few for this large-sample test"
-    if found.min() < ENOUGH_PER_GROUP:
-        group = quoted(sample.groups[found.argmin()])
-        return (
-            f"the group {group} is in only {found.min():.0f} clusters, which is few for this test"
-        )
-    if m < ENOUGH_PER_DF * df:
-        return f"{m} clusters is few for a large-sample test on {df:g} df"
-    if len(found) > 1 and sample.layout.between and (each := df / (len(found) - 1)) > 1:
-        # A small group supplies most of the variance, so count clusters as Welch's df does,
-        # to the nearest whole one.
-        shares = 1 / found
-        if shares.sum() ** 2 / (shares**3).sum() < ENOUGH_PER_DF * each - 0.5:
-            group = quoted(sample.groups[found.argmin()])
-            return (
-                f"the group {group} is in {found.min():.0f} clusters, which is few for a "
-                "large-sample test of so many categories"
+def of_group(sample: Sample, k: int) -> str:
+    """Words that name the k-th group, if there are groups."""
+    return f" of the group {quoted(sample.groups[k])}" if sample.groups else ""
+
+
+def require_denominators(sample: Sample, denominators: Floats, name: str) -> None:
+    """Each group's denominators must be positive in two clusters at least."""
+    for k, column in enumerate(denominators.T):
+        total = column.sum()
+        if total == 0:
+            raise UntestableError(
+                "zero_denominator",
+                f"{quoted(name)} is 0 in all rows{of_group(sample, k)}, so there is nothing to "
+                "divide by. Check --per and --where.",
             )
-    return None
-
-
-def warn_of_few(finding: Finding, problem: str, remedy: str = UNDECIDED) -> None:
-    """Large-sample tests reject too often with few clusters."""
-    finding.warn("few_clusters", f"{problem}, so the p-value may be too small. {remedy}")
-
-
-def warn_if_incomplete(finding: Finding, sample: Sample, of_files: bool = False) -> None:
-    """The absence of a group can itself be informative."""
-    layout = sample.layout
-    if not layout.between and layout.share_incomplete > 0.25:
-        finding.warn(
-            "incomplete_clusters",
-            "over a quarter of the clusters are in only one file, and count twice as much there as "
-            "the others. Add --unmatched to count each file's clusters equally."
-            if of_files
-            else "over a quarter of the clusters lack a group. If that is tied to the "
-            "outcome, no weighting repairs it: check why the groups are absent.",
-        )
+        if column.max() >= total * (1 - 1e-12):
+            raise UntestableError(
+                "group_in_one_cluster",
+                f"the cluster {quoted(sample.cluster_name(int(column.argmax())))} holds all the "
+                f"{quoted(name)}{of_group(sample, k)}, so the variation between clusters is "
+                "unknown. Check --per and --cluster.",
+            )

@@ -11,9 +11,9 @@ from htc_cli.arrays import Floats, Ints
 from htc_cli.collect import joining
 from htc_cli.collect.census import Count
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.compare import phrases
-from htc_cli.commands.compare.columns import TOO_MANY, Column
-from htc_cli.commands.compare.pairs import Pair, Part, shares_of, table
+from htc_cli.commands.gates.compare import phrases
+from htc_cli.commands.gates.compare.columns import TOO_MANY, ComparedColumn
+from htc_cli.commands.gates.compare.pairs import Pair, Part, shares_of, table
 from htc_cli.commands.hypotheses.small_sample import parse_margin
 from htc_cli.data.values.labels import MISSING
 from htc_cli.engine.moments import Moments
@@ -146,7 +146,7 @@ def _require_clusters(sample: Sample, name: str) -> None:
 class ColumnChecks:
     """What was counted of a column in both files, and its checks in any subset."""
 
-    def __init__(self, pair: Pair, column: Column, counts: Sequence[Count]) -> None:
+    def __init__(self, pair: Pair, column: ComparedColumn, counts: Sequence[Count]) -> None:
         self.pair, self.column, self.counts = pair, column, counts
         self.categories = pair.categories(counts)
         self.notes = column.notes + counts[0].notes + joining.of_baseline(counts[1].notes)

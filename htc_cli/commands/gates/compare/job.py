@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
-from htc_cli.analysis import thin
-from htc_cli.analysis.jobs import Job, Origin, Progress, open_files, reading_notes
+from htc_cli.analysis import warnings
+from htc_cli.analysis.jobs import Job, Progress, SourceOptions, open_files, reading_notes
 from htc_cli.collect import cores, deciles
 from htc_cli.collect.census import Census, Count, Key, take_census
 from htc_cli.collect.passes import Sources
 from htc_cli.collect.tallies import Scan
-from htc_cli.commands.compare import columns
-from htc_cli.commands.compare.checks import ColumnChecks, Settings, Subject, cluster_checks
-from htc_cli.commands.compare.columns import Column
-from htc_cli.commands.compare.pairs import Pair, Part
+from htc_cli.commands.gates.compare import columns
+from htc_cli.commands.gates.compare.checks import ColumnChecks, Settings, Subject, cluster_checks
+from htc_cli.commands.gates.compare.columns import ComparedColumn
+from htc_cli.commands.gates.compare.pairs import Pair, Part
 from htc_cli.data import threads
 from htc_cli.data.source import Source
 from htc_cli.engine.finding import Finding
@@ -39,7 +39,7 @@ def _is_empty(source: Source) -> bool:
 def _censuses(
     sources: Sequence[Source],
     plans: Sequence[Plan],
-    chosen: Sequence[Column],
+    chosen: Sequence[ComparedColumn],
     scheduler: str | None,
     progress: Progress,
 ) -> tuple[list[Census], dict[Key, int]]:
@@ -97,11 +97,11 @@ def _dominant(pair: Pair, parts: Sequence[Part], settings: Settings) -> Iterator
         if len(sample.groups) == 2:
             weights = drift.weights_of(sample.layout, by_rows=not settings.cluster_weighted)
             leverage = (weights / weights.sum(axis=0)).T
-            thin.warn_if_dominated(finding, sample, leverage, sample.layout.present.T)
+            warnings.warn_if_dominated(finding, sample, leverage, sample.layout.present.T)
             yield from ((part, note) for note in finding.warnings)
 
 
-def _unread(column: Column, settings: Settings) -> Result:
+def _unread(column: ComparedColumn, settings: Settings) -> Result:
     """The one result of a column whose rows are not compared."""
     subject = Subject(column.name, None, settings)
     result = subject.fact("schema", column.fault, column.remark)
@@ -116,7 +116,7 @@ def _unread(column: Column, settings: Settings) -> Result:
 
 def _checked(
     pair: Pair,
-    chosen: Sequence[Column],
+    chosen: Sequence[ComparedColumn],
     counts: Mapping[str, Sequence[Count]],
     rows_of_cuts: Mapping[Key, int],
     settings: Settings,
@@ -140,7 +140,7 @@ def _checked(
                 broken.add(part.place)
             found += own if column.chosen or tripped else []
 
-    def of_column(column: Column) -> list[Result]:
+    def of_column(column: ComparedColumn) -> list[Result]:
         if column.name not in counts or column.fault:
             return [_unread(column, settings)]
         checks, results = ColumnChecks(pair, column, counts[column.name]), []
@@ -161,12 +161,15 @@ def _checked(
 def _compared(
     lookups: Sequence[Lookup],
     plans: Sequence[Plan],
-    chosen: Sequence[Column],
+    chosen: Sequence[ComparedColumn],
     options: Options,
     progress: Progress,
 ) -> list[Result]:
     watched = [column for column in chosen if column.kind in COUNTED]
-    sources, scheduler = [lookup.source for lookup in lookups], options.fill(Origin).scheduler
+    sources, scheduler = (
+        [lookup.source for lookup in lookups],
+        options.fill(SourceOptions).scheduler,
+    )
     censuses, rows_of_cuts = _censuses(sources, plans, watched, scheduler, progress)
     counts = {}
     for column, *both in zip(watched, *(census.counts for census in censuses), strict=True):
@@ -197,7 +200,7 @@ def compare_job(options: Options, sources: Sources) -> Job[list[Result]]:
 
     def finish(scans: Sequence[Scan], progress: Progress) -> list[Result]:
         if plans:
-            with cores.at_most(options.fill(Origin).threads):
+            with cores.at_most(options.fill(SourceOptions).threads):
                 found = _compared(lookups, plans, chosen, options, progress)
         else:
             found = [_unread(column, settings) for column in chosen]

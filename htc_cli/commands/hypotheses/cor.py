@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from htc_cli.analysis import design_checks as checks
-from htc_cli.analysis.choosing import Inference, choose
-from htc_cli.analysis.jobs import Reads
+from htc_cli.analysis import requirements
+from htc_cli.analysis.forms import Inference, choose
+from htc_cli.analysis.jobs import InputSpec
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import RELATED, Help, declare_test
-from htc_cli.commands.hypotheses.common import Claim
+from htc_cli.commands.hypotheses.claims import Claim
 from htc_cli.commands.hypotheses.small_sample import FORMS, form_rule
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine import classical
@@ -19,7 +19,7 @@ from htc_cli.engine.reweighted.correlation import pearson
 from htc_cli.engine.robust.correlation import jackknife_test
 from htc_cli.request import shared_options as shared
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Lookup, Needs
+from htc_cli.request.plan import Inputs, Lookup
 
 ENOUGH = 100  # clusters; the published test rejects 9% of true nulls with 30, and 7% with 50
 RANK_METHODS = {
@@ -28,9 +28,9 @@ RANK_METHODS = {
 }
 
 
-def _needs(outcome: Variable, lookup: Lookup, *, with_: str, method: str) -> Needs:
+def _inputs(outcome: Variable, lookup: Lookup, *, with_: str, method: str) -> Inputs:
     numbers = (outcome, lookup.variable(with_))
-    return Needs(outcome.name, numbers, detail="rows" if method in RANK_METHODS else "spread")
+    return Inputs(outcome.name, numbers, detail="rows" if method in RANK_METHODS else "spread")
 
 
 def _cluster_moments(sample: Sample) -> Moments:
@@ -39,8 +39,8 @@ def _cluster_moments(sample: Sample) -> Moments:
     return sample.moments.take(np.argsort(sample.cluster))
 
 
-def _cor(sample: Sample, *, claim: Claim, how: Inference, method: str) -> Finding:
-    checks.require_clusters(sample)
+def _cor(sample: Sample, *, claim: Claim, inference: Inference, method: str) -> Finding:
+    requirements.require_clusters(sample)
     if method in RANK_METHODS:
         correlate, symbol, _ = RANK_METHODS[method]
         found = correlate(sample.values[0], sample.values[1], sample.cluster)
@@ -49,13 +49,13 @@ def _cor(sample: Sample, *, claim: Claim, how: Inference, method: str) -> Findin
 
     def named(finding: Finding) -> Finding:
         finding.estimates = {symbol: found.estimate}
-        finding.details["with"] = sample.needs.numbers[1].name
+        finding.details["with"] = sample.inputs.numbers[1].name
         title = f"Cluster-weighted {method.title()} correlation"
         return finding.named(method, title, "correlation")
 
     return choose(
         sample,
-        how,
+        inference,
         lambda: named(z_test(found.estimate, found.variance, claim.hypothesis(), (-1, 1))),
         lambda: named(jackknife_test(found.estimate, found.left_out, claim.hypothesis())),
         enough=ENOUGH,
@@ -91,7 +91,7 @@ COR = declare_test(
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,
     ),
-    Reads(_needs),
+    InputSpec(_inputs),
     _cor,
     _naive,
     [form_rule()],

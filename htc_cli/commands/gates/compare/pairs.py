@@ -16,7 +16,7 @@ from htc_cli.engine.cells import Layout
 from htc_cli.engine.moments import Moments
 from htc_cli.engine.robust import drift
 from htc_cli.errors import Note
-from htc_cli.request.plan import FILES, Needs
+from htc_cli.request.plan import FILES, Inputs
 
 OTHERS = "all other labels"
 
@@ -76,7 +76,7 @@ class Pair:
             counts = Moments(counts, no_variables, no_variables, None)
         cells = part.clustered[counts.counts[part.clustered] > 0]
         sample = Sample(
-            Needs(""),
+            Inputs(""),
             self.clusters.codes[cells],
             Factor(self.file[cells], list(FILES)),
             moments=counts.take(cells),
@@ -109,7 +109,7 @@ def table(sample: Sample, counts: Ints) -> Ints:
     return found.reshape(sample.n_clusters, 2, -1)
 
 
-class Shares(NamedTuple):
+class LabelShares(NamedTuple):
     """The categories of a subset that are compared, and the labels that the baseline lacks."""
 
     labels: list[str]
@@ -117,7 +117,9 @@ class Shares(NamedTuple):
     new: list[str]
 
 
-def shares_of(found: Categories, part: Part, sample: Sample, cells: Ints, by_rows: bool) -> Shares:
+def shares_of(
+    found: Categories, part: Part, sample: Sample, cells: Ints, by_rows: bool
+) -> LabelShares:
     """Keep the commonest categories, and merge the rest."""
     entries = found.of_part[part.place]
     used, code = compact(found.factor.codes[entries])
@@ -133,7 +135,7 @@ def shares_of(found: Categories, part: Part, sample: Sample, cells: Ints, by_row
         merged[kept] = np.arange(len(kept))
         code, labels = merged[code], [*(labels[j] for j in kept), OTHERS]
     counts = sum_by(place * len(labels) + code, rows, layout.counts.size * len(labels))
-    return Shares(labels, counts.astype(np.int64).reshape(-1, 2, len(labels)), new)
+    return LabelShares(labels, counts.astype(np.int64).reshape(-1, 2, len(labels)), new)
 
 
 def _row_shares(layout: Layout, by_rows: bool) -> Floats:

@@ -1,0 +1,123 @@
+"""The warnings that any test may give: of few or lopsided clusters, and of sparse data."""
+
+import shlex
+from collections.abc import Sequence
+
+import numpy as np
+
+from htc_cli.analysis.requirements import of_group
+from htc_cli.arrays import Bools, Floats
+from htc_cli.collect.sample import Sample
+from htc_cli.collect.subsets import Subset
+from htc_cli.engine.finding import Finding
+from htc_cli.engine.robust.means import WeightedMeans
+from htc_cli.errors import Note, quoted
+
+ENOUGH_CLUSTERS = 30
+ENOUGH_PER_GROUP = 10
+ENOUGH_PER_DF = 10
+UNDECIDED = "Treat a p-value near --alpha as undecided."
+DOMINANT_SHARE = 0.1
+DOMINANT_TIMES = 5  # the mean share of the group's clusters
+
+
+def notes_on(subset: Subset, *, table: bool = False) -> list[Note]:
+    """The warnings about a subset's data, whatever is done with it."""
+    notes, sample = list(dict.fromkeys(subset.notes)), subset.sample
+    if isinstance(sample, Sample) and sample.n_obs == sample.n_clusters > 1 and not table:
+        message = (
+            "every cluster has one row, so there is no clustering to correct for. "
+            "Check that --cluster names the clusters and not the rows."
+        )
+        notes.append(Note("single_row_clusters", message))
+    return notes
+
+
+def why_few(sample: Sample, df: float = 1, enough: int = ENOUGH_CLUSTERS) -> str | None:
+    """How the clusters are too few to trust a large-sample test, if they are."""
+    m, found = sample.n_clusters, sample.layout.clusters_per_group
+    if m < enough:
+        return f"{m} clusters is few for this large-sample test"
+    if found.min() < ENOUGH_PER_GROUP:
+        group = quoted(sample.groups[found.argmin()])
+        return (
+            f"the group {group} is in only {found.min():.0f} clusters, which is few for this test"
+        )
+    if m < ENOUGH_PER_DF * df:
+        return f"{m} clusters is few for a large-sample test on {df:g} df"
+    if len(found) > 1 and sample.layout.between and (each := df / (len(found) - 1)) > 1:
+        # A small group supplies most of the variance, so count clusters as Welch's df does,
+        # to the nearest whole one.
+        shares = 1 / found
+        if shares.sum() ** 2 / (shares**3).sum() < ENOUGH_PER_DF * each - 0.5:
+            group = quoted(sample.groups[found.argmin()])
+            return (
+                f"the group {group} is in {found.min():.0f} clusters, which is few for a "
+                "large-sample test of so many categories"
+            )
+    return None
+
+
+def warn_of_few(finding: Finding, problem: str, remedy: str = UNDECIDED) -> None:
+    """Large-sample tests reject too often with few clusters."""
+    finding.warn("few_clusters", f"{problem}, so the p-value may be too small. {remedy}")
+
+
+def warn_if_incomplete(finding: Finding, sample: Sample, of_files: bool = False) -> None:
+    """The absence of a group can itself be informative."""
+    layout = sample.layout
+    if not layout.between and layout.share_incomplete > 0.25:
+        finding.warn(
+            "incomplete_clusters",
+            "over a quarter of the clusters are in only one file, and count twice as much there as "
+            "the others. Add --unmatched to count each file's clusters equally."
+            if of_files
+            else "over a quarter of the clusters lack a group. If that is tied to the "
+            "outcome, no weighting repairs it: check why the groups are absent.",
+        )
+
+
+def why_sparse(means: WeightedMeans, sample: Sample, categories: Sequence[str] = ()) -> str | None:
+    """What makes the groups' data too sparse for a large-sample test, if anything does."""
+    if not (sparse := means.sparse).any():
+        return None
+    j = int(sparse.argmax())
+    group = quoted(sample.groups[int((means.guard[j] - means.variances[j] / 2).argmax())])
+    what = f"the category {quoted(categories[j])}" if categories else "events or large values"
+    return f"the group {group} has too few clusters with {what} to show how much it varies"
+
+
+def warn_if_few_events(finding: Finding, sample: Sample, means: WeightedMeans) -> None:
+    """Even the small-sample test rejects too often if a few clusters make all the variance."""
+    if not (few := means.resting_on_few).any():
+        return
+    j, k = np.argwhere(few)[0]
+    rests = "cannot be seen, as the events or large values are all elsewhere"
+    if means.variances[j, k]:
+        cluster = quoted(sample.cluster_name(int(np.abs(means.u[j, k]).argmax())))
+        rests = f"rests on a few clusters with events or large values, above all {cluster}"
+    finding.warn(
+        "few_events",
+        f"the variation{of_group(sample, k)} {rests}. The p-value may be too small and the "
+        "interval too narrow. Treat the result as undecided until there is more data.",
+    )
+
+
+def warn_if_dominated(finding: Finding, sample: Sample, leverage: Floats, present: Bools) -> None:
+    """Name a cluster that carries much of its group's weight. The arrays run (K, M)."""
+    usual = leverage.sum(axis=1) / present.sum(axis=1)
+    largest = leverage.max(axis=1)
+    dominant = (largest > DOMINANT_SHARE) & (largest > DOMINANT_TIMES * usual)
+    if not dominant.any():
+        return
+    k = int((largest * dominant).argmax())
+    i = int(leverage[k].argmax())
+    (column, label), *more = sample.cluster_labels(i).items()
+    remedy = "Check it, and whether the result holds without it"
+    if column and not more:
+        remedy += f": --where {shlex.quote(f'{column}!={label}')}"
+    finding.warn(
+        "dominant_cluster",
+        f"the cluster {quoted(sample.cluster_name(i))} carries {largest[k]:.0%} of the weight"
+        f"{of_group(sample, k)}, so the p-value may be too small. {remedy}",
+    )
