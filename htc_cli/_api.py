@@ -22,11 +22,11 @@ TYPES = {"number": "float", "integer": "int", "flag": "bool", "data": "Data", "p
 
 def _type(option: Option) -> str:
     one = TYPES.get(option.kind, "str")
-    kinds = [
-        one,
-        *[f"Sequence[{one}]"] * (option.listed or option.repeat),
-        *["str"] * option.listed,
-    ]
+    kinds = [one]
+    if option.listed or option.repeat:
+        kinds.append(f"Sequence[{one}]")
+    if option.listed:
+        kinds.append("str")
     if option.listed and option.repeat and one != "str":
         kinds.append(f"Sequence[Sequence[{one}] | str]")
     return option.accepts or " | ".join(dict.fromkeys(kinds))

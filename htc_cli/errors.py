@@ -15,6 +15,7 @@ class HtcError(Exception):
     """A problem with the request or the data, as opposed to a bug."""
 
     exit_code = 2
+    option: str | None = None  # the option that does not apply, if that is the error
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(code, message)
@@ -43,6 +44,13 @@ class UntestableError(HtcError):
 def usage(message: str) -> InputError:
     """An error in the options."""
     return InputError("usage", message)
+
+
+def inapplicable(option: str, message: str) -> InputError:
+    """An option cannot apply. It is named as in Python: `conf_level`."""
+    error = usage(message)
+    error.option = option
+    return error
 
 
 def missing_extra(purpose: str, package: str, extra: str) -> InputError:

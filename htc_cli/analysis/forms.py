@@ -39,7 +39,9 @@ class Inference(NamedTuple):
     def published(self) -> list[str]:
         """Those that only the published form has, as they are typed."""
         found = [flag(name) for name in PUBLISHED_OPTIONS if name in self.given]
-        return found + [f"--method {self.method}"] * (self.method in PUBLISHED_METHODS)
+        if self.method in PUBLISHED_METHODS:
+            found.append(f"--method {self.method}")
+        return found
 
     @property
     def remedy(self) -> str:

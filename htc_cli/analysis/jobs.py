@@ -1,19 +1,22 @@
 """From a request to its subsets: resolve every name first, then read, then finish."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
 from htc_cli.collect import joining, wide
-from htc_cli.collect.passes import ScanRequest, Sources, collect
+from htc_cli.collect.outcomes import accumulator_of
+from htc_cli.collect.passes import ScanRequest, collect
+from htc_cli.collect.scan import Scan
+from htc_cli.collect.sources import Sources
 from htc_cli.collect.subsets import Subsets
-from htc_cli.collect.tallies import Scan
 from htc_cli.data.source import ReadOptions, Source
 from htc_cli.data.values.variables import Variable
 from htc_cli.errors import InputError, Note, usage
 from htc_cli.request.binding import Options
-from htc_cli.request.options import flag
-from htc_cli.request.plan import Inputs, Lookup, Selection, choose_outcomes, make_plan, translated
+from htc_cli.request.inputs import Inputs
+from htc_cli.request.plan import Lookup, Selection, choose_outcomes, make_plan, translated
 from htc_cli.request.suitable import Suitable
 
 T = TypeVar("T")
@@ -28,15 +31,19 @@ def unwatched(stage: str, share: float) -> None:
 class Job(NamedTuple, Generic[T]):
     """What to read, and what to make of it. A slip in the request shows before a job exists."""
 
-    requests: Sequence[ScanRequest]
+    requests: Callable[[Progress], Sequence[ScanRequest]]
     finish: Callable[[Sequence[Scan], Progress], T]
 
 
 def run_jobs(jobs: Sequence[Job[T]], progress: Progress) -> list[T]:
     """Read for all the jobs together, then finish each."""
-    requests = [request for job in jobs for request in job.requests]
+    of_jobs = [job.requests(progress) for job in jobs]
+    requests = [request for own in of_jobs for request in own]
     scans = iter(collect(requests, lambda share: progress("Reading", share)))
-    return [job.finish(list(islice(scans, len(job.requests))), progress) for job in jobs]
+    return [
+        job.finish(list(islice(scans, len(own))), progress)
+        for job, own in zip(jobs, of_jobs, strict=True)
+    ]
 
 
 class InputSpec(NamedTuple):
@@ -65,11 +72,8 @@ def _open_what_applies(
         try:
             return sources.open(data, reading, expected), refused
         except InputError as error:
-            names = (n for n in reading._fields if n not in refused)
-            name = next(
-                (n for n in names if str(error).startswith(f"{flag(n)} does not apply")), ""
-            )
-            if not name:
+            name = error.option
+            if name is None or name not in reading._fields or name in refused:
                 raise
             refused[name] = error
             reading = reading._replace(**{name: reading._field_defaults[name]})
@@ -129,19 +133,26 @@ def subsets_job(
     takes = spec.takes if isinstance(spec.takes, str) else options.bind(spec.takes)()
     suitable = Suitable(lookups, takes, selection)
     inputs = _inputs(spec, options, lookups, of_one_file, suitable)
-    plan = make_plan(lookups[0], of_one_file, inputs)
-    plans = [plan, *(translated(plan, lookups[0], other) for other in lookups[1:])]
-    streams = all(inputs.detail != "rows" for inputs in plan.outcomes)
+    plan = make_plan(lookups[0], of_one_file)
+    streams = all(own.detail != "rows" for own in inputs)
     scheduler = origin.scheduler if streams or "scheduler" in options.explicit else None
+    requests = [
+        ScanRequest(
+            lookups[0].source, plan, list(map(accumulator_of, inputs)), scheduler, origin.threads
+        )
+    ]
+    for baseline in lookups[1:]:
+        respelt = partial(translated, lookup=lookups[0], other=baseline)
+        outcomes = [accumulator_of(own.map(respelt)) for own in inputs]
+        requests.append(
+            ScanRequest(baseline.source, plan.map(respelt), outcomes, scheduler, origin.threads)
+        )
 
     def finish(scans: Sequence[Scan], progress: Progress) -> Subsets:
         notes = reading_notes(lookups) + suitable.warnings
         return Subsets(scans, selection, notes, suitable.remarks)
 
-    pairs = zip(lookups, plans, strict=True)
-    return Job(
-        [ScanRequest(own.source, plan, scheduler, origin.threads) for own, plan in pairs], finish
-    )
+    return Job(lambda progress: requests, finish)
 
 
 class Reader:

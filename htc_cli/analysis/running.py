@@ -10,9 +10,9 @@ import numpy as np
 from htc_cli.analysis import requirements, warnings
 from htc_cli.analysis.jobs import InputSpec, Job, Progress, subsets_job
 from htc_cli.collect import wide
-from htc_cli.collect.passes import Sources
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.scan import Scan
+from htc_cli.collect.sources import Sources
 from htc_cli.collect.subsets import Subset
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import HtcError, UntestableError

@@ -5,14 +5,13 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from functools import partial
-from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple
 
-from htc_cli.collect.scan import Scan, scan
+from htc_cli.collect.reading import read_into
+from htc_cli.collect.scan import Scan
 from htc_cli.data.files.addresses import shown_name
 from htc_cli.data.source import Source
 from htc_cli.errors import HtcError, InputError, Note, missing_extra, usage
-from htc_cli.request.plan import Plan
 from htc_cli.version import __version__
 
 CONNECT_SECONDS = 5
@@ -20,43 +19,35 @@ WORKER_SECONDS = 20  # how long a cluster may have no workers at all
 FAN_IN = 4
 
 
-class Summary(Protocol):
-    """What is made of each piece of a source."""
+class Found(NamedTuple):
+    """The scan of some pieces, and the warnings that reading them gave."""
 
-    def merge(self, other: Self) -> None:
-        """Take in the summary of later rows."""
-
-
-S = TypeVar("S", bound=Summary)
-
-
-class Found(NamedTuple, Generic[S]):
-    """The summary of some pieces, and the warnings that reading them gave."""
-
-    summary: S
+    scan: Scan
     notes: list[Note]
 
 
-def _summarise(piece: Source, work: Callable[[Source], S], version: str) -> Found[S] | HtcError:
+def _summarise(piece: Source, empty: Scan, version: str) -> Found | HtcError:
     """Bad data is returned, not raised, so that the first error in the file is the one shown."""
     if version != __version__:
         return _failure(f"a worker has htc {__version__}, not {version}. Install the same one")
     try:
-        return Found(work(piece), piece.notes)
+        scan = Scan(empty.plan, copy.deepcopy(empty.accumulators), piece.conventions)
+        read_into([scan], piece, lambda share: None)
+        return Found(scan, piece.notes)
     except HtcError as error:
         return error
 
 
-def _merge(*parts: Found[S] | HtcError) -> Found[S] | HtcError:
+def _merge(*parts: Found | HtcError) -> Found | HtcError:
     """The parts are left as they are, because Dask may run a task again if a worker is lost."""
     filled = [p for p in parts if not isinstance(p, HtcError) or p.code != "empty_file"]
     found = [part for part in filled if not isinstance(part, HtcError)]
     if not found or len(found) < len(filled):
         return next(part for part in filled or parts if isinstance(part, HtcError))
-    total = copy.deepcopy(found[0].summary)
+    total = copy.deepcopy(found[0].scan)
     try:
         for part in found[1:]:
-            total.merge(part.summary)
+            total.merge(part.scan)
     except HtcError as error:
         return error
     return Found(total, list(dict.fromkeys(note for part in found for note in part.notes)))
@@ -112,12 +103,10 @@ def _wait(client: Any, root: Any, leaves: list[Any], tick: Callable[[float], Non
                 raise _failure("the cluster has no workers. Start some")
 
 
-def _run(
-    client: Any, pieces: list[Source], work: Callable[[Source], S], tick: Callable[[float], None]
-) -> Found[S]:
+def _run(client: Any, pieces: list[Source], empty: Scan, tick: Callable[[float], None]) -> Found:
     try:
         level = leaves = [
-            client.submit(_summarise, piece, work, __version__, pure=False) for piece in pieces
+            client.submit(_summarise, piece, empty, __version__, pure=False) for piece in pieces
         ]
         while len(level) > 1:
             batches = [level[i : i + FAN_IN] for i in range(0, len(level), FAN_IN)]
@@ -126,7 +115,7 @@ def _run(
         leaves = [client.submit(bool, leaf, pure=False) for leaf in leaves]
         batches = []
         _wait(client, level[0], leaves, tick)
-        found: Found[S] | HtcError = level[0].result()
+        found: Found | HtcError = level[0].result()
     except HtcError:
         raise
     except Exception as error:  # lost connections, killed workers, htc not installed there
@@ -140,36 +129,25 @@ def _run(
     return found
 
 
-def summarise_on_cluster(
-    tasks: Sequence[tuple[Source, Callable[[Source], S]]],
-    address: str,
-    tick: Callable[[float], None],
-) -> list[S]:
-    """Give each file or run of row groups to a worker, and merge what the workers make of them."""
-    pieces = [source.pieces() for source, _ in tasks]
-    summaries = []
-    with ExitStack() as cleanup:
-        client = _connect(address, cleanup)
-        for (source, work), own in zip(tasks, pieces, strict=True):
-            found = _run(client, own, work, tick)
-            summaries.append(found.summary)
-            for note in found.notes:
-                if all(note.code != known.code for known in source.notes):
-                    source.notes.append(note)
-    return summaries
-
-
-def _scan_piece(plan: Plan, piece: Source) -> Scan:
-    return scan(piece, plan)
-
-
 def scan_on_cluster(
-    source: Source, plan: Plan, address: str, tick: Callable[[float], None]
-) -> Scan:
-    """The scan of a whole source. Clusters may span any of its pieces."""
-    if any(inputs.detail == "rows" for inputs in plan.outcomes):
+    tasks: Sequence[tuple[Scan, Source]], address: str, tick: Callable[[float], None]
+) -> list[Scan]:
+    """Give each file or run of row groups to a worker, and merge what the workers make of them.
+
+    Each task has an empty scan to copy. Clusters may span any of the pieces.
+    """
+    if any(found.holds_rows for scan, _ in tasks for found in scan.accumulators):
         raise usage(
             "--scheduler does not apply: this test needs all the rows in one place. Leave it "
             "out, or use a test that works from summaries, such as htc ttest."
         )
-    return summarise_on_cluster([(source, partial(_scan_piece, plan))], address, tick)[0]
+    pieces, scans = [source.pieces() for _, source in tasks], []
+    with ExitStack() as cleanup:
+        client = _connect(address, cleanup)
+        for (empty, source), own in zip(tasks, pieces, strict=True):
+            found = _run(client, own, empty, tick)
+            scans.append(found.scan)
+            for note in found.notes:
+                if all(note.code != known.code for known in source.notes):
+                    source.notes.append(note)
+    return scans

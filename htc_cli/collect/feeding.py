@@ -5,22 +5,28 @@ groups and subsets, they share the coding of cells.
 """
 
 import copy
+import operator
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from htc_cli.arrays import Floats, Ints
-from htc_cli.collect.tallies import MAX_LEVELS, Scan, Tally, too_many_levels
+from htc_cli.collect.accumulator import Accumulator, CodedChunk, RowSubsets
+from htc_cli.collect.levels import MAX_LEVELS, too_many_levels
+from htc_cli.collect.scan import Scan
 from htc_cli.data import arrow, threads
 from htc_cli.data.source import Chunk
+from htc_cli.data.values.interning import Tuples
+from htc_cli.data.values.labels import MISSING
 from htc_cli.data.values.variables import Readers, Variable
 from htc_cli.engine.sums import RunningSums
 from htc_cli.errors import HtcError
+from htc_cli.request.plan import Plan
 
 T = TypeVar("T")
-Outcome: TypeAlias = tuple[Scan, Tally]
+Fed: TypeAlias = tuple[Scan, Accumulator]  # an accumulator, and the scan that it belongs to
 
 WORTH_THREADS = 8192  # rows; with fewer, threads would spend their time waiting for the interpreter
 
@@ -67,42 +73,37 @@ class Parsed:
             raise self._bad_codes[variable]
         return self.codes[variable]
 
-    def problem(self, tally: Tally) -> HtcError | None:
-        """Why an outcome cannot go on, if it cannot."""
-        for part in _parts(tally) if self._bad_numbers else ():
+    def problem(self, accumulator: Accumulator) -> HtcError | None:
+        """Why an accumulator cannot go on, if it cannot."""
+        for part in _parts(accumulator) if self._bad_numbers else ():
             if part in self._bad_numbers:
                 return self._bad_numbers[part]
-        for variable in tally.inputs.labels:
+        for variable in accumulator.labels:
             if variable in self._bad_codes:
                 return self._bad_codes[variable]
             if len(self._readers.coder(variable).labels) > MAX_LEVELS + 1:
                 return too_many_levels(variable, "categories", MAX_LEVELS)
         return None
 
-    def value(self, variable: Variable) -> Floats:
-        """A variable's numbers, or the difference of its two parts."""
-        first, *rest = (self.numbers[part] for part in variable.parts)
-        return first - rest[0] if rest else first
+    def subsets(self, plan: Plan) -> RowSubsets | None:
+        """Each row's combination of `--by`, unless all rows make up a single subset."""
+        known = np.all([self.codes[variable] != MISSING for variable in plan.keys], axis=0)
+        if not plan.splits:
+            return None if known.all() else RowSubsets([()], known - 1)
+        combinations = Tuples(len(plan.splits))
+        places = combinations.code([self.codes[variable] for variable in plan.splits])
+        labels = (
+            self._readers.coder(variable).labels.take(arrow.from_numpy(codes)).to_pylist()
+            for variable, codes in zip(plan.splits, combinations.columns(), strict=True)
+        )
+        return RowSubsets(list(zip(*labels, strict=True)), np.where(known, places, -1))
 
 
-def _parts(tally: Tally) -> list[Variable]:
-    return [part for variable in tally.inputs.numbers for part in variable.parts]
+def _parts(accumulator: Accumulator) -> list[Variable]:
+    return [part for variable in accumulator.numbers for part in variable.parts]
 
 
-def _variables(tallies: Sequence[Tally]) -> set[Variable]:
-    return {variable for tally in tallies for variable in (*tally.inputs.labels, *_parts(tally))}
-
-
-class Placed(NamedTuple):
-    """A chunk's rows in their cells."""
-
-    parsed: Parsed
-    cell: Ints
-    n_cells: int
-    counts: Ints | None
-
-
-class Grid:
+class CellGrid:
     """Scans with the same rows and the same cells."""
 
     def __init__(self, scans: Sequence[Scan]) -> None:
@@ -111,21 +112,28 @@ class Grid:
             scan.cells = self.cells
         self.n_rows = 0  # since the source was last begun
         self._counts = RunningSums(0, spread=False)
+        self.accumulators = [found for scan in scans for found in scan.accumulators]
+        self._by_subset = any(found.by_subset for found in self.accumulators)
+        self.rows_per_cell = max((found.rows_per_cell for found in self.accumulators), default=0)
 
-    def place(self, parsed: Parsed, *, again: bool) -> Placed:
+    def code(self, parsed: Parsed, *, again: bool) -> dict[Scan, CodedChunk]:
         """Code a chunk's cells. With `again`, these rows have been counted before."""
         keys = [parsed.key(variable) for variable in self.plan.keys]
         self.scans[0].check_levels()
         start, self.n_rows = self.n_rows, self.n_rows + parsed.chunk.n_rows
-        if not self.plan.clusters:
+        if self.plan.rows_are_clusters:
             keys.insert(0, np.arange(start, self.n_rows) + 1)
+        elif not keys:
+            keys = [np.zeros(parsed.chunk.n_rows, dtype=np.intp)]
         cell, size = self.cells.code(keys), self.cells.count
         counts = np.bincount(cell, minlength=size) if size <= len(cell) else None
         if not again:
             self._counts.add(cell, [], size, counts)
             for scan in self.scans:
                 scan.n_rows = self.n_rows
-        return Placed(parsed, cell, size, counts)
+        subsets = parsed.subsets(self.plan) if self._by_subset and len(cell) else None
+        shared = parsed.chunk, cell, size, counts, parsed.numbers, parsed.codes
+        return {scan: CodedChunk(*shared, scan.footer, subsets) for scan in self.scans}
 
     def finish(self) -> None:
         """Turn the running sums into the scans' counts and moments."""
@@ -133,8 +141,7 @@ class Grid:
         counts = self._counts.moments().counts
         for scan in self.scans:
             scan.cell_rows = counts
-            for tally in scan.tallies:
-                tally.finish()
+        _each(lambda found: found.finish(), self.accumulators, self.n_rows)
 
 
 def _grouped(scans: Sequence[Scan], key: Callable[[Scan], object]) -> list[list[Scan]]:
@@ -144,7 +151,7 @@ def _grouped(scans: Sequence[Scan], key: Callable[[Scan], object]) -> list[list[
     return list(found.values())
 
 
-class Filter:
+class RowFilter:
     """Scans that keep the same rows, and read them in the same way."""
 
     def __init__(self, scans: Sequence[Scan]) -> None:
@@ -154,15 +161,16 @@ class Filter:
             scan.shares_codes = len(scans) > 1
         self._scans, self._first = set(scans), self.readers
         self._originals: tuple[dict[Variable, Any], dict[Variable, Any]] = {}, {}
-        self._columns = {column for scan in scans for column in scan.plan.columns}
-        self.grids = list(map(Grid, _grouped(scans, lambda s: s.plan._replace(outcomes=()))))
+        self._columns = {*columns_of(scans, [a for scan in scans for a in scan.accumulators])}
+        self.grids = list(map(CellGrid, _grouped(scans, lambda scan: scan.plan)))
 
-    def rewind(self, earlier: Sequence[Outcome], next_ones: Sequence[Outcome]) -> None:
+    def rewind(self, earlier: Sequence[Fed], next_ones: Sequence[Fed]) -> None:
         """Readers count what they see, so those that have seen every row are stood in for."""
         self.finish()
         keys = {v for grid in self.grids for v in (*grid.plan.keys, *grid.plan.where)}
-        whole = [tally for scan, tally in earlier if scan in self._scans and not tally.error]
-        again = keys | (_variables(whole) & _variables([tally for _, tally in next_ones]))
+        whole = [found for scan, found in earlier if scan in self._scans and not found.error]
+        read = {variable for found in whole for variable in found.variables}
+        again = keys | {v for _, found in next_ones for v in found.variables if v in read}
         first, self.readers = self._first, copy.copy(self._first)
         numeric = {v: reader for v, reader in first.numeric.items() if v in again}
         coders = {v: coder for v, coder in first.coders.items() if v in again}
@@ -193,19 +201,22 @@ class Filter:
             chunk = chunk.filter(wanted[codes])
         return chunk
 
-    def place(self, chunk: Chunk, live: Sequence[Outcome], *, again: bool) -> dict[Scan, Placed]:
-        """Filter a chunk, parse what these outcomes need of it, and code its cells."""
+    def parse(self, chunk: Chunk, live: Sequence[Fed]) -> Parsed:
+        """Filter a chunk, and parse its keys and what these accumulators need of it."""
         parsed = Parsed(self._kept(chunk), self.readers)
-        tallies = [tally for scan, tally in live if scan in self._scans and parsed.chunk.n_rows]
+        own = [found for scan, found in live if scan in self._scans and parsed.chunk.n_rows]
         keys = [variable for grid in self.grids for variable in grid.plan.keys]
         parsed.read(
-            keys + [variable for tally in tallies for variable in tally.inputs.labels],
-            [part for tally in tallies for part in _parts(tally)],
+            keys + [variable for found in own for variable in found.labels],
+            [part for found in own for part in _parts(found)],
         )
-        found: dict[Scan, Placed] = {}
-        for grid in self.grids:
-            found |= dict.fromkeys(grid.scans, grid.place(parsed, again=again))
-        return found
+        return parsed
+
+
+def columns_of(scans: Sequence[Scan], accumulators: Sequence[Accumulator]) -> list[str]:
+    """The columns that these scans and accumulators read."""
+    readers: list[Plan | Accumulator] = [*(scan.plan for scan in scans), *accumulators]
+    return list(dict.fromkeys(column for reader in readers for column in reader.columns))
 
 
 def _rows_kept(scan: Scan) -> object:
@@ -213,55 +224,49 @@ def _rows_kept(scan: Scan) -> object:
     return plan.where, plan.levels and (plan.group, plan.levels), scan.readers.as_written
 
 
-def _tally(placed: dict[Scan, Placed], outcome: Outcome) -> None:
-    scan, tally = outcome
-    parsed, cell, n_cells, counts = placed[scan]
-    numbers = [parsed.value(variable) for variable in tally.inputs.numbers]
-    labels = [parsed.codes[variable] for variable in tally.inputs.labels]
-    tally.add(cell, n_cells, counts, numbers, labels)
-    if numbers:
-        scan.footer.see_numbers(tally.inputs.name, numbers[0])
-
-
 class Feeder:
-    """Feeds the scans of one source. A chunk is tallied while the next is parsed.
+    """Feeds the scans of one source. A chunk is added up while the next is parsed.
 
-    Each reader and each tally gets the chunks in order, from one thread at a time.
+    Each reader and each accumulator gets the chunks in order, from one thread at a time.
     """
 
     def __init__(self, scans: Sequence[Scan]) -> None:
-        self._filters = list(map(Filter, _grouped(scans, _rows_kept)))
+        self._filters = list(map(RowFilter, _grouped(scans, _rows_kept)))
         self.grids = [grid for kept in self._filters for grid in kept.grids]
-        self._tallying: threads.Task[None] | None = None
+        self._adding: threads.Task[None] | None = None
         self._sizes: list[tuple[int, int]] = []  # each grid's rows and cells, after the first sweep
 
     def enough_rows(self) -> int:
-        """New labels cost time in proportion to the known ones, so chunks grow with those."""
-        return max(grid.cells.count for grid in self.grids) // 4
+        """The rows that a chunk should have, for the cells that are known."""
+        return int(max(grid.cells.count * grid.rows_per_cell for grid in self.grids))
 
-    def add(self, chunk: Chunk, outcomes: Sequence[Outcome]) -> None:
-        """Take in a chunk, for these outcomes."""
+    def add(self, chunk: Chunk, fed: Sequence[Fed]) -> None:
+        """Hand a chunk to these accumulators."""
         again = bool(self._sizes)
-        live = [(scan, tally) for scan, tally in outcomes if not tally.error]
-        placed: dict[Scan, Placed] = {}
+        live = [(scan, found) for scan, found in fed if not found.error]
+        coded: dict[Scan, CodedChunk] = {}
+        parsed: dict[Scan, Parsed] = {}
         for kept in self._filters:
-            placed |= kept.place(chunk, live, again=again)
+            own = kept.parse(chunk, live)
+            for grid in kept.grids:
+                coded |= grid.code(own, again=again)
+                parsed |= dict.fromkeys(grid.scans, own)
         self._wait()
-        for scan, (parsed, *_) in () if again else placed.items():
-            keys = {variable: parsed.codes[variable] for variable in scan.plan.keys}
-            scan.footer.see(parsed.chunk, keys, scan.readers)
+        for scan, rows in () if again else coded.items():
+            keys = {variable: rows.codes[variable] for variable in scan.plan.keys}
+            scan.footer.see(rows.chunk, keys, scan.readers)
         ready = []
-        for scan, tally in live:
-            if len(placed[scan].cell) == 0:
+        for scan, found in live:
+            if len(coded[scan].cell) == 0:
                 continue
-            if error := placed[scan].parsed.problem(tally):
-                tally.fail(error)
+            if error := parsed[scan].problem(found):
+                found.fail(error)
             else:
-                ready.append((scan, tally))
-        self._tallying = threads.Task(partial(_each, partial(_tally, placed), ready, chunk.n_rows))
+                ready.append(partial(found.add, coded[scan]))
+        self._adding = threads.Task(partial(_each, operator.call, ready, chunk.n_rows))
 
-    def rewind(self, earlier: Sequence[Outcome], next_ones: Sequence[Outcome]) -> None:
-        """Expect the same rows again, for the next outcomes."""
+    def rewind(self, earlier: Sequence[Fed], next_ones: Sequence[Fed]) -> None:
+        """Expect the same rows again, for the next accumulators."""
         self._sizes = self._sizes or self._measure()
         for kept in self._filters:
             kept.rewind(earlier, next_ones)
@@ -285,11 +290,11 @@ class Feeder:
             grid.finish()
 
     def _wait(self) -> None:
-        if self._tallying:
-            self._tallying.result()
-        self._tallying = None
+        if self._adding:
+            self._adding.result()
+        self._adding = None
 
     def close(self) -> None:
         """Leave nothing running."""
-        if self._tallying:
-            self._tallying.abandon()
+        if self._adding:
+            self._adding.abandon()

@@ -3,18 +3,19 @@
 Each file has a plan of its own, in its own spellings. Their variables match by position.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.arrays import Floats, Ints, compact
-from htc_cli.collect.tallies import MAX_BY_LEVELS, Scan, too_many_levels
+from htc_cli.arrays import Ints, compact
+from htc_cli.collect.levels import MAX_BY_LEVELS, too_many_levels
+from htc_cli.collect.scan import Scan
 from htc_cli.data.values.factors import factor_of
 from htc_cli.data.values.labels import Coder
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.moments import Moments
-from htc_cli.errors import HtcError, Note, counted, listed
+from htc_cli.errors import Note, counted, listed
 
 
 class Labels(NamedTuple):
@@ -30,12 +31,6 @@ def joined(parts: Sequence[Labels]) -> Labels:
         return parts[0]
     coder = Coder(parts[0].coder.column, parts[0].coder.conventions)
     return Labels(coder, np.concatenate([coder.adopt(own)[codes] for own, codes in parts]))
-
-
-def key_notes(keys: Sequence[Labels], n_clusters: int) -> list[Note]:
-    """Warnings about the labels that make up the cells. Those of the clusters come first."""
-    found = (key.coder.notes(is_cluster=j < n_clusters) for j, key in enumerate(keys))
-    return [note for notes in found for note in notes]
 
 
 def combined(columns: Sequence[Ints]) -> Ints:
@@ -162,55 +157,50 @@ def stacked(first: Moments | None, second: Moments | None) -> Moments | None:
     return Moments._make(a if a is None else np.concatenate([a, b], -1) for a, b in pairs)
 
 
-class Entries(NamedTuple):
-    """What was collected for one outcome: rows with `values`, or summaries with `moments`."""
-
-    cell: Ints
-    labels: list[Labels]
-    values: list[Floats]
-    moments: Moments | None
-    error: HtcError | None
-    notes: list[Note]
-
-
-def _entries(scan: Scan, index: int) -> Entries:
-    """Take an outcome's entries out of a scan, which lets go of them."""
-    tally = scan.tallies[index]
-    inputs = tally.inputs
-    notes = [note for v in inputs.numbers + inputs.labels for note in scan.readers.notes(v)]
-    cell, *codes = tally.entries.columns()
-    if not inputs.labels:
-        cell = np.arange(scan.cells.count)
-    values: list[Floats] = [np.empty(0)] * len(inputs.numbers)
-    moments = tally.moments and tally.moments.padded(len(cell))
-    if not moments:
-        entry = np.concatenate([part for part, _ in tally.rows] or [cell[:0]])
-        if tally.rows:
-            values = [np.concatenate(x) for x in zip(*(x for _, x in tally.rows), strict=True)]
-        cell, codes = cell[entry], [column[entry] for column in codes]
-    tally.rows, tally.moments = [], None
-    if inputs.numbers and not tally.error:
-        sums = moments.counts * (moments.anchor[0] + moments.offset[0]) if moments else values[0]
-        notes += scan.footer.notes_on(inputs.name, sums, scan.n_rows)
-    labels = [Labels(scan.readers.coder(v), c) for v, c in zip(inputs.labels, codes, strict=True)]
-    return Entries(cell, labels, values, moments, tally.error, notes)
-
-
-def entries_of(scans: Sequence[Scan], index: int) -> Entries:
-    """An outcome's entries in every scan. The second scan's cells follow those of the first."""
-    if len(scans) == 1:
-        return _entries(scans[0], index)
-    first, second = (_entries(scan, index) for scan in scans)
-    return Entries(
-        np.concatenate([first.cell, second.cell + scans[0].cells.count]),
-        [joined(pair) for pair in zip(first.labels, second.labels, strict=True)],
-        [np.concatenate(pair) for pair in zip(first.values, second.values, strict=True)],
-        stacked(first.moments, second.moments),
-        first.error or second.error,
-        first.notes + of_baseline(second.notes),
-    )
-
-
 def of_baseline(notes: Sequence[Note]) -> list[Note]:
     """Warnings about the second file, saying so."""
     return [Note(code, f"in the baseline, {message}") for code, message in notes]
+
+
+def _keys(scan: Scan) -> list[Labels]:
+    """The clusters, group and `--by` labels of each cell."""
+    keys = scan.plan.keys
+    codes = scan.cells.columns()[-len(keys) :]
+    return [Labels(scan.readers.coder(v), c) for v, c in zip(keys, codes, strict=False)]
+
+
+def _notes(scan: Scan) -> list[Note]:
+    variables = (*scan.plan.where, *scan.plan.keys)
+    return scan.footer.notes() + [note for v in variables for note in scan.readers.notes(v)]
+
+
+class JoinedCells:
+    """The cells of one scan, then those of the baseline's: their rows, clusters and subsets.
+
+    `notes` are warnings for every test, and `remarks` are said once and are not warnings.
+    """
+
+    def __init__(self, scans: Sequence[Scan], *, unmatched: bool) -> None:
+        """With `unmatched`, the same label in both files is not the same cluster."""
+        plan, self.rows, self.notes = scans[0].plan, scans[0].cell_rows, _notes(scans[0])
+        self.remarks: list[Note] = []
+        self.cluster_labels: Callable[[int], dict[str, str]]
+        self.file = np.repeat(np.arange(len(scans), dtype=np.int8), [s.cells.count for s in scans])
+        self.keys = [joined(parts) for parts in zip(*map(_keys, scans), strict=True)]
+        if len(scans) > 1:
+            self.rows = np.concatenate([scan.cell_rows for scan in scans])
+            self.file = self.file.astype(np.intp)
+            self.notes += of_baseline(_notes(scans[1]))
+        for j, key in enumerate(self.keys):
+            self.notes += key.coder.notes(is_cluster=j < len(plan.clusters))
+        self.by = Splits(self.keys[len(self.keys) - len(plan.splits) :], len(self.rows))
+        if plan.rows_are_clusters:
+            lines = np.concatenate([scan.cells.columns()[0] for scan in scans])
+            self.cluster = np.where(self.rows > 0, np.arange(len(lines)), -1)
+            self.cluster_labels = lambda cluster: {"": f"row {lines[cluster]}"}
+        else:
+            clusters = Clusters(self.keys[: len(plan.clusters)], self.file if unmatched else None)
+            self.cluster, self.cluster_labels = clusters.codes, clusters.labels
+            self.remarks += clusters.remarks()
+            self.notes += clusters.notes(self.rows)
+        self.notes += self.by.notes(self.rows)

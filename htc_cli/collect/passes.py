@@ -1,67 +1,45 @@
-"""Opening each source once, and reading from it what every plan of a run wants."""
+"""From what a run asks of its sources to their scans, with one pass over each source."""
 
-from collections.abc import Callable, Collection, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from htc_cli.collect import cores
-from htc_cli.collect.scan import Scan, scan_together
-from htc_cli.data.files.opening import open_source, reusable
-from htc_cli.data.source import ReadOptions, Source
+from htc_cli.collect.accumulator import Accumulator
+from htc_cli.collect.reading import read_into
+from htc_cli.collect.scan import Scan
+from htc_cli.data.source import Source
 from htc_cli.request.plan import Plan
 
 
-class Sources(ExitStack):
-    """The sources of a run, open until it ends. Even a pipe can be opened in several ways."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._data: dict[object, object] = {}
-        self._open: dict[tuple[object, ReadOptions], Source] = {}
-
-    def open(self, data: object, reading: ReadOptions, expected: Collection[str] = ()) -> Source:
-        """The source, read in this way. `expected` names help to find the header."""
-        key = data if isinstance(data, str) else id(data)
-        if key not in self._data:
-            self._data[key] = reusable(data, self)
-        if (key, reading) not in self._open:
-            opened = open_source(self._data[key], reading, expected)
-            self._open[key, reading] = self.enter_context(opened)
-        return self._open[key, reading]
-
-
 class ScanRequest(NamedTuple):
-    """What to collect from a source, and the Dask cluster to do it on, if any."""
+    """What to gather from a source, and the Dask cluster to do it on, if any."""
 
     source: Source
     plan: Plan
+    accumulators: Sequence[Accumulator]
     scheduler: str | None = None
     threads: int | None = None  # None for every core that the process is allowed
 
 
 def collect(requests: Sequence[ScanRequest], tick: Callable[[float], None]) -> list[Scan]:
-    """One scan for each want. The wants of one source share a pass, unless Dask makes it."""
-    passes: dict[object, list[int]] = {}
+    """One scan for each request. Those of one source share a pass, unless Dask makes it."""
+    scans = [Scan(own.plan, own.accumulators, own.source.conventions) for own in requests]
+    passes: dict[Source | str, list[int]] = {}
     for index, request in enumerate(requests):
-        passes.setdefault(request.source if request.scheduler is None else index, []).append(index)
-    found: dict[int, Scan] = {}
-    for done, indices in enumerate(passes.values()):
+        place = request.source if request.scheduler is None else request.scheduler
+        passes.setdefault(place, []).append(index)
+    for done, (place, indices) in enumerate(passes.items()):
 
         def tick_one(share: float, done: int = done) -> None:
             tick((done + share) / len(passes))
 
-        scans = _one_pass([requests[index] for index in indices], tick_one)
-        found.update(zip(indices, scans, strict=True))
-    return [found[index] for index in range(len(requests))]
+        if isinstance(place, str):
+            from htc_cli.collect.distributed import scan_on_cluster
 
-
-def _one_pass(requests: Sequence[ScanRequest], tick: Callable[[float], None]) -> list[Scan]:
-    first = requests[0]
-    if first.scheduler is not None:
-        from htc_cli.collect.distributed import scan_on_cluster
-
-        return [scan_on_cluster(first.source, first.plan, first.scheduler, tick)]
-    with cores.at_most(
-        min((request.threads for request in requests if request.threads), default=None)
-    ):
-        return scan_together(first.source, [request.plan for request in requests], tick)
+            tasks = [(scans[i], requests[i].source) for i in indices]
+            for index, scan in zip(indices, scan_on_cluster(tasks, place, tick_one), strict=True):
+                scans[index] = scan
+            continue
+        with cores.at_most(min(filter(None, (requests[i].threads for i in indices)), default=None)):
+            read_into([scans[i] for i in indices], place, tick_one)
+    return scans

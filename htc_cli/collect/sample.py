@@ -1,38 +1,44 @@
 """The data of one test: one outcome, in one subset of the rows, with no gaps."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from htc_cli.arrays import Floats, Ints, compact, sum_by
 from htc_cli.data.values.factors import Factor
 from htc_cli.engine.cells import Cells, Layout
 from htc_cli.engine.moments import Moments
 from htc_cli.errors import InputError
-from htc_cli.request.plan import Inputs
+from htc_cli.request.inputs import NO_COLUMNS, ByRole, Inputs
 
 MAX_TABLE = 30_000_000  # clusters × groups × categories, when most of those cells are empty
 
 
 class Sample:
-    """Entries with a cluster and a group. They are rows, or with `moments`, summaries of rows."""
+    """Entries with a cluster and a group. They are rows, or with `moments`, summaries of rows.
+
+    Its columns go by the roles in `inputs`: `labels`, and for rows `numbers`.
+    """
 
     def __init__(
         self,
         inputs: Inputs,
         cluster: Ints,
         group: Factor | None,
-        labels: Sequence[Factor] = (),
+        labels: ByRole[Factor] = NO_COLUMNS,
         *,
-        values: Sequence[Floats] = (),
+        numbers: ByRole[Floats] = NO_COLUMNS,
         moments: Moments | None = None,
         n_dropped: int = 0,
         cluster_labels: Callable[[int], dict[str, str]] = lambda code: {"": str(code + 1)},
     ) -> None:
         """`cluster_labels` gives, for a code in `cluster`, its label in each cluster column."""
         self.inputs, self.labels = inputs, labels
-        self.values, self.moments, self.n_dropped = values, moments, n_dropped
+        self.numbers, self.moments, self.n_dropped = numbers, moments, n_dropped
         used, self.cluster = compact(cluster)
         self.cluster_labels: Callable[[int], dict[str, str]] = lambda i: cluster_labels(used[i])
         present = group.present() if group else Factor(np.zeros(len(cluster), dtype=np.intp), [])
@@ -58,69 +64,87 @@ class Sample:
 
     @cached_property
     def cells(self) -> Cells:
-        """The summaries of the first numeric variable."""
+        """The summaries of the outcome."""
         if self.moments is None:
-            return self.cells_of(self.values[0])
-        return Cells.from_moments(self.moments, self.cluster, self.group, self._shape())
+            return self.cells_of(self.numbers["outcome"])
+        (outcome,) = self.inputs.summed.places("outcome")
+        return Cells.from_moments(self.moments, self.cluster, self.group, self._shape(), outcome)
+
+    def moments_of(self, *roles: str) -> Moments:
+        """Each entry's summaries of the variables with these roles, in this order."""
+        assert self.moments is not None
+        return self.moments.of_variables(self.inputs.summed.places(*roles))
+
+    @property
+    def weights(self) -> Floats | None:
+        """The weight of each entry, if the rows have a `weight`."""
+        return self.numbers.get("weight") if self.moments is None else self.moments.summed_weights
 
     def by_cell(self, values: Floats) -> Floats:
         """The sums of a value for each entry, by cluster and group."""
         m, k = self._shape()
         return sum_by(self.cluster * k + self.group, values, m * k).reshape(m, k)
 
-    def sums(self, variable: int) -> Floats:
-        """The plain sums of one of the numeric variables, by cluster and group."""
-        if (moments := self.moments) is None:
-            return self.by_cell(self.values[variable])
-        return self.by_cell(moments.counts * (moments.anchor[variable] + moments.offset[variable]))
+    def sums(self, role: str) -> Floats:
+        """The weighted sums of a numeric variable, by cluster and group."""
+        if self.moments is not None:
+            return self.by_cell(self.moments.sums(*self.inputs.summed.places(role)))
+        values = self.numbers[role]
+        return self.by_cell(values if self.weights is None else values * self.weights)
 
     def cells_of(self, values: Floats) -> Cells:
         """The summaries of a value for each row."""
-        return Cells.from_rows(values, self.cluster, self.group, self._shape())
+        return Cells.from_rows(values, self.cluster, self.group, self._shape(), self.weights)
 
     @cached_property
     def layout(self) -> Layout:
         """The rows in each cluster and group."""
-        if self.moments is not None and self.inputs.numbers and not self.labels:
+        if self.moments is not None and "outcome" in self.inputs.numbers and not self.labels:
             return self.cells.layout
-        return Layout(self.counts())
+        return Layout(self.counts(), None if self.weights is None else self.by_cell(self.weights))
 
-    def counts(self, *factors: Factor) -> Ints:
-        """The rows in each cluster, group and level of each factor."""
+    def _table(self, factors: Sequence[Factor], values: Floats | Ints | None) -> NDArray[Any]:
+        """The entries, or the sum of their values, in each cluster, group and level of a factor."""
         sizes = [len(factor.levels) for factor in factors]
         shape = (*self._shape(*sizes), *sizes)
         place = self.cluster * shape[1] + self.group
         for factor in factors:
             place = place * len(factor.levels) + factor.codes
-        size = int(np.prod(shape))
-        if self.moments is None:
-            return np.bincount(place, minlength=size).reshape(shape)
-        return sum_by(place, self.moments.counts, size).astype(np.int64).reshape(shape)
+        return np.bincount(place, values, math.prod(shape)).reshape(shape)
 
-    def successes(self, label: str) -> Ints:
-        """The rows in each cluster and group whose outcome has this label."""
-        return self.counts(self.labels[0].indicator(label))[:, :, 1]
+    def counts(self, *factors: Factor) -> Ints:
+        """The rows in each cluster, group and level of each factor."""
+        rows = None if self.moments is None else self.moments.counts
+        return self._table(factors, rows).astype(np.int64, copy=False)
+
+    def weight_by(self, *factors: Factor) -> Floats | Ints:
+        """Like `counts`, with each row counting for its weight."""
+        return self.counts(*factors) if self.weights is None else self._table(factors, self.weights)
+
+    def successes(self, label: str) -> Floats | Ints:
+        """The weight of the rows in each cluster and group whose outcome has this label."""
+        return self.weight_by(self.labels["outcome"].indicator(label))[:, :, 1]
 
     def by_group(self) -> list[Floats]:
-        """The rows of the first numeric variable, one array for each group."""
-        return [self.values[0][self.group == k] for k in range(len(self.groups))]
+        """The rows of the outcome, one array for each group."""
+        return [self.numbers["outcome"][self.group == k] for k in range(len(self.groups))]
 
     def regrouped(self, group: Factor) -> "Sample":
         """The same entries, in other groups."""
-        return self._with(self.cluster, group, self.labels, self.values, self.moments)
+        return self._with(self.cluster, group, self.labels, self.numbers, self.moments)
 
     def unclustered(self) -> "Sample":
         """The same rows, each a cluster of its own."""
         assert self.moments is None
         group = Factor(self.group, self.groups) if self.groups else None
-        return Sample(self.inputs, np.arange(self.n_obs), group, self.labels, values=self.values)
+        return Sample(self.inputs, np.arange(self.n_obs), group, self.labels, numbers=self.numbers)
 
     def _with(
         self,
         cluster: Ints,
         group: Factor | None,
-        labels: Sequence[Factor],
-        values: Sequence[Floats],
+        labels: ByRole[Factor],
+        numbers: ByRole[Floats],
         moments: Moments | None,
     ) -> "Sample":
         return Sample(
@@ -128,7 +152,7 @@ class Sample:
             cluster,
             group,
             labels,
-            values=values,
+            numbers=numbers,
             moments=moments,
             n_dropped=self.n_dropped,
             cluster_labels=self.cluster_labels,
@@ -140,6 +164,7 @@ class Sample:
             return self
         k = self._shape()[1]
         cells, codes = compact(self.cluster * k + self.group)
-        moments = Moments.of(codes, self.values, len(cells), spread=True)
+        values = list(self.numbers.without("weight"))
+        moments = Moments.of(codes, values, len(cells), spread=True, weights=self.weights)
         group = Factor(cells % k, self.groups) if self.groups else None
-        return self._with(cells // k, group, (), (), moments)
+        return self._with(cells // k, group, NO_COLUMNS, NO_COLUMNS, moments)

@@ -1,120 +1,78 @@
-"""One pass over a source, which reduces its chunks to cell summaries for any number of plans."""
+"""What a pass has gathered from a source for one plan: its cells and its accumulators."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
-from itertools import groupby
-from operator import itemgetter
+import copy
+from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from htc_cli.collect import memory
-from htc_cli.collect.feeding import Feeder, Grid, Outcome
-from htc_cli.collect.tallies import MAX_BY_LEVELS, Scan, Tally, too_many_levels
-from htc_cli.data import threads
-from htc_cli.data.source import Chunk, Source, at_least
-from htc_cli.errors import InputError
-from htc_cli.request.plan import Inputs, Plan
+from htc_cli.arrays import Ints
+from htc_cli.collect.accumulator import Accumulator, Recoding
+from htc_cli.collect.levels import MAX_BY_LEVELS, MAX_LEVELS, too_many_levels
+from htc_cli.data.files.footers import Footer
+from htc_cli.data.source import Conventions
+from htc_cli.data.values.interning import Tuples
+from htc_cli.data.values.variables import Readers
+from htc_cli.request.plan import Plan
 
-__all__ = ["MAX_BY_LEVELS", "Scan", "Tally", "scan", "scan_together", "too_many_levels"]
-
-LEAST_ROWS = 100_000  # smaller chunks are joined, unless the table is very wide
-BAND = 128  # columns of a Parquet file to read side by side, as each has buffers of its own
-MAX_BANDS = 8
-BYTES_PER_ROW = 160  # for each of the first two numeric variables of a test on rows, as it works
-BYTES_PER_TERM = 32  # for each further one
-BYTES_PER_CELL = 240
-COPIES = 4  # of one outcome's summaries, while its test works
+A = TypeVar("A", bound=Accumulator)
 
 
-def _row_bytes(inputs: Inputs) -> int:
-    count = len(inputs.numbers)
-    return BYTES_PER_ROW * min(2, max(1, count)) + BYTES_PER_TERM * max(0, count - 2)
+class Scan:
+    """Scans of different parts of a source merge into one. With no keys, there is one cell."""
 
+    def __init__(
+        self, plan: Plan, accumulators: Sequence[Accumulator], conventions: Conventions
+    ) -> None:
+        self.plan, self.accumulators = plan, accumulators
+        self.readers = Readers(conventions, as_written=any(a.holds_rows for a in accumulators))
+        self.groups_seen = Readers(conventions)  # also those that --levels leaves out
+        self.cells = Tuples(len(plan.keys) + 1 if plan.rows_are_clusters else len(plan.keys))
+        self.shares_codes = False  # whether other scans hold those three too
+        self.cell_rows: Ints = np.zeros(0, dtype=np.int64)
+        self.footer = Footer()
+        self.n_rows = 0
 
-def _summary_bytes(inputs: Inputs) -> int:
-    count = len(inputs.numbers)
-    return 8 * (2 + 2 * count + (count * count if inputs.detail == "spread" else 0))
+    def gathered(self, kind: type[A]) -> list[A]:
+        """The accumulators of one kind."""
+        return [found for found in self.accumulators if isinstance(found, kind)]
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether more rows would be of no use."""
+        return bool(self.accumulators) and all(found.error for found in self.accumulators)
 
-def _require_room(grids: Sequence[Grid], room: float, source: Source) -> None:
-    """Stop with a message while that is still possible. The sizes are measured peaks."""
-    kept = working = 0
-    n_rows, holds_rows = max(grid.n_rows for grid in grids), False
-    for grid in grids:
-        for tally in (tally for found in grid.scans for tally in found.tallies):
-            inputs, n_cells = tally.inputs, grid.cells.count
-            if inputs.detail == "rows":
-                holds_rows, own = True, 8 * grid.n_rows * len(inputs.numbers)
-                at_work = grid.n_rows * _row_bytes(inputs) + n_cells * BYTES_PER_CELL
-            else:
-                own = max(tally.entries.count, n_cells) * _summary_bytes(inputs)
-                at_work = max(COPIES * own, n_cells * BYTES_PER_CELL)
-            kept, working = kept + own, max(working, at_work)
-    if kept + working > room:
-        what = "needs all rows in memory" if holds_rows else "keeps summaries for every cluster"
-        instead = "use a test that streams, such as htc ttest" if holds_rows else "check --cluster"
-        raise InputError(
-            "out_of_memory",
-            f"this command {what}, and the first {n_rows:,} rows of {source.name} already "
-            f"need more than the {max(room, 0) / 1e9:.1f} GB that is free. Select fewer rows or "
-            f"outcomes, or {instead}.",
-        )
+    def own_codes(self) -> None:
+        """Copy what is shared with other scans, so that it may be changed."""
+        if self.shares_codes:
+            shared = self.readers, self.groups_seen, self.cells
+            self.readers, self.groups_seen, self.cells = copy.deepcopy(shared)
+            self.shares_codes = False
 
+    def check_levels(self) -> None:
+        """Refuse too many groups or subsets."""
+        limits = [(variable, "--by", MAX_BY_LEVELS) for variable in self.plan.splits]
+        for variable, role, most in [(self.plan.group, "--group", MAX_LEVELS), *limits]:
+            if variable and len(self.readers.coder(variable).labels) > most + 1:
+                raise too_many_levels(variable, role, most)
 
-def _columns(scans: Sequence[Scan], outcomes: Sequence[Outcome]) -> list[str]:
-    inputs: dict[Scan, list[Inputs]] = {found: [] for found in scans}
-    for found, tally in outcomes:
-        inputs[found].append(tally.inputs)
-    plans = [found.plan._replace(outcomes=tuple(own)) for found, own in inputs.items()]
-    return list(dict.fromkeys(column for plan in plans for column in plan.columns))
-
-
-def _bands(source: Source, scans: Sequence[Scan]) -> list[list[Outcome]]:
-    """The outcomes, in the sets that are read together. Nearly always that is all of them.
-
-    A file that is stored by column gives up very many in several sweeps, which takes less memory
-    and less time. Only the columns that the outcomes share are then read more than once.
-    """
-    outcomes = [(found, tally) for found in scans for tally in found.tallies]
-    columns = _columns(scans, outcomes)
-    by_column = any(source.column_type(column) is not None for column in columns)
-    count = min(MAX_BANDS, -(-len(columns) // BAND)) if by_column else 1
-    size = -(-len(outcomes) // count)
-    return [outcomes[start : start + size] for start in range(0, len(outcomes), size)]
-
-
-def _sweeps(source: Source, columns: Sequence[Sequence[str]]) -> Iterator[tuple[int, Chunk]]:
-    least = min(LEAST_ROWS, (1 << 22) // len(source.names))
-    for index, names in enumerate(columns):
-        for chunk in at_least(lambda: least, source.chunks(names)):
-            yield index, chunk
-
-
-def scan_together(
-    source: Source, plans: Sequence[Plan], tick: Callable[[float], None]
-) -> list[Scan]:
-    """Read the source once, for all the plans."""
-    scans = [Scan(plan, source.conventions) for plan in plans]
-    feeder, bands, room = Feeder(scans), _bands(source, scans), memory.available()
-    reading = threads.ahead(_sweeps(source, [_columns(scans, band) for band in bands]))
-    with closing(reading), closing(feeder), np.errstate(all="ignore"):
-        for index, sweep in groupby(reading, itemgetter(0)):
-            if index:
-                feeder.rewind([outcome for band in bands[:index] for outcome in band], bands[index])
-            for chunk in at_least(feeder.enough_rows, map(itemgetter(1), sweep)):
-                feeder.add(chunk, bands[index])
-                tick((index + chunk.share) / len(bands))
-                _require_room(feeder.grids, room, source)
-                if len(bands) == 1 and all(tally.error for _, tally in bands[0]):
-                    feeder.finish()
-                    return scans
-            if not feeder.is_consistent():
-                message = f"{source.name} changed while it was being read. Run it again."
-                raise InputError("unreadable_file", message)
-        feeder.finish()
-    return scans
-
-
-def scan(source: Source, plan: Plan, tick: Callable[[float], None] = lambda share: None) -> Scan:
-    """Read the source once."""
-    return scan_together(source, [plan], tick)[0]
+    def merge(self, other: "Scan") -> None:
+        """Take in the summaries of later rows, whose labels were coded apart from these."""
+        self.own_codes()
+        self.groups_seen.adopt(other.groups_seen)
+        codes = self.readers.adopt(other.readers)
+        self.footer.adopt(other.footer)
+        if other.n_rows == 0:
+            return
+        self.check_levels()
+        columns = other.cells.columns()
+        keys = [codes[v][column] for v, column in zip(self.plan.keys, columns, strict=False)]
+        cell = self.cells.code(keys or columns)
+        recoding = Recoding(cell, self.cells.count, codes)
+        self.cell_rows = recoding.added(self.cell_rows, other.cell_rows)
+        self.n_rows += other.n_rows
+        for mine, later in zip(self.accumulators, other.accumulators, strict=True):
+            if later.error and not mine.error:
+                mine.fail(later.error)
+            if not mine.error:
+                mine.merge(later, recoding)

@@ -1,6 +1,6 @@
 """From a finished scan to the sample of each test: outcomes by `--by` values by pairs of groups."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -8,13 +8,16 @@ import numpy as np
 
 from htc_cli.arrays import Ints
 from htc_cli.collect import joining, memory
-from htc_cli.collect.joining import Clusters, Labels, Splits
+from htc_cli.collect.joining import JoinedCells, Labels
+from htc_cli.collect.levels import too_many_levels
+from htc_cli.collect.outcomes import Entries, Outcome, entries_of
 from htc_cli.collect.sample import Sample
-from htc_cli.collect.tallies import Scan, too_many_levels
+from htc_cli.collect.scan import Scan
 from htc_cli.data.values.factors import Factor, categories_of, factor_of
 from htc_cli.data.values.labels import clean_typed
 from htc_cli.errors import HtcError, InputError, Note, quoted, suggestion
-from htc_cli.request.plan import FILE, FILES, Inputs, Selection
+from htc_cli.request.inputs import NO_COLUMNS, Inputs
+from htc_cli.request.plan import FILE, FILES, Selection
 
 MAX_PAIRWISE_GROUPS = 100
 
@@ -35,17 +38,6 @@ def _unknown_level(option: str, column: str, level: str, seen: Sequence[str]) ->
     return InputError("unknown_level", message)
 
 
-def _keys(scan: Scan) -> list[Labels]:
-    """The clusters, group and `--by` labels of each cell."""
-    codes = scan.cells.columns()[not scan.plan.clusters :]
-    return [Labels(scan.readers.coder(v), c) for v, c in zip(scan.plan.keys, codes, strict=True)]
-
-
-def _notes(scan: Scan) -> list[Note]:
-    variables = (*scan.plan.where, *scan.plan.keys)
-    return scan.footer.notes() + [note for v in variables for note in scan.readers.notes(v)]
-
-
 class Subsets:
     """Codes the cells of a scan in an order that depends on the labels, not on the rows.
 
@@ -60,44 +52,22 @@ class Subsets:
         notes: Sequence[Note] = (),
         remarks: Sequence[Note] = (),
     ) -> None:
-        self.cluster_labels: Callable[[int], dict[str, str]]
+        cells = JoinedCells(scans, unmatched=selection.unmatched)
         self.scans, self.plan, self.pairwise = scans, scans[0].plan, selection.pairwise
-        self.notes = [*notes, *_notes(scans[0])]
-        self.remarks = list(remarks)
-        self.cell_rows = scans[0].cell_rows
-        file = np.repeat(np.arange(len(scans), dtype=np.int8), [s.cells.count for s in scans])
-        keys = [joining.joined(parts) for parts in zip(*map(_keys, scans), strict=True)]
+        self.outcomes = list(zip(*(scan.gathered(Outcome) for scan in scans), strict=True))
+        self.notes, self.remarks = [*notes, *cells.notes], [*remarks, *cells.remarks]
+        self.cell_rows, self.by = cells.rows, cells.by
+        self.cluster, self.cluster_labels = cells.cluster, cells.cluster_labels
+        self.group = Factor(cells.file, [])
         if len(scans) > 1:
-            self.cell_rows = np.concatenate([scan.cell_rows for scan in scans])
-            file = file.astype(np.intp)
             self.plan = self.plan._replace(group=FILE, levels=selection.levels or FILES)
-            self.notes += joining.of_baseline(_notes(scans[1]))
-        n_clusters, n_splits = len(self.plan.clusters), len(self.plan.splits)
-        self.notes += joining.key_notes(keys, n_clusters)
-
-        self.by = Splits(keys[len(keys) - n_splits :], len(file))
-        self.group = Factor(file, [])
-        if len(scans) > 1:
-            self.group = self._files(file)
+            self.group = self._files(cells.file)
         elif self.plan.group:
-            self.group = self._groups(keys[n_clusters])
+            self.group = self._groups(cells.keys[len(self.plan.clusters)])
         self.control = None if selection.control is None else self._put_last(selection.control)
         if self.pairwise and self.control is None and len(self.group.levels) > MAX_PAIRWISE_GROUPS:
             raise too_many_levels(self.plan.group or FILE, "--pairwise", MAX_PAIRWISE_GROUPS)
-        self._find_clusters(keys[:n_clusters], file if selection.unmatched else None)
-        self.notes += self.by.notes(self.cell_rows)
         memory.give_back()
-
-    def _find_clusters(self, keys: Sequence[Labels], apart: Ints | None) -> None:
-        if not keys:
-            rows = np.concatenate([scan.cells.columns()[0] for scan in self.scans])
-            self.cluster = np.where(self.cell_rows > 0, np.arange(len(rows)), -1)
-            self.cluster_labels = lambda cluster: {"": f"row {rows[cluster]}"}
-            return
-        clusters = Clusters(keys, apart)
-        self.cluster, self.cluster_labels = clusters.codes, clusters.labels
-        self.remarks += clusters.remarks()
-        self.notes += clusters.notes(self.cell_rows)
 
     def _files(self, file: Ints) -> Factor:
         levels = list(self.plan.levels)
@@ -133,11 +103,11 @@ class Subsets:
         return last
 
     def __iter__(self) -> Iterator[Subset]:
-        for index, inputs in enumerate(self.plan.outcomes):
-            yield from self._of_outcome(inputs, joining.entries_of(self.scans, index))
+        for outcomes in self.outcomes:
+            yield from self._of_outcome(outcomes[0].inputs, entries_of(self.scans, outcomes))
 
     def __len__(self) -> int:
-        return len(self.plan.outcomes) * sum(len(self._pairs(cells)) for cells in self.by.cells)
+        return len(self.outcomes) * sum(len(self._pairs(cells)) for cells in self.by.cells)
 
     def _pairs(self, cells: Ints) -> list[list[int] | None]:
         if not self.pairwise:
@@ -156,7 +126,7 @@ class Subsets:
             return [levels[k] for k in pair] if pair else list(self.plan.levels)
         return [] if self.control is None or levels[-1] in groups else [*groups, levels[-1]]
 
-    def _of_outcome(self, inputs: Inputs, found: joining.Entries) -> Iterator[Subset]:
+    def _of_outcome(self, inputs: Inputs, found: Entries) -> Iterator[Subset]:
         cell, values, moments = found.cell, found.values, found.moments
         notes, labels = self.notes + found.notes, []
         usable = (self.cluster[cell] >= 0) & (self.group.codes[cell] >= 0)
@@ -167,7 +137,7 @@ class Subsets:
             notes += more
         if moments:
             usable &= moments.counts > 0
-        elif self.plan.clusters:  # the gaps of a --table row are its own affair
+        elif not self.plan.rows_are_clusters:  # the gaps of a --table row are its own affair
             for x in values:
                 usable &= ~np.isnan(x)
 
@@ -193,7 +163,7 @@ class Subsets:
     def _sample(
         self,
         inputs: Inputs,
-        found: joining.Entries,
+        found: Entries,
         labels: Sequence[Factor],
         kept: Ints,
         are_cells: bool,
@@ -211,8 +181,8 @@ class Subsets:
             inputs,
             cluster,
             group if self.plan.group else None,
-            labels,
-            values=() if moments else values,
+            inputs.labels.holding(labels),
+            numbers=NO_COLUMNS if moments else inputs.numbers.holding(values),
             moments=moments,
             cluster_labels=self.cluster_labels,
         )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from htc_cli.analysis import gate
 from htc_cli.analysis.jobs import InputSpec, Job, Progress, Reader, run_jobs, unwatched
 from htc_cli.analysis.running import Test, job_of
-from htc_cli.collect.passes import Sources
+from htc_cli.collect.sources import Sources
 from htc_cli.commands import MODULES
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import InputError, Note, usage
@@ -150,10 +150,15 @@ def declare_test(
 ) -> Command:
     """A test with its own options and rules, and those that every test has."""
     grouped = any(option.name == "group" for option in own)
-    of_groups = (shared.CONTROL, shared.AGAINST, shared.UNMATCHED, shared.LEVELS) * grouped
-    options = (
-        *(shared.CLUSTER, *own, *[shared.NAIVE] * bool(naive), *of_groups, shared.WHERE),
-        *(shared.ALL, shared.EXCLUDE, shared.BY, *[shared.PAIRWISE] * grouped),
+    options = [shared.CLUSTER, *own]
+    if naive:
+        options.append(shared.NAIVE)
+    if grouped:
+        options += [shared.CONTROL, shared.AGAINST, shared.UNMATCHED, shared.LEVELS]
+    options += [shared.WHERE, shared.ALL, shared.EXCLUDE, shared.BY]
+    if grouped:
+        options.append(shared.PAIRWISE)
+    options += (
         *(shared.SCHEDULER, shared.THREADS),
         *(shared.ALPHA, shared.ADJUST, shared.FAIL_ON, shared.STRICT, *shared.READ_OPTIONS),
     )
@@ -167,7 +172,7 @@ def declare_test(
         name,
         about,
         arguments,
-        options,
+        tuple(options),
         run_gate,
         "tests",
         (*common, *rules),

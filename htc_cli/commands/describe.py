@@ -22,8 +22,9 @@ from htc_cli.errors import HtcError
 from htc_cli.records import Record, exit_code
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import only_with
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import flag
-from htc_cli.request.plan import Inputs, Lookup, Selection
+from htc_cli.request.plan import Lookup, Selection
 from htc_cli.results import Rows
 
 FIELDS = (
@@ -37,8 +38,8 @@ CARRIED_OVER = ("cluster", "group", "levels", "where", "by")
 
 def _inputs(outcome: Variable, lookup: Lookup) -> Inputs:
     if lookup.kind(outcome) in ("text", "binary"):
-        return Inputs(outcome.name, labels=(outcome,))
-    return Inputs(outcome.name, (outcome,), detail="spread")
+        return Inputs(outcome.name, labels=ByRole(outcome=outcome))
+    return Inputs(outcome.name, ByRole(outcome=outcome), detail="spread")
 
 
 def _averages(cells: Cells) -> tuple[Record, bool]:
@@ -69,8 +70,8 @@ def _suitable_test(sample: Sample, kind: str) -> tuple[str, list[str]]:
     df = max(1, len(sample.groups) - 1)
     test = "prop" if kind == "binary" else "oneway" if df > 1 else "ttest"
     if kind == "categories":
-        test, df = "chisq", df * (len(sample.labels[0].present().levels) - 1)
-    return test, ["--small-sample"] * bool(warnings.why_few(sample, df))
+        test, df = "chisq", df * (len(sample.labels["outcome"].present().levels) - 1)
+    return test, ["--small-sample"] if warnings.why_few(sample, df) else []
 
 
 def _flags(selection: Selection, reading: ReadOptions) -> list[str]:
@@ -113,11 +114,9 @@ def _facts(subset: Subset, file: str, flags: list[str]) -> Record:
         shares = (cells.origin + cells.means) * layout.present
         binary = np.allclose(cells.squares, layout.counts * shares * (1 - shares), 1e-9, 0)
         facts["kind"] = "binary" if binary else "number"
-    elif len(sample.labels[0].levels) == 2:
-        success = sample.labels[0].success(sample.inputs.name)
-        averages, matters = _averages(
-            Cells.from_successes(sample.successes(success), layout.counts)
-        )
+    elif len(sample.labels["outcome"].levels) == 2:
+        success = sample.labels["outcome"].success(sample.inputs.name)
+        averages, matters = _averages(Cells.from_successes(sample.successes(success), layout))
         facts |= {"kind": "binary", "success": success}
     else:
         facts["kind"] = "categories"

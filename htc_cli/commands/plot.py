@@ -16,8 +16,9 @@ from htc_cli.errors import InputError, Note, UntestableError, counted, usage
 from htc_cli.report.chart import MAX_SERIES, Chart, Series
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Given, Refuse, only_with
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import Option, from_to
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.plan import Lookup
 
 STATISTICS = ("mean", "median", "variance", "sd", "range", "iqr", "rows")
 MOST_BANDS = 16  # of sizes, for the trend
@@ -27,8 +28,8 @@ SKEWED = 8  # the largest size over the median, from which the axis is logarithm
 
 def _inputs(outcome: Variable, lookup: Lookup, *, given: Given) -> Inputs:
     if lookup.kind(outcome) in ("text", "binary") or "breaks" in given:
-        return Inputs(outcome.name, labels=(outcome,))
-    return Inputs(outcome.name, (outcome,), detail="rows")
+        return Inputs(outcome.name, labels=ByRole(outcome=outcome))
+    return Inputs(outcome.name, ByRole(outcome=outcome), detail="rows")
 
 
 def _summaries(x: Floats, cell: Ints, statistic: str) -> Floats:
@@ -94,16 +95,16 @@ def _points(sample: Sample, cluster: Ints, group: Ints, y: Floats, y_label: str)
 def _numbers(sample: Sample, statistic: str) -> Chart:
     name, k = sample.inputs.name, sample.layout.n_groups
     if statistic == "rows":
-        return _points(sample, sample.cluster, sample.group, sample.values[0], name)._replace(
-            unit="rows"
-        )
+        return _points(
+            sample, sample.cluster, sample.group, sample.numbers["outcome"], name
+        )._replace(unit="rows")
     cells, cell = compact(sample.cluster * k + sample.group)
-    y = _summaries(sample.values[0], cell, statistic)
+    y = _summaries(sample.numbers["outcome"], cell, statistic)
     return _points(sample, cells // k, cells % k, y, f"{statistic} of {name}")
 
 
 def _proportions(sample: Sample) -> Chart:
-    success, counts = sample.labels[0].success(sample.inputs.name), sample.layout.counts
+    success, counts = sample.labels["outcome"].success(sample.inputs.name), sample.layout.counts
     cluster, group = np.nonzero(counts)
     shares = ratio(sample.successes(success), counts)[cluster, group]
     what = "" if success == "1" else f" = {success}"
@@ -111,7 +112,7 @@ def _proportions(sample: Sample) -> Chart:
 
 
 def _stacks(sample: Sample, breaks: int) -> Chart:
-    factor, layout = sample.labels[0].present(), sample.layout
+    factor, layout = sample.labels["outcome"].present(), sample.layout
     _require_few(factor.levels, "categories")
     shares = ratio(sample.counts(factor), layout.counts[:, :, None])
     edges = np.quantile(layout.sizes, np.arange(1, breaks) / breaks)
@@ -156,7 +157,7 @@ def _plot(
     with running.guarded_arithmetic():
         if sample.labels:
             refuse("stat", "to categories, or with --breaks")
-            two = len(sample.labels[0].levels) == 2 and "breaks" not in given
+            two = len(sample.labels["outcome"].levels) == 2 and "breaks" not in given
             chart = _proportions(sample) if two else _stacks(sample, breaks)
         else:
             chart = _numbers(sample, stat)

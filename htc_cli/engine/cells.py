@@ -9,10 +9,11 @@ from htc_cli.engine.moments import Moments
 
 
 class Layout:
-    """How many rows each cluster has in each group."""
+    """How many rows each cluster has in each group, and the sum of their weights."""
 
-    def __init__(self, counts: Ints) -> None:
+    def __init__(self, counts: Ints, weights: Floats | None = None) -> None:
         self.counts = counts
+        self.weights: Floats | Ints = counts if weights is None else weights
         self.n_clusters, self.n_groups = counts.shape
         self.present = counts > 0
         # A product with ones is many times faster than summing along a short axis.
@@ -46,6 +47,10 @@ class Layout:
         """1/K_i for a cell with rows, and 0 for an empty one."""
         return np.asarray(self.present / self.groups_held[:, None])
 
+    def denominators(self, *, by_rows: bool) -> Floats:
+        """What each cell counts for in its group's mean, if rows or else clusters count equally."""
+        return self.weights.astype(np.float64) if by_rows else self.cell_weights
+
     def row_weights(self, cluster: Ints, group: Ints) -> Floats:
         """Each row's group weight, 1/(K_i n_ik)."""
         weights: Floats = ratio(self.cell_weights, self.counts).take(
@@ -65,32 +70,45 @@ class Cells(NamedTuple):
 
     @classmethod
     def from_moments(
-        cls, moments: Moments, cluster: Ints, group: Ints, shape: tuple[int, int]
+        cls, moments: Moments, cluster: Ints, group: Ints, shape: tuple[int, int], variable: int = 0
     ) -> Self:
-        """Lay out the first variable of moments that have one entry for each cell with rows."""
+        """Lay out one variable of moments that have one entry for each cell with rows."""
         origin, centred = moments.centred_means()
         place = cluster * shape[1] + group
         counts = np.zeros(shape, dtype=np.int64)
         means, squares = np.zeros(shape), np.zeros(shape)
         counts.ravel()[place] = moments.counts
-        means.ravel()[place] = centred[0]
+        means.ravel()[place] = centred[variable]
         if moments.products is not None:
-            squares.ravel()[place] = np.maximum(moments.products[0, 0], 0)
+            squares.ravel()[place] = np.maximum(moments.products[variable, variable], 0)
         magnitude = float(moments.magnitudes().max())
-        return cls(Layout(counts), means, squares, float(origin[0]), magnitude)
+        weights = None
+        if moments.summed_weights is not None:
+            weights = np.zeros(shape)
+            weights.ravel()[place] = moments.summed_weights
+        return cls(Layout(counts, weights), means, squares, float(origin[variable]), magnitude)
 
     @classmethod
-    def from_rows(cls, x: Floats, cluster: Ints, group: Ints, shape: tuple[int, int]) -> Self:
+    def from_rows(
+        cls,
+        x: Floats,
+        cluster: Ints,
+        group: Ints,
+        shape: tuple[int, int],
+        weights: Floats | None = None,
+    ) -> Self:
         """Summarise rows."""
-        moments = Moments.of(cluster * shape[1] + group, [x], shape[0] * shape[1], spread=True)
+        moments = Moments.of(
+            cluster * shape[1] + group, [x], shape[0] * shape[1], spread=True, weights=weights
+        )
         filled = np.flatnonzero(moments.counts)
         return cls.from_moments(moments.take(filled), filled // shape[1], filled % shape[1], shape)
 
     @classmethod
-    def from_successes(cls, successes: Ints, counts: Ints) -> Self:
-        """The summaries of a 0/1 variable."""
-        shares = ratio(successes, counts)
-        return cls(Layout(counts), shares, successes * (1 - shares), 0.0, 1.0)
+    def from_successes(cls, successes: Floats | Ints, layout: Layout) -> Self:
+        """The summaries of a 0/1 variable, from the weight of its ones."""
+        shares = ratio(successes, layout.weights)
+        return cls(layout, shares, successes * (1 - shares), 0.0, 1.0)
 
 
 class Jackknife(NamedTuple):

@@ -18,8 +18,8 @@ class RunningSums:
     chunks. Rounding builds up in a long sum, so those are merged into moments and begun again.
     """
 
-    def __init__(self, p: int, *, spread: bool) -> None:
-        self._p, self._spread = p, spread
+    def __init__(self, p: int, *, spread: bool, weighted: bool = False) -> None:
+        self._p, self._spread, self._weighted = p, spread, weighted
         self._pairs = [(j, k) for j in range(p) for k in range(j + 1)] if spread else []
         self._earlier: Moments | None = None
         self._restart(0)
@@ -28,7 +28,8 @@ class RunningSums:
         self._n_rows, self._n_cells = 0, n_cells
         self._counts = np.zeros(n_cells, dtype=np.int64)
         self._anchor = np.full((self._p, n_cells), np.nan)
-        self._sums = np.zeros((self._p + len(self._pairs), n_cells))
+        n_sums = self._p + len(self._pairs)
+        self._sums = np.zeros((n_sums + 1 if self._weighted else n_sums, n_cells))  # weights last
 
     def _grow(self, n_cells: int) -> None:
         held, old = self._n_cells, (self._counts, self._anchor, self._sums)
@@ -41,7 +42,12 @@ class RunningSums:
         self._n_cells = max(held, n_cells)
 
     def add(
-        self, cell: Ints, values: Sequence[Floats], n_cells: int, counts: Ints | None = None
+        self,
+        cell: Ints,
+        values: Sequence[Floats],
+        n_cells: int,
+        counts: Ints | None = None,
+        weights: Floats | None = None,
     ) -> None:
         """Take in rows with no gaps. Pass `counts` if their cells have been counted already."""
         self._grow(n_cells)
@@ -54,7 +60,9 @@ class RunningSums:
             rows = slice(start, start + min(BLOCK, STRETCH - self._n_rows % STRETCH))
             if counts is None:
                 np.add.at(self._counts, cell[rows], 1)
-            self._add_block(cell[rows], [x[rows] for x in values])
+            self._add_block(
+                cell[rows], [x[rows] for x in values], None if weights is None else weights[rows]
+            )
             self._n_rows += len(cell[rows])
             start = rows.stop
             if self._n_rows % STRETCH == 0 and self._has_grown_long():
@@ -67,8 +75,8 @@ class RunningSums:
             return False
         return bool(self._n_rows >= 4 * np.count_nonzero(self._counts))
 
-    def _add_block(self, cell: Ints, values: Sequence[Floats]) -> None:
-        gaps = []
+    def _add_block(self, cell: Ints, values: Sequence[Floats], weights: Floats | None) -> None:
+        gaps, weighted = [], []
         for x, anchor, sums in zip(values, self._anchor, self._sums, strict=False):
             if self._n_rows == 0:
                 anchor[cell[::-1]] = x[::-1]  # a cell's first value is written last
@@ -79,19 +87,24 @@ class RunningSums:
                 anchor[new] = x.take(rows)
                 gap[rows] = anchor.take(new)
             gaps.append(np.subtract(x, gap, out=gap))
-            np.add.at(sums, cell, gap)
-        for (j, k), sums in zip(self._pairs, self._sums[self._p :], strict=True):
-            np.add.at(sums, cell, gaps[j] * gaps[k])
+            weighted.append(gap if weights is None else gap * weights)
+            np.add.at(sums, cell, weighted[-1])
+        for (j, k), sums in zip(self._pairs, self._sums[self._p :], strict=False):
+            np.add.at(sums, cell, weighted[j] * gaps[k])
+        if weights is not None:
+            np.add.at(self._sums[-1], cell, weights)
 
     def moments(self) -> Moments:
         """The summaries of all the rows so far."""
         p, size = self._p, self._n_cells
         counts = self._counts[:size].copy()
         anchor = np.where(counts > 0, self._anchor[:, :size], 0.0)
-        offset = self._sums[:p, :size] / np.maximum(counts, 1)
+        summed = self._sums[-1, :size].copy() if self._weighted else None
+        total = counts if summed is None else summed
+        offset = self._sums[:p, :size] / np.where(counts > 0, total, 1)
         products = np.empty((p, p, size)) if self._spread else None
-        for (j, k), raw in zip(self._pairs, self._sums[p:, :size], strict=True):
+        for (j, k), raw in zip(self._pairs, self._sums[p:, :size], strict=False):
             assert products is not None
-            products[j, k] = products[k, j] = raw - counts * offset[j] * offset[k]
-        latest = Moments(counts, anchor, offset, products)
+            products[j, k] = products[k, j] = raw - total * offset[j] * offset[k]
+        latest = Moments(counts, anchor, offset, products, summed)
         return latest if self._earlier is None else self._earlier.merged(latest)

@@ -69,8 +69,9 @@ class Option(NamedTuple):
         """The help, with the choices and the default."""
         values = self.default if isinstance(self.default, tuple) else [self.default]
         shown = ",".join(f"{v:g}" if isinstance(v, float) else str(v) for v in values)
-        parts = [f"{' | '.join(self.choices)}." * (self.kind == "choice"), self.help]
-        return " ".join(filter(None, [*parts, f"Default: {shown}." * (self.default is not None)]))
+        choices = f"{' | '.join(self.choices)}." if self.kind == "choice" else ""
+        default = "" if self.default is None else f"Default: {shown}."
+        return " ".join(filter(None, [choices, self.help, default]))
 
     @property
     def gathers(self) -> bool:
@@ -115,7 +116,7 @@ class Option(NamedTuple):
         except (TypeError, ValueError, OverflowError):
             number = math.nan
         if not (math.isfinite(number) and self.valid.holds(number)) or (whole and number % 1):
-            raise self._wrong(value, f"a {'whole ' * whole}number{self.valid.words}")
+            raise self._wrong(value, ("a whole number" if whole else "a number") + self.valid.words)
         return int(number) if whole else number
 
     def _choice(self, text: str) -> str:

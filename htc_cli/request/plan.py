@@ -44,25 +44,15 @@ class Selection(NamedTuple):
         return [conditions.OPERATOR.split(name)[0] for name in names]
 
 
-class Inputs(NamedTuple):
-    """What one outcome's tests need, beside the clusters and groups."""
-
-    name: str
-    numbers: tuple[Variable, ...] = ()
-    labels: tuple[Variable, ...] = ()
-    detail: str = "means"  # `means`, `spread` (also sums of products) or `rows`
-    term: str | None = None  # the covariate under test
-
-
 class Plan(NamedTuple):
-    """Everything to collect in one pass. With no clusters, each row is one (`--table`)."""
+    """Which rows a pass keeps, and the labels that sort them into cells."""
 
-    clusters: tuple[Variable, ...]
-    group: Variable | None
-    splits: tuple[Variable, ...]  # the labels of `--by`
-    where: tuple[Variable, ...]
-    levels: tuple[str, ...]
-    outcomes: tuple[Inputs, ...]
+    clusters: tuple[Variable, ...] = ()
+    group: Variable | None = None
+    splits: tuple[Variable, ...] = ()  # the labels of `--by`
+    where: tuple[Variable, ...] = ()
+    levels: tuple[str, ...] = ()
+    rows_are_clusters: bool = False  # as with `--table`
 
     @property
     def keys(self) -> list[Variable]:
@@ -71,11 +61,15 @@ class Plan(NamedTuple):
 
     @property
     def columns(self) -> list[str]:
-        """The columns to read."""
-        used = self.keys + list(self.where)
-        for inputs in self.outcomes:
-            used += inputs.numbers + inputs.labels
-        return list(dict.fromkeys(part.column for variable in used for part in variable.parts))
+        """The columns that it reads."""
+        return [variable.column for variable in (*self.keys, *self.where)]
+
+    def map(self, change: Callable[[Variable], Variable]) -> "Plan":
+        """With each variable changed, but for the group: two files are themselves the groups."""
+        clusters, splits, where = (
+            tuple(map(change, variables)) for variables in (self.clusters, self.splits, self.where)
+        )
+        return self._replace(clusters=clusters, splits=splits, where=where)
 
 
 class Lookup:
@@ -103,6 +97,10 @@ class Lookup:
             plain = self.source.has(typed) or not conditions.OPERATOR.search(typed)
             self._variables[typed] = self.column(typed) if plain else self.comparison(typed)
         return self._variables[typed]
+
+    def optional(self, typed: str | None) -> Variable | None:
+        """The variable of an option that need not be given."""
+        return None if typed is None else self.variable(typed)
 
     def judge(self, variables: Sequence[Variable]) -> None:
         """Find the kinds of several variables in one look at the file."""
@@ -205,7 +203,7 @@ def choose_outcomes(
     return found
 
 
-def make_plan(lookup: Lookup, selection: Selection, outcomes: Sequence[Inputs]) -> Plan:
+def make_plan(lookup: Lookup, selection: Selection) -> Plan:
     """Resolve the clusters, groups and filters."""
     clusters = tuple(dict.fromkeys(map(lookup.column, selection.cluster)))
     group = None if selection.group is None else lookup.variable(selection.group)
@@ -219,29 +217,16 @@ def make_plan(lookup: Lookup, selection: Selection, outcomes: Sequence[Inputs]) 
     levels = tuple(clean_typed(selection.levels, lookup.source.conventions))
     if len(set(levels)) < len(levels) or "" in levels:
         raise usage("--levels has an empty or repeated label. Name each group once: --levels A,B")
-    return Plan(clusters, group, by, tuple(where), levels, tuple(outcomes))
+    return Plan(clusters, group, by, tuple(where), levels, selection.table)
 
 
-def translated(plan: Plan, lookup: Lookup, other: Lookup) -> Plan:
-    """The same plan for another file, in that file's spellings and conventions."""
-
-    def one(variable: Variable) -> Variable:
-        column, condition = other.source.resolve(variable.column), variable.condition
-        if condition and lookup.parsed.get(variable.name) == condition:
-            condition = other.comparison(variable.name).condition
-        return variable._replace(
-            column=column,
-            condition=condition and condition._replace(column=column),
-            minus=variable.minus and one(variable.minus),
-        )
-
-    def each(variables: Sequence[Variable]) -> tuple[Variable, ...]:
-        return tuple(map(one, variables))
-
-    outcomes = (n._replace(numbers=each(n.numbers), labels=each(n.labels)) for n in plan.outcomes)
-    return plan._replace(
-        clusters=each(plan.clusters),
-        splits=each(plan.splits),
-        where=each(plan.where),
-        outcomes=tuple(outcomes),
+def translated(variable: Variable, lookup: Lookup, other: Lookup) -> Variable:
+    """The same variable in another file, in that file's spellings and conventions."""
+    column, condition = other.source.resolve(variable.column), variable.condition
+    if condition and lookup.parsed.get(variable.name) == condition:
+        condition = other.comparison(variable.name).condition
+    return variable._replace(
+        column=column,
+        condition=condition and condition._replace(column=column),
+        minus=variable.minus and translated(variable.minus, lookup, other),
     )

@@ -87,11 +87,13 @@ class Suitable:
         """For the columns whose absence may be a fault in the data."""
         reasons = [reason for reason in self.left_out if reason in WARNED]
         remedy = " If that is as it should be, add --exclude for each."
-        return [Note("columns_left_out", self._words(reasons, MOST_NAMED) + remedy)] * bool(reasons)
+        if not reasons:
+            return []
+        return [Note("columns_left_out", self._words(reasons, MOST_NAMED) + remedy)]
 
     @property
     def remarks(self) -> list[Note]:
         """For the columns that no warning names."""
         found = self.left_out
         reasons = [why for why in found if why not in WARNED or len(found[why]) > MOST_NAMED]
-        return [Note("columns_left_out", self._words(reasons))] * bool(reasons)
+        return [Note("columns_left_out", self._words(reasons))] if reasons else []

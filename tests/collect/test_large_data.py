@@ -70,7 +70,7 @@ def test_small_chunks_give_the_same_result(test, monkeypatch):
     path = saved(dataset())
     expected = run(test, path)
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 500)
-    monkeypatch.setattr("htc_cli.collect.scan.LEAST_ROWS", 1)
+    monkeypatch.setattr("htc_cli.collect.reading.LEAST_ROWS", 1)
     assert_all_same(run(test, path), expected)
     assert_all_same(run(test, write_parts(dataset(), 9)), expected)
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 from support import refused, results, saved
 
-from htc_cli.collect import cgroups, cores, feeding, scan
+from htc_cli.collect import cgroups, cores, feeding, reading
 from htc_cli.data import threads
 from htc_cli.data.files.parquet import ParquetSource
 from htc_cli.data.source import Source
@@ -34,7 +34,7 @@ TESTS = [
 @pytest.fixture(autouse=True)
 def small_pieces_on_many_cores(monkeypatch):
     monkeypatch.setattr(Source, "chunk_rows", 700)
-    monkeypatch.setattr(scan, "LEAST_ROWS", 1)
+    monkeypatch.setattr(reading, "LEAST_ROWS", 1)
     monkeypatch.setattr(feeding, "WORTH_THREADS", 1)
     monkeypatch.setattr(interning, "BLOCK", 300)
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(6)), raising=False)
@@ -124,14 +124,14 @@ def test_an_error_in_the_rows_of_one_test_stops_a_check_file():
 def test_sweeps_give_the_result_of_one_pass(words, monkeypatch):
     asked = words.format(f"{events()} typo x y 'y>0' -c c --where x>-1")
     expected = results(asked)
-    monkeypatch.setattr(scan, "BAND", 1)
+    monkeypatch.setattr(reading, "BAND", 1)
     assert results(asked) == expected
     assert [bool(record["error"]) for record in expected] == [True, False, False, False]
 
 
 def test_a_file_that_changes_between_sweeps_is_refused(monkeypatch):
     path, chunks = events(), ParquetSource.chunks
-    monkeypatch.setattr(scan, "BAND", 1)
+    monkeypatch.setattr(reading, "BAND", 1)
     monkeypatch.setattr(
         ParquetSource, "chunks", lambda self, names: iter(list(chunks(self, names))["y" in names :])
     )

@@ -20,7 +20,7 @@ from support import (
 )
 
 import htc_cli
-from htc_cli.collect import census, deciles
+from htc_cli.collect import deciles, reading
 from htc_cli.commands.simulation import events
 from htc_cli.data.source import Source
 from htc_cli.engine.robust import drift
@@ -144,7 +144,7 @@ def test_chunks_passes_formats_and_threads_change_nothing(monkeypatch):
         saved(frame(name).sample(frac=1, random_state=0), f"{name}.parquet")
     assert_same_checks(results(f"compare {TODAY} -c device --against baseline.parquet"), expected)
     monkeypatch.setattr(Source, "chunk_rows", 50)
-    monkeypatch.setattr(census, "VALUES_AT_ONCE", 1)
+    monkeypatch.setattr(reading, "LEAST_ROWS", 1)
     monkeypatch.setattr(deciles, "MOST_HELD", 1200)
     line = "compare today.parquet -c device --against baseline.parquet"
     assert_same_checks(results(line), expected)

@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from htc_cli.analysis import gate
-from htc_cli.analysis.jobs import Progress, run_jobs
-from htc_cli.collect.passes import Sources
+from htc_cli.analysis.jobs import Job, Progress, run_jobs
+from htc_cli.collect.sources import Sources
 from htc_cli.commands import TESTS
 from htc_cli.commands.declaration import PIPELINES, Command, Help, command
 from htc_cli.data.files.addresses import is_remote
@@ -195,7 +195,7 @@ def _check(
             entry.options.values |= run_wide | ({"threads": threads} if threads else {})
             with _at(entry.place):
                 job = entry.command.job(entry.options, sources)
-            jobs.append(job._replace(finish=_at(entry.place)(job.finish)))
+            jobs.append(Job(_at(entry.place)(job.requests), _at(entry.place)(job.finish)))
         found = run_jobs(jobs, progress)
     held_strictly = []
     for entry, results in zip(entries, found, strict=True):

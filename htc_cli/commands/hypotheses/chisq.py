@@ -25,8 +25,8 @@ from htc_cli.engine.robust.means import FEW_CLUSTERS, Totals
 from htc_cli.errors import InputError, UntestableError, listed, quoted, usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Refuse, excludes, only_with
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import Option, is_list
-from htc_cli.request.plan import Inputs
 
 MAX_TABLE_CELLS = 2500
 CLEAR = 0.001  # a p-value of homogeneity that is worth a warning when independence finds nothing
@@ -57,7 +57,7 @@ def _parse_shares(value: Any) -> NullShares:
 
 def _null_shares(sample: Sample, p: NullShares | None, table: bool) -> tuple[Factor, Floats]:
     """The categories of a test of fit, and their shares under the null."""
-    factor, name = sample.labels[0], quoted(sample.inputs.name)
+    factor, name = sample.labels["outcome"], quoted(sample.inputs.name)
     if p is None:
         factor = factor if table else _varied(sample)
         return factor, np.full(len(factor.levels), 1 / len(factor.levels))
@@ -78,7 +78,7 @@ def _null_shares(sample: Sample, p: NullShares | None, table: bool) -> tuple[Fac
 
 
 def _varied(sample: Sample) -> Factor:
-    factor = sample.labels[0].present()
+    factor = sample.labels["outcome"].present()
     if len(factor.levels) < 2:
         raise UntestableError(
             "no_variation",
@@ -102,7 +102,9 @@ def _fit(
     factor, null = _null_shares(sample, p, table)
     counts = sample.counts(factor)
     small = SmallMeans(
-        sample, inference, lambda: Totals.of_counts(counts, by_rows=bool(inference.per))
+        sample,
+        inference,
+        lambda: Totals.of_counts(counts, sample.layout, by_rows=bool(inference.per)),
     )
 
     def named(finding: Finding) -> Finding:
@@ -150,7 +152,7 @@ class _Homogeneity:
         self.small = SmallMeans(
             sample,
             inference,
-            lambda: Totals.of_counts(counts, by_rows=bool(inference.per)),
+            lambda: Totals.of_counts(counts, sample.layout, by_rows=bool(inference.per)),
             self.columns,
         )
 
@@ -291,7 +293,9 @@ CHISQ = declare_test(
         ),
         shared.NO_DIRECTION,
     ),
-    InputSpec(lambda outcome, lookup: Inputs(outcome.name, labels=(outcome,)), "categories"),
+    InputSpec(
+        lambda outcome, lookup: Inputs(outcome.name, labels=ByRole(outcome=outcome)), "categories"
+    ),
     _chisq,
     _naive_chisq,
     [excludes("group", "p"), only_with("group", "method"), _chisq_clashes, form_rule()],

@@ -18,8 +18,9 @@ from htc_cli.engine.ranks import correlation as rank_correlation
 from htc_cli.engine.reweighted.correlation import pearson
 from htc_cli.engine.robust.correlation import jackknife_test
 from htc_cli.request import shared_options as shared
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.plan import Lookup
 
 ENOUGH = 100  # clusters; the published test rejects 9% of true nulls with 30, and 7% with 50
 RANK_METHODS = {
@@ -29,27 +30,26 @@ RANK_METHODS = {
 
 
 def _inputs(outcome: Variable, lookup: Lookup, *, with_: str, method: str) -> Inputs:
-    numbers = (outcome, lookup.variable(with_))
+    numbers = ByRole(outcome=outcome, other=lookup.variable(with_))
     return Inputs(outcome.name, numbers, detail="rows" if method in RANK_METHODS else "spread")
 
 
 def _cluster_moments(sample: Sample) -> Moments:
     sample = sample.summarised()
-    assert sample.moments is not None
-    return sample.moments.take(np.argsort(sample.cluster))
+    return sample.moments_of("outcome", "other").take(np.argsort(sample.cluster))
 
 
 def _cor(sample: Sample, *, claim: Claim, inference: Inference, method: str) -> Finding:
     requirements.require_clusters(sample)
     if method in RANK_METHODS:
         correlate, symbol, _ = RANK_METHODS[method]
-        found = correlate(sample.values[0], sample.values[1], sample.cluster)
+        found = correlate(sample.numbers["outcome"], sample.numbers["other"], sample.cluster)
     else:
         found, symbol = pearson(_cluster_moments(sample)), "cor"
 
     def named(finding: Finding) -> Finding:
         finding.estimates = {symbol: found.estimate}
-        finding.details["with"] = sample.inputs.numbers[1].name
+        finding.details["with"] = sample.inputs.numbers["other"].name
         title = f"Cluster-weighted {method.title()} correlation"
         return finding.named(method, title, "correlation")
 
@@ -65,7 +65,9 @@ def _cor(sample: Sample, *, claim: Claim, inference: Inference, method: str) -> 
 def _naive(sample: Sample, *, method: str, alternative: str) -> float:
     if method in RANK_METHODS:
         name = RANK_METHODS[method][2]
-        return classical.on_rows(name, *sample.values, alternative=alternative)
+        return classical.on_rows(
+            name, sample.numbers["outcome"], sample.numbers["other"], alternative=alternative
+        )
     return classical.pearson(_cluster_moments(sample), alternative)
 
 

@@ -20,8 +20,9 @@ from htc_cli.engine.reweighted import informative
 from htc_cli.errors import UntestableError
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.plan import Lookup
 
 
 def _bootstraps(group: str | None, method: str) -> bool:
@@ -31,25 +32,25 @@ def _bootstraps(group: str | None, method: str) -> bool:
 def _inputs(outcome: Variable, lookup: Lookup, *, group: str | None, method: str) -> Inputs:
     detail = "rows" if _bootstraps(group, method) else "means"
     if lookup.kind(outcome) == "text":
-        return Inputs(outcome.name, labels=(outcome,), detail=detail)
-    return Inputs(outcome.name, (outcome,), detail=detail)
+        return Inputs(outcome.name, labels=ByRole(outcome=outcome), detail=detail)
+    return Inputs(outcome.name, ByRole(outcome=outcome), detail=detail)
 
 
 def _success(sample: Sample) -> str:
     """Of an outcome's two labels, the one that counts as 1."""
-    return sample.labels[0].success(sample.inputs.name)
+    return sample.labels["outcome"].success(sample.inputs.name)
 
 
 def _rows(sample: Sample) -> Floats:
     if not sample.labels:
-        return sample.values[0]
-    return sample.labels[0].indicator(_success(sample)).codes * 1.0
+        return sample.numbers["outcome"]
+    return sample.labels["outcome"].indicator(_success(sample)).codes * 1.0
 
 
 def _cells(sample: Sample) -> Cells:
     if not sample.labels:
         return sample.cells
-    return Cells.from_successes(sample.successes(_success(sample)), sample.layout.counts)
+    return Cells.from_successes(sample.successes(_success(sample)), sample.layout)
 
 
 def _ics(

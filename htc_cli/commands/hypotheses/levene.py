@@ -19,14 +19,14 @@ from htc_cli.engine.reweighted import means, spread
 from htc_cli.engine.robust.means import Totals
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import Option, Range
-from htc_cli.request.plan import Inputs
 
 
 def _levene(sample: Sample, *, inference: Inference, center: str, trim: float) -> Finding:
     requirements.require_clusters(sample)
     cells = spread.distances_from_centres(
-        sample.values[0], sample.cluster, sample.group, sample.layout, center, trim
+        sample.numbers["outcome"], sample.cluster, sample.group, sample.layout, center, trim
     )
     small = SmallMeans(sample, inference, lambda: Totals.of(cells))
 
@@ -83,7 +83,7 @@ LEVENE = declare_test(
         *FORMS,
         shared.NO_DIRECTION,
     ),
-    InputSpec(lambda outcome, lookup: Inputs(outcome.name, (outcome,), detail="rows")),
+    InputSpec(lambda outcome, lookup: Inputs(outcome.name, ByRole(outcome=outcome), detail="rows")),
     _levene,
     _naive_levene,
     [_levene_clashes, form_rule()],

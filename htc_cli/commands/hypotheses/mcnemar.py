@@ -21,18 +21,19 @@ from htc_cli.engine.robust.means import Totals
 from htc_cli.errors import InputError, listed
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.plan import Lookup
 
 
 def _inputs(outcome: Variable, lookup: Lookup, *, paired: str) -> Inputs:
-    return Inputs(outcome.name, labels=(outcome, lookup.variable(paired)))
+    return Inputs(outcome.name, labels=ByRole(outcome=outcome, paired=lookup.variable(paired)))
 
 
 def _pair_counts(sample: Sample) -> tuple[Ints, list[str]]:
     """Each cluster's two-by-two table, and the label that is a success in each column."""
-    names = [variable.name for variable in sample.inputs.labels]
-    first, second = sample.labels
+    names = [sample.inputs.name, sample.inputs.labels["paired"].name]
+    first, second = sample.labels["outcome"], sample.labels["paired"]
     if (first.is_truth and second.is_truth) or max(len(first.levels), len(second.levels)) > 2:
         successes = [first.success(names[0]), second.success(names[1])]
     else:
@@ -54,7 +55,7 @@ def _mcnemar(sample: Sample, *, claim: Claim, inference: Inference, variance: st
     counts, successes = _pair_counts(sample)
     requirements.require_clusters(sample)
     sizes, gains = counts.sum(axis=(1, 2)), counts[:, 1, 0] - counts[:, 0, 1]
-    names = [variable.name for variable in sample.inputs.labels]
+    names = [sample.inputs.name, sample.inputs.labels["paired"].name]
 
     def named(finding: Finding, quantity: str, *, by_rows: bool = False) -> Finding:
         for name, hits in zip(names, (counts[:, 1], counts[:, :, 1]), strict=True):

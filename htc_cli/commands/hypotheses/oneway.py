@@ -23,7 +23,9 @@ def _oneway(
     sample: Sample, *, inference: Inference, cluster: tuple[str, ...], table: bool
 ) -> Finding:
     if table:
-        requirements.require_rows(sample, [variable.name for variable in sample.inputs.numbers])
+        requirements.require_rows(
+            sample, [variable.name for variable in sample.inputs.numbers.all("means")]
+        )
     requirements.require_clusters(sample)
     small = per.small_means(sample, inference)
 
@@ -42,7 +44,7 @@ def _oneway(
 
 
 def _naive_oneway(sample: Sample, *, inference: Inference) -> float:
-    if per.divides(sample):
+    if "denominator" in sample.inputs.numbers:
         return per.small_means(sample.unclustered(), inference).f_test().p_value
     return classical.anova(sample.cells)
 

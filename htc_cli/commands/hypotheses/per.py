@@ -1,14 +1,16 @@
 """`--per`: a mean for each row, for each cluster, or for each unit of another column."""
 
+import shlex
 from collections.abc import Iterator
 
 import numpy as np
 
 from htc_cli.analysis import requirements
 from htc_cli.analysis.forms import Inference
+from htc_cli.arrays import Bools, Floats
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.hypotheses.small_sample import SmallMeans
-from htc_cli.data.values.variables import Variable
+from htc_cli.data.values.variables import Domain, Variable
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.robust.means import Totals
 from htc_cli.errors import quoted, usage
@@ -35,17 +37,27 @@ PER = Option(
 )
 
 
-def denominator(lookup: Lookup, per: str | None, cluster: tuple[str, ...]) -> tuple[Variable, ...]:
+def _is_negative(values: Floats) -> Bools:
+    return values < 0
+
+
+def denominator(lookup: Lookup, per: str | None, cluster: tuple[str, ...]) -> Variable | None:
     """The column to divide by, if there is one."""
     if per is None or per in WORDS:
-        return ()
+        return None
     found, clusters = lookup.variable(per), [lookup.column(name) for name in cluster]
     if found in clusters[:-1]:
         raise usage(
             f"--per {quoted(per)} is only a part of the cluster's label. Use --per cluster, or "
             "make that column the only --cluster."
         )
-    return () if found in clusters else (found._replace(is_denominator=True),)
+    if found in clusters:
+        return None
+    keep = shlex.quote(f"{found.column}>=0")
+    remedy = f"A denominator may be 0 but not negative. Correct it, or add --where {keep}."
+    return found._replace(
+        domain=Domain(_is_negative, "is negative", remedy, "negative_denominator")
+    )
 
 
 def per_clashes(*, per: str | None, cluster: tuple[str, ...]) -> Iterator[Clash]:
@@ -54,21 +66,16 @@ def per_clashes(*, per: str | None, cluster: tuple[str, ...]) -> Iterator[Clash]
         yield Clash("naive", "with --per cluster: a test that ignores clusters has none", "per")
 
 
-def divides(sample: Sample) -> bool:
-    """Whether the last of the sample's variables is a denominator."""
-    return sample.inputs.numbers[-1].is_denominator
-
-
 def unit_of(sample: Sample, per: str, cluster: tuple[str, ...]) -> str:
     """What the outcome is measured per, in words."""
-    if divides(sample):
-        return sample.inputs.numbers[-1].name
+    if column := sample.inputs.numbers.get("denominator"):
+        return column.name
     return "row" if per == "row" else cluster[0] if len(cluster) == 1 else "cluster"
 
 
 def measure(finding: Finding, sample: Sample, per: str, cluster: tuple[str, ...]) -> str:
     """What `--per` makes the mean of, in words, which go in the `details` too."""
-    outcome, unit = sample.inputs.numbers[0], unit_of(sample, per, cluster)
+    outcome, unit = sample.inputs.numbers["outcome"], unit_of(sample, per, cluster)
     name = f"({outcome.name} - {outcome.minus.name})" if outcome.minus else outcome.name
     finding.details.update(per=unit, estimand=f"{name} per {unit}")
     return f"{name} per {unit}"
@@ -83,8 +90,8 @@ def totals_of(sample: Sample, per: str | None) -> Totals:
     """Each cell's total and denominator."""
     if per is None or per == "row":
         return Totals.of(sample.cells, by_rows=per == "row")
-    if not divides(sample):
+    if "denominator" not in sample.inputs.numbers:
         return Totals.per(sample.cells, sample.layout.present.astype(np.float64))
-    sums = sample.sums(len(sample.inputs.numbers) - 1)
-    requirements.require_denominators(sample, sums, sample.inputs.numbers[-1].name)
+    sums = sample.sums("denominator")
+    requirements.require_denominators(sample, sums, sample.inputs.numbers["denominator"].name)
     return Totals.per(sample.cells, sums)

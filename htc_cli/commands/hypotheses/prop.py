@@ -8,7 +8,7 @@ import numpy as np
 from htc_cli.analysis import requirements
 from htc_cli.analysis.forms import Inference, choose
 from htc_cli.analysis.jobs import InputSpec
-from htc_cli.arrays import Ints
+from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import SHARES, Help, declare_test
 from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, by_group, comparing
@@ -34,17 +34,18 @@ from htc_cli.engine.robust.proportion import binomial_test
 from htc_cli.errors import InputError, quoted, suggestion, usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Refuse, excludes, only_with
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import OPEN_UNIT, Option
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.plan import Lookup
 
 
 def _inputs(outcome: Variable, lookup: Lookup) -> Inputs:
-    return Inputs(outcome.name, labels=(outcome,))
+    return Inputs(outcome.name, labels=ByRole(outcome=outcome))
 
 
-def _successes(sample: Sample, success: str | None, table: bool) -> tuple[Ints, str]:
+def _successes(sample: Sample, success: str | None, table: bool) -> tuple[Floats | Ints, str]:
     """The successes in each cluster and group, and the label that counts as one."""
-    factor = sample.labels[0]
+    factor = sample.labels["outcome"]
     if table:
         success = factor.levels[1]
     elif success is None:
@@ -75,7 +76,7 @@ def _named(
             "proportion of all rows" if inference.per else "proportion",
         )
     else:
-        subject, quantity = f"{'the ratio of ' * inference.ratio}proportions", what
+        subject, quantity = "the ratio of proportions" if inference.ratio else "proportions", what
         if len(by_group(finding, sample).estimates) == 2:
             quantity = comparing(finding, sample, what, ratio=inference.ratio)
     if inference.per:
@@ -101,7 +102,7 @@ def _prop(
             refuse(name, SEVERAL)
         inference = inference._replace(ratio=False, margin=None)
     requirements.require_clusters(sample)
-    cells = Cells.from_successes(successes, sample.layout.counts)
+    cells = Cells.from_successes(successes, sample.layout)
     small = SmallMeans(sample, inference, lambda: Totals.of(cells, by_rows=bool(inference.per)))
     question = _question(sample, claim, inference, p)
 

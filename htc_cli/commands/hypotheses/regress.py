@@ -16,7 +16,6 @@ from htc_cli.commands.hypotheses import terms
 from htc_cli.commands.hypotheses.claims import Claim, by_group, two_groups
 from htc_cli.commands.hypotheses.regress_data import (
     Regression,
-    covariates_of,
     entries_of,
     regress_inputs,
     success_of,
@@ -54,7 +53,7 @@ def _term_names(sample: Sample, covariates: Covariates, options: Regression) -> 
 
 
 def _design(sample: Sample, options: Regression) -> ModelMatrix:
-    names, term = covariates_of(sample, options).column_names(sample), sample.inputs.term
+    names, term = Covariates.of(sample).column_names(sample), sample.inputs.term
     if not options.interact:
         return ModelMatrix(entries_of(sample, options), names)
     names += [f"{options.group} x {term}"] * (names.count(str(term)) * (len(sample.groups) - 1))
@@ -73,7 +72,7 @@ def _tested(
 ) -> LinearHypothesis:
     """The hypothesis. `shift` is the null value, on the scale of the coefficients."""
     term, plain = sample.inputs.term, options.family == "gaussian"
-    factor, sign = covariates_of(sample, options).factors.get(str(term)), "-" if plain else "/"
+    factor, sign = Covariates.of(sample).factors.get(str(term)), "-" if plain else "/"
     ratio = "" if plain else f"{_measure(design, options)} ratio"
     by = (
         f"by {term} ({factor.levels[0]} {sign} {factor.levels[1]})"
@@ -101,9 +100,11 @@ def _tested(
 def _as_numbers(sample: Sample, options: Regression) -> str:
     """The outcome, as a command that takes only numbers must be given it."""
     name, success = sample.inputs.name, success_of(sample, options)
-    if success is None or (sample.labels[0].is_truth and success == sample.labels[0].levels[1]):
+    if success is None or (
+        sample.labels["outcome"].is_truth and success == sample.labels["outcome"].levels[1]
+    ):
         return name
-    return name if sample.inputs.labels[0].condition else f"{name}=={success}"
+    return name if sample.inputs.labels["outcome"].condition else f"{name}=={success}"
 
 
 def _separation(
@@ -138,7 +139,7 @@ def analyse(
     design, hypothesis = _design(sample, options), claim.hypothesis(0.0 if plain else 1.0)
     null = hypothesis.null
     matrix, words = _tested(sample, design, options, null if plain else math.log(null))
-    names = _term_names(sample, covariates_of(sample, options), options) if table else ()
+    names = _term_names(sample, Covariates.of(sample), options) if table else ()
     try:
         finding = regression.analyse(design, FAMILIES[options.family], matrix, hypothesis, names)
     except SeparationError as error:
@@ -195,11 +196,11 @@ def _regress(
     elif finding.per_level is not None:
         what = "mean" if options.family == "gaussian" else _measure(design, options)
         finding.estimates = {what.replace("odds", "risk"): float(finding.per_level[0])}
-    covariates, term = covariates_of(sample, options), sample.inputs.term
+    covariates, term = Covariates.of(sample), sample.inputs.term
     terms.describe_terms(finding, covariates, term if options.term else None, options.contrast)
     more = {
         "interact": options.interact and term,
-        "exposure": options.exposure and sample.inputs.numbers[-1].name,
+        "exposure": options.exposure and sample.inputs.numbers["exposure"].name,
         "success": success_of(sample, options),
         "per": options.per,
         "estimand": options.per and f"{sample.inputs.name} per row",

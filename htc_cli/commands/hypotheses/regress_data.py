@@ -11,7 +11,8 @@ from htc_cli.commands.hypotheses.terms import Contrasts, Covariates, model_input
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.robust.regression_design import RegressionData
 from htc_cli.errors import InputError, counted, quoted, suggestion
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.inputs import ByRole, Inputs
+from htc_cli.request.plan import Lookup
 
 MOST_STREAMED = 16  # numeric columns; the summaries of more would outgrow most files' rows
 
@@ -34,10 +35,7 @@ class Regression(NamedTuple):
 def regress_inputs(
     outcome: Variable, lookup: Lookup, *, options: Regression, naive: bool, scheduler: str | None
 ) -> Inputs:
-    """The outcome comes first among its kind, and the exposure last among the numbers.
-
-    `Needs.term` is the column of `--term` or of `--interact`.
-    """
+    """`Inputs.term` is the column of `--term` or of `--interact`."""
     term = options.term or options.interact
     inputs = model_inputs(
         outcome, lookup, term=term, covariate=options.covariate, factor=options.factor
@@ -47,25 +45,19 @@ def regress_inputs(
         streams = len(numbers) <= MOST_STREAMED or scheduler is not None
     else:
         if options.family == "binomial" or options.success or lookup.kind(outcome) == "text":
-            numbers, labels = numbers[1:], (outcome, *labels)
-        if options.exposure:
-            numbers += (lookup.variable(options.exposure),)
+            numbers, labels = numbers.without("outcome"), ByRole(outcome=outcome) | labels
+        numbers |= ByRole(exposure=lookup.optional(options.exposure))
         streams = not numbers
     detail = "spread" if streams and not naive else "rows"
     return inputs._replace(numbers=numbers, labels=labels, detail=detail)
 
 
-def covariates_of(sample: Sample, options: Regression) -> Covariates:
-    """Neither the outcome nor the exposure is a covariate."""
-    return Covariates.of(sample, others=bool(options.exposure))
-
-
 def success_of(sample: Sample, options: Regression) -> str | None:
     """The label that counts as an event, if the outcome is read as labels."""
     inputs = sample.inputs
-    if not inputs.labels or inputs.labels[0].name != inputs.name:
+    if "outcome" not in inputs.labels:
         return None
-    factor = sample.labels[0]
+    factor = sample.labels["outcome"]
     if options.success is None:
         return factor.success(inputs.name)
     if (success := factor.spelling(options.success)) not in factor.levels:
@@ -86,7 +78,7 @@ def _counts(y: Floats, name: str) -> Floats:
 
 
 def _exposure(sample: Sample) -> Floats:
-    exposure, name = sample.values[-1], sample.inputs.numbers[-1].name
+    exposure, name = sample.numbers["exposure"], sample.inputs.numbers["exposure"].name
     if bad := int(np.count_nonzero(exposure <= 0)):
         raise InputError(
             "bad_exposure",
@@ -98,21 +90,18 @@ def _exposure(sample: Sample) -> Floats:
 
 def entries_of(sample: Sample, options: Regression) -> RegressionData:
     """The rows or their summaries, with the group weights unless `--per row` is given."""
-    covariates, success, moments = (
-        covariates_of(sample, options),
-        success_of(sample, options),
-        sample.moments,
-    )
+    covariates, success = Covariates.of(sample), success_of(sample, options)
+    moments = None if sample.moments is None else sample.moments_of("outcome", "covariate")
     y: Floats
     origin, products = 0.0, None
     if moments is None:
-        numbers = list(sample.values[: len(sample.values) - bool(options.exposure)])
+        numbers = [*sample.numbers.all("outcome"), *sample.numbers.all("covariate")]
         magnitudes = np.array([max(x.max(), -x.min()) for x in numbers])
     else:
         origins, centred = moments.centred_means()
         numbers, magnitudes = list(centred), moments.magnitudes()
     if success is not None:
-        y = sample.labels[0].indicator(success).codes.astype(np.float64)
+        y = sample.labels["outcome"].indicator(success).codes.astype(np.float64)
         magnitudes = np.append(1.0, magnitudes)
     elif options.family == "poisson":
         y = _counts(numbers.pop(0), sample.inputs.name)

@@ -17,8 +17,9 @@ from htc_cli.engine.gaussian.columns import Columns, constant_covariate, indepen
 from htc_cli.engine.gaussian.model import Model
 from htc_cli.errors import InputError, UntestableError, listed, quoted, usage
 from htc_cli.request.binding import Given, excludes, only_with
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import Option, is_list
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.plan import Lookup
 
 MAX_COLUMNS = 200
 Contrasts: TypeAlias = tuple[tuple[float, ...], ...]
@@ -74,10 +75,11 @@ def model_inputs(
     covariates = list(dict.fromkeys(map(lookup.variable, typed)))
     factors = set(map(lookup.variable, factor))
     lookup.judge([variable for variable in covariates if variable not in factors])
-    labels = tuple(v for v in covariates if v in factors or lookup.kind(v) == "text")
-    numbers = tuple(variable for variable in covariates if variable not in labels)
-    term = covariates[0].name if term else None
-    return Inputs(outcome.name, (outcome,) * bool(outcome.name) + numbers, labels, "spread", term)
+    labelled = [v for v in covariates if v in factors or lookup.kind(v) == "text"]
+    slopes = [variable for variable in covariates if variable not in labelled]
+    numbers = ByRole(outcome=outcome if outcome.name else None, covariate=slopes)
+    tested = covariates[0].name if term else None
+    return Inputs(outcome.name, numbers, ByRole(covariate=labelled), "spread", tested)
 
 
 class Covariates(NamedTuple):
@@ -87,14 +89,13 @@ class Covariates(NamedTuple):
     factors: dict[str, Factor]
 
     @classmethod
-    def of(cls, sample: Sample, others: int = 0) -> "Covariates":
-        """All variables but the outcome, which comes first, and the last `others` numbers."""
+    def of(cls, sample: Sample) -> "Covariates":
+        """Those of a sample, with the levels that it has."""
         inputs = sample.inputs
-        numbers = inputs.numbers[: len(inputs.numbers) - others]
-        pairs = zip(inputs.labels, sample.labels, strict=True)
+        pairs = zip(inputs.labels.all("covariate"), sample.labels.all("covariate"), strict=True)
         return cls(
-            [variable.name for variable in numbers if variable.name != inputs.name],
-            {v.name: factor.present() for v, factor in pairs if v.name != inputs.name},
+            [variable.name for variable in inputs.numbers.all("covariate")],
+            {variable.name: factor.present() for variable, factor in pairs},
         )
 
     def column_names(self, sample: Sample) -> list[str]:
@@ -123,14 +124,14 @@ def within_limit(names: list[str]) -> list[str]:
 def build_model(sample: Sample) -> Model:
     """The random-intercept model of a sample. With no outcome, y is 0."""
     sample = sample.summarised()
-    assert sample.moments is not None
     covariates = Covariates.of(sample)
     names = covariates.column_names(sample)
     codes = [factor.codes for factor in covariates.factors.values()]
     # A fixed order makes the sums the same to the last digit however the sample was selected.
     order = np.lexsort([*codes, sample.group, sample.cluster])
-    moments, cluster, group = sample.moments.take(order), sample.cluster[order], sample.group[order]
-    if not sample.inputs.name:
+    moments = sample.moments_of("outcome", "covariate").take(order)
+    cluster, group = sample.cluster[order], sample.group[order]
+    if "outcome" not in sample.inputs.numbers:
         assert moments.products is not None
         anchor, offset = (np.pad(x, ((1, 0), (0, 0))) for x in (moments.anchor, moments.offset))
         products = np.pad(moments.products, ((1, 0), (1, 0), (0, 0)))

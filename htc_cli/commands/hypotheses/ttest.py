@@ -30,8 +30,9 @@ from htc_cli.engine.robust.contrasts import Question
 from htc_cli.engine.robust.margins import Margin
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, excludes, only_with
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.plan import Lookup
 
 
 def mean_inputs(
@@ -44,23 +45,22 @@ def mean_inputs(
     cluster: tuple[str, ...],
     naive: bool,
 ) -> Inputs:
-    numbers: tuple[Variable, ...] = (outcome,)
-    if paired is not None:
-        # The second variable tells how large the inputs are, and so what is mere rounding.
-        other = lookup.variable(paired)
-        numbers = (outcome._replace(minus=other), other)
+    # Beside the difference, the paired column tells how large the inputs are, and so what is mere
+    # rounding.
+    other = lookup.optional(paired)
     denominator = per.denominator(lookup, inference.per, cluster)
     in_sd = inference.margin is not None and inference.margin.unit == "sd"
     detail = "spread" if naive or in_sd or (group is None and not inference.small) else "means"
     if naive and (denominator or inference.ratio or inference.margin):
         detail = "rows"
-    return Inputs(outcome.name, numbers + denominator, detail=detail)
+    numbers = ByRole(outcome=outcome._replace(minus=other), paired=other, denominator=denominator)
+    return Inputs(outcome.name, numbers, detail=detail)
 
 
 def _last_sd(cells: Cells, *, by_rows: bool) -> float:
     """The standard deviation of the last group's rows, under the test's weights."""
-    counts, means = cells.layout.counts[:, -1], cells.means[:, -1]
-    weights = counts if by_rows else cells.layout.cell_weights[:, -1]
+    counts, means = cells.layout.weights[:, -1], cells.means[:, -1]
+    weights = cells.layout.denominators(by_rows=by_rows)[:, -1]
     squares = (
         ratio(cells.squares[:, -1], counts) + (means - np.average(means, weights=weights)) ** 2
     )
@@ -79,7 +79,7 @@ def _question(sample: Sample, claim: Claim, inference: Inference) -> Question:
 def _named(
     finding: Finding, sample: Sample, inference: Inference, cluster: tuple[str, ...], method: str
 ) -> Finding:
-    paired = sample.inputs.numbers[0].minus
+    paired = sample.inputs.numbers.get("paired")
     what = per.measure(finding, sample, inference.per, cluster) if inference.per else "means"
     weighted = "" if inference.per else "group-weighted " if sample.groups else "cluster-weighted "
     if sample.groups:
@@ -92,8 +92,8 @@ def _named(
         finding.estimates = {quantity: finding.estimate}
     if paired:
         finding.details["paired"] = paired.name
-    title = f"{kind} {weighted}test of {'the ratio of ' * inference.ratio}{what}"
-    return finding.named(method, title, quantity)
+    subject = f"the ratio of {what}" if inference.ratio else what
+    return finding.named(method, f"{kind} {weighted}test of {subject}", quantity)
 
 
 def _ttest(
@@ -121,7 +121,7 @@ def _ttest(
 
 
 def _naive_ttest(sample: Sample, *, claim: Claim, inference: Inference) -> float:
-    if not (per.divides(sample) or inference.ratio or inference.margin):
+    if not ("denominator" in sample.inputs.numbers or inference.ratio or inference.margin):
         return classical.t_test(sample.cells, claim.hypothesis())
     rows = sample.unclustered()
     return per.small_means(rows, inference).t_test(_question(rows, claim, inference)).p_value

@@ -29,13 +29,16 @@ from htc_cli.engine.robust.means import Totals
 from htc_cli.errors import usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.inputs import ByRole, Inputs
+from htc_cli.request.plan import Lookup
 
 ENOUGH_FOR_RATIO = 100  # clusters; it rejects 7.2% of true nulls with 30, and 5.6% with 100
 
 
 def _inputs(outcome: Variable, lookup: Lookup, *, naive: bool, margin: Margin | None) -> Inputs:
-    return Inputs(outcome.name, (outcome,), detail="rows" if naive and margin else "spread")
+    return Inputs(
+        outcome.name, ByRole(outcome=outcome), detail="rows" if naive and margin else "spread"
+    )
 
 
 def _small(sample: Sample, inference: Inference) -> SmallMeans:

@@ -32,8 +32,9 @@ from htc_cli.engine.robust.means import Totals
 from htc_cli.errors import usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Refuse, excludes, only_with
+from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.plan import Lookup
 
 AUTHORS = {"ds": "Datta-Satten", "dd": "Dutta-Datta", "rgl": "Rosner-Glynn-Lee"}
 ENOUGH_FOR_DD = 40  # clusters; with 30, it rejects 6 to 7% of true nulls
@@ -55,7 +56,8 @@ class Ranked:
 
     def __init__(self, sample: Sample, mu: float) -> None:
         self.sample, self.mu = sample, mu
-        self.x = subtract(*sample.values, mu * (sample.group == 0) if mu else 0.0)
+        values = [sample.numbers["outcome"], *sample.numbers.all("paired")]
+        self.x = subtract(*values, mu * (sample.group == 0) if mu else 0.0)
 
     @cached_property
     def ranking(self) -> Ranking:
@@ -75,9 +77,9 @@ class Ranked:
         sample, mu = self.sample, self.mu
         if not sample.groups:
             finding.null_value, quantity = mu, "location"
-            if len(sample.values) > 1:
+            if paired := sample.inputs.numbers.get("paired"):
                 finding.details["paired"], quantity = (
-                    sample.inputs.numbers[1].name,
+                    paired.name,
                     "location shift",
                 )
         else:
@@ -99,15 +101,14 @@ class Ranked:
 def _inputs(
     outcome: Variable, lookup: Lookup, *, paired: str | None, stratum: str | None
 ) -> Inputs:
-    other = () if paired is None else (lookup.variable(paired),)
-    strata = () if stratum is None else (lookup.variable(stratum),)
-    return Inputs(outcome.name, (outcome, *other), strata, "rows")
+    numbers = ByRole(outcome=outcome, paired=lookup.optional(paired))
+    return Inputs(outcome.name, numbers, ByRole(stratum=lookup.optional(stratum)), "rows")
 
 
 def _strata(sample: Sample) -> Ints:
     """Each cluster's stratum."""
     strata = np.zeros(sample.n_clusters, dtype=np.intp)
-    for factor in sample.labels:
+    if factor := sample.labels.get("stratum"):
         strata[sample.cluster] = codes = factor.present().codes
         if np.any(strata[sample.cluster] != codes):
             raise usage("--stratum must be the same in all rows of a cluster. Name another column.")
@@ -190,7 +191,7 @@ def _wilcox(
             raise usage("--mu does not apply to more than two groups. Pick two with --levels.")
         ranks.refuse("margin", SEVERAL)
     requirements.require_clusters(sample)
-    if all(x.min() == x.max() for x in sample.values):
+    if all(x.min() == x.max() for x in sample.numbers):
         raise no_variation()
     ranked = Ranked(sample, ranks.mu)
     small = SmallMeans(sample, inference, ranked.totals)
@@ -199,10 +200,10 @@ def _wilcox(
 
     def published() -> Finding:
         finding = (_rank_sum if k else _signed_rank)(ranked, ranks, method, resampling.draws)
-        exact = finding.statistic_name in ("W", "T")
-        ranked.named(
-            finding, method, ", exact" if exact else ", resampled" * bool(resampling.draws)
-        )
+        if finding.statistic_name in ("W", "T"):
+            ranked.named(finding, method, ", exact")
+        else:
+            ranked.named(finding, method, ", resampled" if resampling.draws else "")
         _warn_of_level(finding, sample, inference, small_form)
         return finding
 

@@ -21,8 +21,8 @@ from htc_cli.errors import Note, UntestableError, usage
 from htc_cli.records import Record
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Given, excludes, only_with
+from htc_cli.request.inputs import Inputs
 from htc_cli.request.options import Option
-from htc_cli.request.plan import Inputs
 
 ARGUMENTS = (
     Option("data", "data", "A data file to take the design from.", "FILE"),

@@ -9,8 +9,8 @@ import numpy as np
 
 from htc_cli.analysis import requirements
 from htc_cli.analysis.running import Runner
-from htc_cli.collect.passes import Sources
 from htc_cli.collect.sample import Sample
+from htc_cli.collect.sources import Sources
 from htc_cli.commands.declaration import command
 from htc_cli.commands.simulation.analyses import NAIVE, Analysis
 from htc_cli.commands.simulation.designs import DESIGNS, Design, labels
@@ -20,7 +20,8 @@ from htc_cli.data.values.factors import Factor
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import HtcError, UntestableError
 from htc_cli.request.binding import Options
-from htc_cli.request.plan import Inputs, Lookup
+from htc_cli.request.inputs import Inputs
+from htc_cli.request.plan import Lookup
 
 
 class Event(NamedTuple):
@@ -71,8 +72,8 @@ def _sample(
         inputs,
         rows.cluster,
         Factor(rows.group, groups) if groups and rows.group is not None else None,
-        [Factor(np.asarray(columns[v.name], dtype=np.intp), levels, binary) for v in inputs.labels],
-        values=[np.asarray(columns[v.name], dtype=np.float64) for v in inputs.numbers],
+        inputs.labels.map(lambda v: Factor(np.asarray(columns[v.name], np.intp), levels, binary)),
+        numbers=inputs.numbers.map(lambda v: np.asarray(columns[v.name], dtype=np.float64)),
     )
 
 

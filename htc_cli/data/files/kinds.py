@@ -5,7 +5,7 @@ import re
 from htc_cli.data.files.decoding import declared_encoding
 from htc_cli.data.files.streams import Stream
 from htc_cli.data.source import ReadOptions
-from htc_cli.errors import InputError, usage
+from htc_cli.errors import InputError, inapplicable
 
 SIGNATURES = {
     b"PAR1\x15": "Parquet",
@@ -90,4 +90,4 @@ def check_overrides(kind: str, options: ReadOptions) -> None:
     """An option that cannot apply is an error."""
     for option in ("delimiter", "decimal", "encoding", "skip", "sheet"):
         if getattr(options, option) is not None and option not in OVERRIDES.get(kind, ("decimal",)):
-            raise usage(f"--{option} does not apply to {kind} input. Leave it out.")
+            raise inapplicable(option, f"--{option} does not apply to {kind} input. Leave it out.")

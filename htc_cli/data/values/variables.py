@@ -1,11 +1,9 @@
 """The variables that a run needs, and the readers that take them from each chunk."""
 
-import shlex
+from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from htc_cli.arrays import Floats, Ints
+from htc_cli.arrays import Bools, Floats, Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions
 from htc_cli.data.values.comparer import Comparer
@@ -15,6 +13,15 @@ from htc_cli.data.values.numbers import NumberReader
 from htc_cli.errors import Note
 
 
+class Domain(NamedTuple):
+    """The numbers that a column may hold in some role, and the error for a cell with another."""
+
+    is_outside: Callable[[Floats], Bools]
+    problem: str
+    remedy: str
+    code: str = "bad_cell"
+
+
 class Variable(NamedTuple):
     """A column, or a comparison on it, or one variable less another."""
 
@@ -22,8 +29,7 @@ class Variable(NamedTuple):
     column: str
     condition: Condition | None = None
     minus: "Variable | None" = None
-    is_count: bool = False
-    is_denominator: bool = False
+    domain: Domain | None = None
 
     @property
     def parts(self) -> "tuple[Variable, ...]":
@@ -59,15 +65,9 @@ class Readers:
         """A plain variable as floats, with NaN where it is missing."""
         reader = self._reader(variable)
         values = reader.read(chunk)
-        if variable.is_count and isinstance(reader, NumberReader):
-            wrong = (values < 0) | (values > np.floor(values)) | (values > 1e15)
-            if wrong.any():
-                remedy = "--table needs whole numbers of rows, from 0 up."
-                raise reader.bad_cell(chunk, wrong, "is not a count", remedy)
-        if variable.is_denominator and isinstance(reader, NumberReader) and np.any(values < 0):
-            keep = shlex.quote(f"{variable.column}>=0")
-            remedy = f"A denominator may be 0 but not negative. Correct it, or add --where {keep}."
-            raise reader.bad_cell(chunk, values < 0, "is negative", remedy, "negative_denominator")
+        domain = variable.domain
+        if domain and isinstance(reader, NumberReader) and (bad := domain.is_outside(values)).any():
+            raise reader.bad_cell(chunk, bad, domain.problem, domain.remedy, domain.code)
         return values
 
     def codes(self, variable: Variable, chunk: Chunk) -> Ints:

@@ -20,7 +20,7 @@ def _rounding(cells: Cells, variances: Floats) -> Floats:
 def squared_deviations(cells: Cells) -> Cells:
     """The summaries of (x − θ_k)², whose group-weighted means are the variances."""
     layout, deviations = cells.layout, cells.means - group_weighted_means(cells).overall
-    means = (ratio(cells.squares, layout.counts) + deviations**2) * layout.present
+    means = (ratio(cells.squares, layout.weights) + deviations**2) * layout.present
     rounding = _rounding(cells, weighted_means(means, layout.cell_weights).overall)
     return Cells(layout, means, np.zeros_like(means), 0.0, float(rounding.max()))
 

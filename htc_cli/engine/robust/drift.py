@@ -54,11 +54,6 @@ def commonest(shares: Floats) -> Ints:
     return np.sort(np.argsort(-shares.round(12), kind="stable")[:MOST_CATEGORIES])
 
 
-def weights_of(layout: Layout, *, by_rows: bool) -> Floats:
-    """Each cell's weight."""
-    return layout.counts.astype(np.float64) if by_rows else layout.cell_weights
-
-
 class Shifts(NamedTuple):
     """Some quantities in both files, and the test that any has moved beyond ± `width`.
 
@@ -108,8 +103,8 @@ def _variances(means: WeightedMeans) -> Floats:
 
 def share_shifts(hits: Ints, layout: Layout, width: float, *, by_rows: bool) -> Shifts:
     """Margin tests of several shares, with Bonferroni's correction. `hits` is (M, 2, C)."""
-    weights = weights_of(layout, by_rows=by_rows)
-    totals = hits * ratio(weights, layout.counts)[:, :, None]
+    weights = layout.denominators(by_rows=by_rows)
+    totals = hits * ratio(weights, layout.weights)[:, :, None]
     means = WeightedMeans(Totals(totals, weights, layout.present))
     variances = _variances(means)
     std_errors = np.sqrt(np.where(variances, variances, np.sum(layout.clusters_per_group**-2.0)))

@@ -27,26 +27,25 @@ class Totals(NamedTuple):
     def of(cls, cells: Cells, *, by_rows: bool = False) -> Self:
         """A variable's mean, with clusters or with rows counting equally."""
         layout = cells.layout
-        weights = layout.counts.astype(np.float64) if by_rows else layout.cell_weights
+        weights = layout.denominators(by_rows=by_rows)
         return cls(weights * cells.means, weights, layout.present, cells.origin, cells.magnitude)
 
     @classmethod
     def per(cls, cells: Cells, denominators: Floats) -> Self:
         """A variable's plain sums, over other denominators."""
         layout = cells.layout
-        rows_each = float(ratio(layout.counts.sum(axis=0), denominators.sum(axis=0)).max())
-        sums = layout.counts * (cells.origin + cells.means)
+        rows_each = float(ratio(layout.weights.sum(axis=0), denominators.sum(axis=0)).max())
+        sums = layout.weights * (cells.origin + cells.means)
         return cls(sums, denominators, layout.present, 0.0, cells.magnitude * rows_each)
 
     @classmethod
-    def of_counts(cls, counts: Ints, *, by_rows: bool = False) -> Self:
-        """The shares of categories, from the rows in each cluster, group and category."""
-        layout = Layout(counts.sum(axis=2))
-        weights = layout.counts.astype(np.float64) if by_rows else layout.cell_weights
-        return cls(counts * ratio(weights, layout.counts)[:, :, None], weights, layout.present)
+    def of_counts(cls, counts: Floats | Ints, layout: Layout, *, by_rows: bool = False) -> Self:
+        """The shares of categories, from the weight in each cluster, group and category."""
+        weights = layout.denominators(by_rows=by_rows)
+        return cls(counts * ratio(weights, layout.weights)[:, :, None], weights, layout.present)
 
     @classmethod
-    def of_single_rows(cls, successes: Ints, rows: Ints) -> Self:
+    def of_single_rows(cls, successes: Floats | Ints, rows: Ints) -> Self:
         """Each group's 0/1 rows, every row a cluster of its own."""
         member = np.tile(np.eye(len(rows)), (2, 1))
         repeats = np.concatenate([successes, rows - successes]).astype(np.float64)

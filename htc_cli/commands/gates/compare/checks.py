@@ -9,11 +9,11 @@ import numpy as np
 from htc_cli.analysis.running import guarded_arithmetic
 from htc_cli.arrays import Floats, Ints
 from htc_cli.collect import joining
-from htc_cli.collect.census import Count
+from htc_cli.collect.column_counts import GapCounts, LabelCounts, NumberBins
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.gates.compare import phrases
 from htc_cli.commands.gates.compare.columns import TOO_MANY, ComparedColumn
-from htc_cli.commands.gates.compare.pairs import Pair, Part, shares_of, table
+from htc_cli.commands.gates.compare.samples import BothFiles, Part, shares_of, table
 from htc_cli.commands.hypotheses.small_sample import parse_margin
 from htc_cli.data.values.labels import MISSING
 from htc_cli.engine.moments import Moments
@@ -23,6 +23,7 @@ from htc_cli.errors import HtcError, Note, UntestableError, listed, quoted
 from htc_cli.request.plan import FILES
 from htc_cli.results import Result
 
+LOST = "all values are lost"
 TITLES = {
     "rows": "Number of rows",
     "schema": "Presence and kind of a column",
@@ -118,12 +119,12 @@ class Subject(NamedTuple):
         return result
 
 
-def cluster_checks(pair: Pair, key: int, part: Part, subject: Subject) -> Iterator[Result]:
+def cluster_checks(files: BothFiles, key: int, part: Part, subject: Subject) -> Iterator[Result]:
     """A cluster column's gaps are compared as plain shares, as those rows are in no cluster."""
-    rows = pair.totals(pair.rows, part.cells)
-    gaps = pair.totals(pair.rows * (pair.keys[key].codes == MISSING), part.cells)
+    rows = files.totals(files.rows, part.cells)
+    gaps = files.totals(files.rows * (files.keys[key].codes == MISSING), part.cells)
     now, before = gaps[0] / rows[0], gaps[1] / rows[1]
-    yield subject.fact("schema", "all values are lost" * (before < now == 1), "clusters")
+    yield subject.fact("schema", LOST if before < now == 1 else "", "clusters")
     width = subject.settings.missing_margin
     verdict = "changed" if abs(now - before) > width + drift.TIED else "same"
     result = subject.result("missing", phrases.missing(before, now), verdict)
@@ -146,9 +147,13 @@ def _require_clusters(sample: Sample, name: str) -> None:
 class ColumnChecks:
     """What was counted of a column in both files, and its checks in any subset."""
 
-    def __init__(self, pair: Pair, column: ComparedColumn, counts: Sequence[Count]) -> None:
-        self.pair, self.column, self.counts = pair, column, counts
-        self.categories = pair.categories(counts)
+    def __init__(
+        self, files: BothFiles, column: ComparedColumn, counts: Sequence[GapCounts]
+    ) -> None:
+        self.files, self.column = files, column
+        labels = [count for count in counts if isinstance(count, LabelCounts)]
+        self.numbers = [count for count in counts if isinstance(count, NumberBins)]
+        self.categories = files.categories(labels) if labels else None
         self.notes = column.notes + counts[0].notes + joining.of_baseline(counts[1].notes)
         self.missing = np.concatenate([count.missing for count in counts])
         kinds = {"labels": "labels" if self.categories else TOO_MANY, "gaps": "no values before"}
@@ -156,23 +161,24 @@ class ColumnChecks:
         if self.categories:
             self.missing = self.categories.missing
             self.notes += self.categories.notes
-        self.filled = pair.rows - self.missing
-        self.bins = np.concatenate([count.bins for count in counts])
-        self.moments = joining.stacked(counts[0].moments, counts[1].moments)
+        self.filled = files.rows - self.missing
+        if self.numbers:
+            self.bins = np.concatenate([count.bins for count in self.numbers])
+            self.moments = joining.stacked(*(count.moments for count in self.numbers))
 
     def results(self, part: Part, row: int, subject: Subject, *, broken: bool) -> list[Result]:
         """`row` is that of the subset's cuts, and `broken` says that its clusters are.
 
         A test that cannot be computed is an error, unless a finding already explains why.
         """
-        now, before = self.pair.totals(self.filled, part.cells)
-        found = [subject.fact("schema", "all values are lost" * (before > now == 0), self.remark)]
+        now, before = self.files.totals(self.filled, part.cells)
+        found = [subject.fact("schema", LOST if before > now == 0 else "", self.remark)]
         found[0].warnings += self.notes
         tests: dict[str, Callable[[], Result]] = {"missing": partial(self._missing, part, subject)}
         if self.categories and now and before:
             tests["shares"] = partial(self._shares, part, subject)
         if self.column.survey and now and before:
-            extremes = [(own.lowest[row].item(), own.highest[row].item()) for own in self.counts]
+            extremes = [(own.lowest[row].item(), own.highest[row].item()) for own in self.numbers]
             cuts = self.column.survey.cuts[row]
             tests["distribution"] = partial(self._distribution, part, subject, cuts, extremes)
             if extremes[1][0] < extremes[1][1]:
@@ -191,12 +197,12 @@ class ColumnChecks:
         return found
 
     def _sample(self, part: Part, counts: Ints | Moments) -> tuple[Sample, Ints]:
-        sample, cells = self.pair.sample(part, counts)
+        sample, cells = self.files.sample(part, counts)
         _require_clusters(sample, self.column.name)
         return sample, cells
 
     def _missing(self, part: Part, subject: Subject) -> Result:
-        sample, cells = self._sample(part, self.pair.rows)
+        sample, cells = self._sample(part, self.files.rows)
         hits = table(sample, self.missing[cells, None])
         return subject.shares("missing", ["missing"], hits, sample, subject.settings.missing_margin)
 

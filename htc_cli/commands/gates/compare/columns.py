@@ -1,13 +1,14 @@
 """The columns of two files, paired by name: what has become of each, and what to count of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from htc_cli.collect.census import Count, Watch
+from htc_cli.collect.accumulator import SubsetKey
+from htc_cli.collect.column_counts import GapCounts, LabelCounts, NumberBins
 from htc_cli.collect.deciles import Survey
-from htc_cli.collect.tallies import MAX_LEVELS
+from htc_cli.collect.levels import MAX_LEVELS
 from htc_cli.data import arrow
-from htc_cli.data.source import Source
+from htc_cli.data.source import Conventions, Source
 from htc_cli.data.values.floats import is_numeric
 from htc_cli.data.values.profiles import Profile, profiles
 from htc_cli.data.values.variables import Readers, Variable
@@ -30,7 +31,7 @@ TOO_MANY = f"over {MAX_LEVELS:,} labels"
 class ComparedColumn:
     """A column's variable in the current file and in the baseline, and how they are compared.
 
-    `kind` is that of a `Watch`, or `cluster`, or empty if there is nothing to count.
+    `kind` is `cluster`, or what to count: `gaps`, `labels`, `numbers`, or if empty, nothing.
     """
 
     name: str
@@ -44,21 +45,30 @@ class ComparedColumn:
     cause: HtcError | None = None  # of the fault, if that is a bad cell
     notes: list[Note] = field(default_factory=list)
 
-    def watch(self, file: int) -> Watch:
+    def accumulator(
+        self, file: int, conventions: Conventions, subsets: Mapping[SubsetKey, int]
+    ) -> GapCounts:
         """What to count in the current file (0) or the baseline (1)."""
         variable, own = self.variables[file], self.found[file]
         assert variable is not None
-        among_labels = own.kind == "text" and not own.is_date
-        return Watch(variable, self.kind, among_labels, self.survey and self.survey.cuts)
+        if self.survey:
+            return NumberBins(variable, conventions, self.survey.cuts, subsets)
+        kind = LabelCounts if self.kind == "labels" else GapCounts
+        return kind(variable, conventions, among_labels=own.kind == "text" and not own.is_date)
 
-    def inspect(self, current: Count, baseline: Count) -> None:
+    def inspect(self, current: GapCounts, baseline: GapCounts) -> None:
         """Find the faults that show only once every cell has been read."""
-        if baseline.error:
-            raise baseline.error
-        if current.error:
+        if baseline.bad_cell:
+            raise baseline.bad_cell
+        if current.bad_cell:
             self.fault = f"no longer {'numbers' if self.kind == 'numbers' else 'readable'}"
-            self.cause = current.error
-        elif current.unit != baseline.unit and current.bins.any():
+            self.cause = current.bad_cell
+        elif (
+            isinstance(current, NumberBins)
+            and isinstance(baseline, NumberBins)
+            and current.unit != baseline.unit
+            and current.bins.any()
+        ):
             before, now = (
                 f"text with {c.unit}" if c.unit else "numbers" for c in (baseline, current)
             )
@@ -130,7 +140,9 @@ def _stored_as(source: Source, variable: Variable) -> str:
     """`numbers` or `text`, if the file's own types say so."""
     kind = None if variable.condition else source.column_type(variable.column)
     kind = getattr(kind, "value_type", kind)
-    return "" if kind is None else "numbers" if is_numeric(kind) else "text" * arrow.is_text(kind)
+    if kind is not None and is_numeric(kind):
+        return "numbers"
+    return "text" if kind is not None and arrow.is_text(kind) else ""
 
 
 def _only_numbers(source: Source, variable: Variable, found: Profile) -> bool:

@@ -1,4 +1,4 @@
-"""The censuses of two files side by side, cut into the subsets of `--by`."""
+"""The samples that `compare` tests, from what was counted in both files."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,16 +7,18 @@ import numpy as np
 
 from htc_cli.arrays import Floats, Ints, compact, ratio, sum_by
 from htc_cli.collect import joining
-from htc_cli.collect.census import Census, Count
-from htc_cli.collect.joining import Clusters, Splits
+from htc_cli.collect.column_counts import LabelCounts
+from htc_cli.collect.joining import JoinedCells
+from htc_cli.collect.levels import MAX_LEVELS
 from htc_cli.collect.sample import Sample
-from htc_cli.collect.tallies import MAX_LEVELS
 from htc_cli.data.values.factors import Factor, categories_of
+from htc_cli.data.values.variables import Variable
 from htc_cli.engine.cells import Layout
 from htc_cli.engine.moments import Moments
 from htc_cli.engine.robust import drift
 from htc_cli.errors import Note
-from htc_cli.request.plan import FILES, Inputs
+from htc_cli.request.inputs import ByRole, Inputs
+from htc_cli.request.plan import FILES
 
 OTHERS = "all other labels"
 
@@ -41,29 +43,13 @@ class Categories(NamedTuple):
     notes: list[Note]
 
 
-class Pair:
+class BothFiles(JoinedCells):
     """The cells of the current file, then those of the baseline."""
-
-    def __init__(self, censuses: Sequence[Census], *, unmatched: bool) -> None:
-        frames = [census.frame for census in censuses]
-        self.rows = np.concatenate([frame.rows for frame in frames])
-        self.file = np.repeat([0, 1], [len(frame.rows) for frame in frames])
-        self.keys = [joining.joined(both) for both in zip(*(f.keys for f in frames), strict=True)]
-        n_clusters = len(frames[0].plan.clusters)
-        self.clusters = Clusters(self.keys[:n_clusters], self.file if unmatched else None)
-        self.by = Splits(self.keys[n_clusters:], len(self.rows))
-        current, baseline = (
-            [note for v in (*f.plan.where, *f.plan.keys) for note in f.readers.notes(v)]
-            for f in frames
-        )
-        self.notes = current + joining.of_baseline(baseline)
-        self.notes += joining.key_notes(self.keys, n_clusters)
-        self.notes += self.clusters.notes(self.rows) + self.by.notes(self.rows)
 
     def parts(self) -> Iterator[Part]:
         """Each subset in turn."""
         for place, cells in enumerate(self.by.cells):
-            yield Part(self.by.labels(place), place, cells, cells[self.clusters.codes[cells] >= 0])
+            yield Part(self.by.labels(place), place, cells, cells[self.cluster[cells] >= 0])
 
     def totals(self, counts: Ints, cells: Ints) -> list[int]:
         """The sum of some cells' counts in each file."""
@@ -72,24 +58,23 @@ class Pair:
     def sample(self, part: Part, counts: Ints | Moments) -> tuple[Sample, Ints]:
         """The cells of a subset that have a cluster and some of these rows, and their places."""
         if not isinstance(counts, Moments):
-            no_variables = np.empty((0, len(counts)))
-            counts = Moments(counts, no_variables, no_variables, None)
+            counts = Moments.of_counts(counts)
         cells = part.clustered[counts.counts[part.clustered] > 0]
         sample = Sample(
-            Inputs(""),
-            self.clusters.codes[cells],
+            Inputs("", ByRole(outcome=Variable("", "") if len(counts.anchor) else None)),
+            self.cluster[cells],
             Factor(self.file[cells], list(FILES)),
             moments=counts.take(cells),
-            cluster_labels=self.clusters.labels,
+            cluster_labels=self.cluster_labels,
         )
         sample.n_dropped = int(self.rows[part.cells].sum()) - sample.n_obs
         return sample, cells
 
-    def categories(self, counts: Sequence[Count]) -> Categories | None:
+    def categories(self, counts: Sequence[LabelCounts]) -> Categories | None:
         """A column's labels, unless there are too many."""
-        if any(count.kind != "labels" for count in counts):
+        if not all(count.has_labels for count in counts):
             return None
-        labels = joining.joined([count.labels for count in counts])
+        labels = joining.joined([count.entry_labels for count in counts])
         if len(labels.coder.labels) > MAX_LEVELS + 1:
             return None
         factor, notes = categories_of(*labels)
@@ -97,7 +82,7 @@ class Pair:
         cell = np.concatenate([first, second + np.count_nonzero(self.file == 0)])
         rows, gaps = np.concatenate([count.entry_rows for count in counts]), factor.codes < 0
         missing = sum_by(cell[gaps], rows[gaps], len(self.rows)).astype(np.int64)
-        part = np.where(gaps | (self.clusters.codes[cell] < 0), -1, self.by.codes[cell])
+        part = np.where(gaps | (self.cluster[cell] < 0), -1, self.by.codes[cell])
         of_part = joining.split(part, len(self.by.cells))
         return Categories(cell, factor, rows, of_part, missing, notes)
 
@@ -140,5 +125,5 @@ def shares_of(
 
 def _row_shares(layout: Layout, by_rows: bool) -> Floats:
     """The share of its file that one row of each cell makes."""
-    weights = drift.weights_of(layout, by_rows=by_rows)
+    weights = layout.denominators(by_rows=by_rows)
     return ratio(weights / weights.sum(axis=0), layout.counts)

@@ -1,0 +1,26 @@
+"""Opening each source of a run once."""
+
+from collections.abc import Collection
+from contextlib import ExitStack
+
+from htc_cli.data.files.opening import open_source, reusable
+from htc_cli.data.source import ReadOptions, Source
+
+
+class Sources(ExitStack):
+    """The sources of a run, open until it ends. Even a pipe can be opened in several ways."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._data: dict[object, object] = {}
+        self._open: dict[tuple[object, ReadOptions], Source] = {}
+
+    def open(self, data: object, reading: ReadOptions, expected: Collection[str] = ()) -> Source:
+        """The source, read in this way. `expected` names help to find the header."""
+        key = data if isinstance(data, str) else id(data)
+        if key not in self._data:
+            self._data[key] = reusable(data, self)
+        if (key, reading) not in self._open:
+            opened = open_source(self._data[key], reading, expected)
+            self._open[key, reading] = self.enter_context(opened)
+        return self._open[key, reading]
