@@ -134,12 +134,12 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(cluster):
     def slow_down(dask_worker):
         from htc_cli.collect import distributed
 
-        def slow_scan(piece, plan, scan=distributed.scan):
+        def slow_read(*arguments, read=distributed.read_into):
             Path(marks, str(os.getpid())).touch()
             time.sleep(0.3)
-            return scan(piece, plan)
+            return read(*arguments)
 
-        distributed.scan = slow_scan
+        distributed.read_into = slow_read
 
     marks = os.getcwd()
     client.run(slow_down)

@@ -25,6 +25,14 @@ def functions_of(declared):
     return functions
 
 
+def filled_directly():
+    """The tuples that are given to `Options.fill`."""
+    for path in SOURCES:
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for name in re.findall(r"options\.fill\(([A-Z]\w+)", path.read_text()):
+            yield getattr(importlib.import_module(module), name)
+
+
 def unbound_names(commands):
     """Keywords, and fields of tuples, that no command which uses them declares."""
     wanted, offered = {}, defaultdict(SUPPLIED.copy)
@@ -37,11 +45,14 @@ def unbound_names(commands):
                     owner = parameter.annotation if is_tuple else (function.__code__, key)
                     wanted[owner] = set(owner._fields) if is_tuple else {key}
                     offered[owner] |= names
+    for owner in wanted.keys() & set(filled_directly()):  # any command may reach those
+        del wanted[owner]
     return {name for owner, names in wanted.items() for name in names - offered[owner]}
 
 
 def test_every_keyword_and_field_is_an_option():
-    assert unbound_names(map(command, MODULES)) == set()
+    derived = {"arms"}  # a study's parameters get it from the sizes
+    assert unbound_names(map(command, MODULES)) == derived
 
 
 def test_a_misspelt_field_is_found():
@@ -59,15 +70,8 @@ def test_a_misspelt_field_is_found():
 
 def test_the_fields_of_tuples_that_are_filled_directly_are_options():
     known = SUPPLIED | {o.name for c in map(command, MODULES) for o in (*c.arguments, *c.options)}
-    filled = [
-        (path, name)
-        for path in SOURCES
-        for name in re.findall(r"options\.fill\(([A-Z]\w+)", path.read_text())
-    ]
-    assert filled
-    for path, name in filled:
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        assert set(getattr(importlib.import_module(module), name)._fields) <= known, name
+    fields = {field for kind in filled_directly() for field in kind._fields}
+    assert "cluster" in fields and fields <= known
 
 
 def test_no_two_classes_share_a_name():
