@@ -87,6 +87,19 @@ def batch(bench):
     bench.race(f"{what} / only reading them", ours, baselines.reading(file), 3, share=0.6)
 
 
+def ids(bench):
+    for shape, clusters, what, limit in (
+        ("events+whole", 100_000, "100,000 whole numbers", 1.5),
+        ("events+whole", 4 * M, "4M whole numbers", 2),
+        ("events+hex", 4 * M, "4M of 16 characters", 2),
+        ("events", 100_000, "100,000 as text", 1.25),
+    ):
+        file = bench.file(10 * M, clusters, shape)
+        what = f"`ttest -g --per cluster`, 10M rows with ids that are {what}"
+        cost = _beside_duckdb(bench, what, htc(file, f"{TTEST} --per cluster"), file, ["y"], limit)
+        bench.ceiling("Peak memory", cost.megabytes, 1500 if clusters > M else 400, "MB")
+
+
 def clusters(bench):
     file = bench.file(10 * M, 4 * M)
     what = "`ttest -g`, 10M rows in 4M clusters"
@@ -213,6 +226,6 @@ def huge(bench):
     bench.report("Peak memory of those two", large.megabytes, small.megabytes, "MB", 1.5)
 
 
-USUAL = [startup, stream, threads, memory, batch, clusters, columns, check, compare, effects]
+USUAL = [startup, stream, threads, memory, batch, ids, clusters, columns, check, compare, effects]
 USUAL += [mixed, ranks, solve, study, small_sample, scaling]
 CASES = {case.__name__.replace("_", "-"): case for case in [*USUAL, huge]}

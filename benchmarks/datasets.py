@@ -54,11 +54,19 @@ def table(rng, cluster, level, day):
 SHAPES = {shape.__name__: shape for shape in (events, outcomes, regression, table)}
 
 
+def cluster_ids(kind, count):
+    """`whole` numbers scattered up to 10^12, 16 `hex` digits, or else text such as user0000042."""
+    if not kind:
+        return pa.array([f"user{i:07d}" for i in range(count)])
+    drawn = np.random.default_rng(2).choice(10**12 if kind == "whole" else 2**62, count, False)
+    return pa.array(drawn if kind == "whole" else [f"{i:016x}" for i in drawn.tolist()])
+
+
 def tables(shape, rows, clusters):
-    """Rows in random order, with text ids and unequal clusters. `outcomes_20` passes 20."""
+    """Rows in random order, in unequal clusters. `outcomes_20` passes 20; `events+hex` sets ids."""
+    shape, _, kind = shape.partition("+")
     name, *arguments = shape.split("_")
-    rng = np.random.default_rng(1)
-    ids = pa.array([f"user{i:07d}" for i in range(clusters)])
+    rng, ids = np.random.default_rng(1), cluster_ids(kind, clusters)
     level, weight = rng.normal(size=clusters), rng.uniform(0.4, 1.6, clusters)
     # Where rows are few, some clusters would get none by chance, so each is dealt its first.
     dealt = clusters if rows < 10 * clusters else 0
