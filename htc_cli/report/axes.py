@@ -62,7 +62,7 @@ class Density(NamedTuple):
     @property
     def remark(self) -> str:
         """What the picture leaves out."""
-        return f"{self.n_outside:,} beyond the axis" * bool(self.n_outside)
+        return f"{self.n_outside:,} beyond the axis" if self.n_outside else ""
 
 
 def _in_view(chart: Chart, y: Floats) -> tuple[float, float]:

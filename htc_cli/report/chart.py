@@ -37,4 +37,4 @@ class Chart(NamedTuple):
     @property
     def x_title(self) -> str:
         """The label across, with its scale."""
-        return self.x_label + " (log scale)" * self.log_x
+        return f"{self.x_label} (log scale)" if self.log_x else self.x_label

@@ -89,6 +89,7 @@ def counts(found: Sequence[Compared]) -> str:
     """`Columns: 2 changed, 1 undecided, 3 same.`"""
     tally = Counter(column.verdict for column in found)
     parts = [f"{tally[name]:,} {name}" for name in VERDICTS if name != "error"]
-    parts += [f"{tally['error']:,} could not be checked"] * bool(tally["error"])
+    if tally["error"]:
+        parts.append(f"{tally['error']:,} could not be checked")
     has_rows = any(column.checks[0]["outcome"] is None for column in found)
-    return f"Columns{' and rows' * has_rows}: {', '.join(parts)}."
+    return f"{'Columns and rows' if has_rows else 'Columns'}: {', '.join(parts)}."

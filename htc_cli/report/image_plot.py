@@ -62,7 +62,8 @@ def _draw(axes: Any, chart: Chart) -> list[Any]:
             handles.append(axes.bar(series.x, series.y, 0.7, floor, color=colour))
             floor = floor + series.y
         elif chart.kind == "lines":
-            handles.append(_curve(axes, series, colour, marker=symbol * (len(series.x) < 20)))
+            marker = symbol if len(series.x) < 20 else ""
+            handles.append(_curve(axes, series, colour, marker=marker))
         elif dense:
             handles.append(_curve(axes, chart.trends[k], colour, marker=symbol))
         else:

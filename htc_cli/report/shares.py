@@ -17,15 +17,16 @@ class ShareTable(NamedTuple):
     @property
     def short_caption(self) -> str:
         """The caption of a picture, which has no line for the rest."""
+        if not self.n_more:
+            return self.caption
         shown = len(self.categories)
-        most = f": the {shown} of {shown + self.n_more:,} that differ most"
-        return self.caption + most * bool(self.n_more)
+        return f"{self.caption}: the {shown} of {shown + self.n_more:,} that differ most"
 
     @property
     def rest(self) -> list[str]:
         """A line that counts the categories not shown, if there are any."""
         noun = "category" if self.n_more == 1 else "categories"
-        return [f"and {self.n_more:,} more {noun}"] * bool(self.n_more)
+        return [f"and {self.n_more:,} more {noun}"] if self.n_more else []
 
 
 def shares_of(record: Record) -> ShareTable | None:

@@ -94,7 +94,8 @@ def laid_out(grids: Sequence[Grid], to_terminal: bool = False) -> str:
             lines += [*_lines(columns, width if to_terminal else None, colour), ""]
         for line in grid.footer:
             lines += [line] if re.search(r"\bhtc ", line) else _wrapped(line, width)
-        lines += [""] * bool(grid.footer)
+        if grid.footer:
+            lines.append("")
     return "\n".join(line.rstrip() for line in lines).rstrip("\n") + "\n"
 
 

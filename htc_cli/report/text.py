@@ -58,10 +58,9 @@ def _particulars(record: Record) -> list[str]:
     if "success" in details:
         lines.append(f"success:  {details['success']}")
     if covariates := words.covariates(record):
-        has_means = record["estimates"]
-        lines.append(
-            f"adjusted for:  {covariates}" + "; estimates are at their averages" * bool(has_means)
-        )
+        lines.append(f"adjusted for:  {covariates}")
+        if record["estimates"]:
+            lines[-1] += "; estimates are at their averages"
     if icc := number(details.get("icc")):
         between, within = (
             number(details["cluster_variance"], 5),
@@ -115,9 +114,10 @@ def _estimate_lines(record: Record, quantity: str) -> list[str]:
         estimates[quantity] = record["estimate"]
     lines = ["sample estimates:", *_named_values(estimates)] if estimates else []
     if change := words.change(record):
-        low, high = (f"{100 * (end - 1):+,.1f}%" for end in words.bounds(record))
-        ends = f" ({low} to {high})".replace("inf%", "Inf")
-        lines.append(f"change:  {change}{ends * (record['conf_level'] is not None)}")
+        lines.append(f"change:  {change}")
+        if record["conf_level"] is not None:
+            low, high = (f"{100 * (end - 1):+,.1f}%" for end in words.bounds(record))
+            lines[-1] += f" ({low} to {high})".replace("inf%", "Inf")
     return lines
 
 
@@ -210,7 +210,9 @@ def render(report: Report) -> str:
         from htc_cli.report import table
         from htc_cli.report.grids.tests import of_columns
 
-        blocks.append("\n" * bool(blocks) + table.laid_out([of_columns(columns).tidied()]))
+        if blocks:
+            blocks.append("\n")
+        blocks.append(table.laid_out([of_columns(columns).tidied()]))
     return "".join(blocks) + (f"\n{verdicts.verdict(report)}\n" if several else "")
 
 

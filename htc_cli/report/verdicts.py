@@ -97,7 +97,8 @@ def _significance(report: Report, records: Sequence[Record]) -> str:
     hits = sum(bool(record["significant"]) for record in computed)
     method = ADJUSTMENTS.get(report.adjust, report.adjust.title())
     how = f", after {method} adjustment" if is_adjusted(report) else ""
-    how = how or ", with no adjustment" * (len(computed) > 1)
+    if not how and len(computed) > 1:
+        how = ", with no adjustment"
     line = f"{hits:,} of {counted(len(computed), 'test')} significant at {report.alpha:g}{how}."
     failed = len(records) - len(computed)
     if not computed:
@@ -117,7 +118,7 @@ def headline(report: Report) -> str:
     """The outcome of the gate in a few words, in the order of the exit codes."""
     errors = any(result.error for result in report.tests)
     if any(result.tripped for result in report.tests):
-        return "Gate tripped" + ", with errors" * errors
+        return "Gate tripped, with errors" if errors else "Gate tripped"
     if errors:
         return "Gate failed with errors"
     if fails_by_strictness(report):
@@ -133,8 +134,9 @@ def reason(report: Report, result: ResultRecord, record: Record) -> str:
     elif record["estimate"] is None:
         found = ""
     else:
-        extras = ", ".join(filter(None, (words.change(record), words.interval(record))))
-        found = f"estimate {words.number(record['estimate'])}" + f" ({extras})" * bool(extras)
+        found = f"estimate {words.number(record['estimate'])}"
+        if extras := ", ".join(filter(None, (words.change(record), words.interval(record)))):
+            found += f" ({extras})"
     if result.p_adjusted is None:
         return found
     relation = "below" if result.significant else "not below"
@@ -160,5 +162,6 @@ def summary(report: Report, path: str) -> list[str]:
     lines = [f"{headline(report)}. {verdict(report)} Wrote {path}."]
     for kind, named in (("tripped", tripped), ("failed", failed)):
         lines += [f"  {kind}: {line}" for line in named[:MOST_NAMED]]
-        lines += [f"  and {len(named) - MOST_NAMED:,} more {kind}"] * (len(named) > MOST_NAMED)
+        if len(named) > MOST_NAMED:
+            lines.append(f"  and {len(named) - MOST_NAMED:,} more {kind}")
     return list(map(safe, lines))

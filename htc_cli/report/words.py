@@ -134,8 +134,9 @@ def labels(records: Sequence[Record]) -> list[str]:
     for record, (test, name, outcome, by) in zip(records, subjects, strict=True):
         groups = record.get("groups") or []
         is_check = test == "compare"
+        command = test if show_test and "outcome" in record else ""
         parts = [
-            " ".join(filter(None, (test * (show_test and "outcome" in record), outcome))),
+            " ".join(filter(None, (command, outcome))),
             record["method"] if is_check else "",
             by,
             " vs ".join(groups) if show_groups and len(groups) == 2 and not is_check else "",

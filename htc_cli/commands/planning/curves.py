@@ -42,7 +42,9 @@ def _label(scenario: Scenario, solve: str | None) -> str:
     parts = [f"ICC {scenario.icc:.3g}", f"{scenario.trial.n_clusters} clusters"]
     if solve == "size":
         parts[-1] += f" of {scenario.design.mean_size(scenario.trial):g}"
-    return ", ".join(parts + [f"{scenario.weighting} weights"] * (scenario.weighting != "reml"))
+    if scenario.weighting != "reml":
+        parts.append(f"{scenario.weighting} weights")
+    return ", ".join(parts)
 
 
 def chart(answers: Sequence[Answer], solve: str | None, unit: str) -> Chart:
@@ -64,4 +66,6 @@ def chart(answers: Sequence[Answer], solve: str | None, unit: str) -> Chart:
         with guarded_arithmetic():
             series.append(Series(label, extents, *curves[label].powers(along).T))
     x_label = "effect" if len(effects[0].rows) == 1 else "largest less smallest mean"
-    return Chart("lines", "Power", x_label + ", in sd" * (unit == "sd"), "power", series)
+    if unit == "sd":
+        x_label += ", in sd"
+    return Chart("lines", "Power", x_label, "power", series)

@@ -139,8 +139,9 @@ class PowerOptions(NamedTuple):
 def _clashes(*, given: Given, solve: str | None, weights: tuple[str, ...]) -> Iterator[Clash]:
     found = {"effect": "effect", "clusters": "clusters_per_arm", "size": "mean_size"}
     if solve:
-        names = [found[solve], *["sizes"] * (solve != "effect")]
-        yield from (Clash(name, f"with --solve {solve}") for name in names)
+        yield Clash(found[solve], f"with --solve {solve}")
+    if solve in ("clusters", "size"):
+        yield Clash("sizes", f"with --solve {solve}")
     if solve == "clusters" and "term" in given and set(weights) != {"reml"}:
         yield Clash("weights", "with --term and --solve clusters: exact power needs each cluster")
     if ("outcome" not in given or "sd" in given) and "variance_df" not in given:
@@ -168,7 +169,7 @@ def _supposed(
             if options.proportions
             else "mean of each with --means"
         )
-        instead = ", or test one --contrast" * (not options.arms and what == "arms")
+        instead = ", or test one --contrast" if not options.arms and what == "arms" else ""
         raise usage(f"the design has {rows.shape[1]} {what}{order}. Give the {give}{instead}.")
     supposed = Effect(np.array(options.arms), rows, sd)
     nil = np.abs(supposed.theta) <= 1e-12 * np.abs(rows) @ np.abs(supposed.values)
@@ -255,7 +256,8 @@ def _power(*, read: Reader, described: Described, options: PowerOptions, sizing:
         row |= {"effect": effect, "effect_unit": unit, "means": options.means or None}
         row["proportions"] = options.proportions or None
         row["target"] = options.target if options.solve else None
-        row["warnings"] += [NO_CLUSTERING] * (icc == 0 and not options.icc)
+        if icc == 0 and not options.icc:
+            row["warnings"].append(NO_CLUSTERING)
         try:
             with running.guarded_arithmetic():
                 answers.append(_answer(design, options, row))

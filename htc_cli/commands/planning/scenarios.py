@@ -118,7 +118,7 @@ class Scenario(NamedTuple):
         least = 2 + trial.n_covariates // trial.n_arms
         count = planning.smallest_count(power_with, target, least, most)
         if count is None:
-            clusters = f"{most:,} clusters{' per arm' * (trial.n_arms > 1)}"
+            clusters = f"{most:,} clusters per arm" if trial.n_arms > 1 else f"{most:,} clusters"
             reached = _below(power_with(most), target)
             raise _unreachable(target, f"{clusters} give only {reached}. {remedy}")
         return self.on(self.design.with_clusters(count))

@@ -40,7 +40,7 @@ def _describe(report: Report) -> Grid:
         if record["per_row_advice"]
         for line in f"{label}: {record['per_row_advice']}".split("\n")
     ]
-    heading = ["Commands that suit this data:"] * bool(commands)
+    heading = ["Commands that suit this data:"] if commands else []
     return Grid("", columns, [*heading, *commands, *advice])
 
 
@@ -54,7 +54,8 @@ def _hypothesis(record: Record) -> list[str]:
     lines = [f"Tests the term {record['term']}."] if record["term"] else []
     if contrasts := [",".join(map(number, row)) for row in record["contrast"] or ()]:
         what = "the contrast" if len(contrasts) == 1 else "jointly the contrasts"
-        lines.append(f"Tests {what} {' and '.join(contrasts)}{f' of {groups}' * bool(groups)}.")
+        whose = f" of {groups}" if groups else ""
+        lines.append(f"Tests {what} {' and '.join(contrasts)}{whose}.")
     elif groups and (record.get("means") or record.get("proportions")):
         lines.append(f"The arms, in order: {groups}.")
     return lines
@@ -101,13 +102,17 @@ def _power(report: Report) -> Grid:
         for r in records
     ]
     level = next((r["conf_level"] for r in records if r["conf_level"]), 0.95)
-    columns = [
-        effects,
-        *[field(records, "weights", "weights", str)] * is_exact,
+    columns = [effects]
+    if is_exact:
+        columns.append(field(records, "weights", "weights", str))
+    columns += [
         field(records, "ICC", "icc", lambda x: number(x, 3)),
         field(records, "sd", "sd", spare=2),
         field(records, "clusters", "clusters_per_arm", _arms),
-        *[field(records, "mean size", "mean_size", "{:,.0f}".format)] * (first["solve"] == "size"),
+    ]
+    if first["solve"] == "size":
+        columns.append(field(records, "mean size", "mean_size", "{:,.0f}".format))
+    columns += [
         field(records, "design effect", "design_effect", "{:.2f}".format, spare=1),
         field(records, "type I error", "type1_error", "{:.4f}".format),
         field(records, "power", "power", "{:.3f}".format),
@@ -136,11 +141,10 @@ def _study(report: Report) -> Grid:
         f"Rejections at alpha = {report.alpha:g}: design {first['design']}, "
         f"{first['n_clusters']:,} clusters, {first['reps']:,} runs, seed {first['seed']}"
     )
-    naive = any(record["method"] == "naive" for record in records)
     footer = ["unwarned is the rate of rejections that came with no warning."]
-    return Grid(
-        title, columns, footer + ["naive is the classical test that ignores clusters."] * naive
-    )
+    if any(record["method"] == "naive" for record in records):
+        footer.append("naive is the classical test that ignores clusters.")
+    return Grid(title, columns, footer)
 
 
 BUILDERS = {"describe": _describe, "type1": _type1, "power": _power, "study": _study}

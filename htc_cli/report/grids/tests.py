@@ -83,7 +83,7 @@ def _remarks(records: Sequence[Record], tests: Sequence[ResultRecord]) -> list[s
             for r in hits[:3]
         ]
     if margins := dict.fromkeys(filter(None, map(_margin, records))):
-        more = f"; and {len(margins) - 3:,} more" * (len(margins) > 3)
+        more = f"; and {len(margins) - 3:,} more" if len(margins) > 3 else ""
         lines.append(f"Alternative: {'; '.join(list(margins)[:3])}{more}.")
     if sides := {record["alternative"] for record in records} - {None, "two-sided"}:
         lines.append(f"One-sided tests: {', '.join(sorted(sides))}.")
@@ -126,11 +126,11 @@ def of_tests(report: Report, places: Sequence[int]) -> Grid:
             list(map(words.interval, records)),
         ),
         field(records, names.pop() if len(names) == 1 else "statistic", "statistic", spare=1),
-        field(records, "p", "p_value", _p, spare=2 * adjusted),
-        *[field(records, "adjusted p", "p_adjusted", _p)] * adjusted,
-        Column("", _marks(tests)),
-        field(records, "naive p", "p_naive", _p),
+        field(records, "p", "p_value", _p, spare=2 if adjusted else 0),
     ]
+    if adjusted:
+        columns.append(field(records, "adjusted p", "p_adjusted", _p))
+    columns += [Column("", _marks(tests)), field(records, "naive p", "p_naive", _p)]
     return Grid(_title(records), columns, _remarks(records, tests))
 
 

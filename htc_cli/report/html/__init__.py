@@ -37,7 +37,7 @@ def _messages(report: Report) -> tuple[dict[int, Lines], Lines]:
 
 def _banner(report: Report, headline: str) -> Element:
     warnings = sum(message.level == "warning" for message in verdicts.gathered(report))
-    warned = f" {counted(warnings, 'warning')} below." * bool(warnings)
+    warned = f" {counted(warnings, 'warning')} below." if warnings else ""
     if not report.tests:
         return element("header", element("h1", headline), element("p", warned) if warned else None)
     tripped = any(result.tripped for result in report.tests)

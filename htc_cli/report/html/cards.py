@@ -52,7 +52,7 @@ def _facts(record: Record, quantity: str, adjusted: bool) -> list[Part]:
     lines: list[Part] = []
     if record["estimate"] is not None:
         change = words.change(record)
-        value = element("b", number(record["estimate"]) + f" ({change})" * bool(change))
+        value = element("b", number(record["estimate"]), f" ({change})" if change else "")
         ends = words.interval(record)
         level = ends and f", {words.percent(record['conf_level'])}% interval {ends}"
         lines.append(element("p", f"{quantity or 'estimate'}: ", value, level))

@@ -40,7 +40,7 @@ def table(grid: Grid, figures: list[Element | None] | None = None, heading: str 
     """A grid's columns, then a figure for each row. It scrolls sideways on a narrow screen."""
 
     def cell(tag: str, column: Column, text: str) -> Element:
-        return element(tag + ".name" * column.is_text, text)
+        return element(f"{tag}.name" if column.is_text else tag, text)
 
     head = element("tr", *(cell("th", column, column.header) for column in grid.columns))
     rows = [

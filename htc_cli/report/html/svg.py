@@ -75,7 +75,7 @@ def _marks(shown: Interval, place: Place, top: int) -> list[Element]:
         parts.append(_line("span", place(shown.ends[0]), place(shown.ends[1]), y, y))
     for end in shown.ends:
         x = place(end)
-        back = x - math.copysign(2, end) * math.isinf(end)
+        back = x - math.copysign(2, end) if math.isinf(end) else x
         parts += [_line("span", x, back, y, y - 5), _line("span", x, back, y, y + 5)]
     return [*parts, element("circle", cx=_at(place(shown.estimate)), cy=y, r=4.5)]
 
@@ -159,7 +159,7 @@ def histogram(bins: Mapping[str, Sequence[float]], show: Callable[[float], str])
             tip = element("title", f"{label}: {show(value)}")
             parts.append(element(f"rect.{kind}", tip, x=_at((j + 0.12 + 0.4 * k) * step), **size))
     tallest = max(enumerate(bins.values()), key=lambda item: max(item[1]))
-    peak = (tallest[0] + 0.3 + 0.4 * (tallest[1][1] == top)) * step
+    peak = (tallest[0] + (0.7 if tallest[1][1] == top else 0.3)) * step
     names = [((j + 0.5) * step, label) for j, label in enumerate(bins)]
     parts += [*_labels([(peak, show(top))], 10), *_labels([names[-1], *names[:-1]], 75)]
     spoken = "; ".join(f"{label}: {' to '.join(map(show, pair))}" for label, pair in bins.items())
