@@ -3,7 +3,8 @@
 from collections.abc import Collection
 from contextlib import ExitStack
 
-from htc_cli.data.files.opening import open_source, reusable
+from htc_cli.data.files.opening import reusable
+from htc_cli.data.opening import open_source
 from htc_cli.data.source import ReadOptions, Source
 
 

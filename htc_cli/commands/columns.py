@@ -1,7 +1,7 @@
 """`columns`: a file's header, as htc reads it."""
 
 from htc_cli.commands.declaration import PIPELINES, Command, Help, Lines
-from htc_cli.data.files.opening import open_source
+from htc_cli.data.opening import open_source
 from htc_cli.data.source import ReadOptions
 from htc_cli.report.words import safe
 from htc_cli.request import shared_options as shared

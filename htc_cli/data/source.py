@@ -1,8 +1,11 @@
 """What every kind of input offers: column names, and the rows in chunks."""
 
+import copy
+import os
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +13,25 @@ import pyarrow as pa
 from htc_cli.arrays import Bools
 from htc_cli.data import arrow
 from htc_cli.errors import InputError, Note, listed, quoted, suggestion, usage
+
+
+@dataclass(frozen=True)
+class Query:
+    """A table's name, a query or `@FILE`, as it was typed, and how to run it."""
+
+    typed: str
+    folder: str = ""  # that the files it names are relative to
+    threads: int | None = field(default=None, compare=False)
+
+    @property
+    def file(self) -> str | None:
+        """The file that holds the query, if one does."""
+        if not self.typed.startswith("@"):
+            return None
+        return os.path.join(self.folder, os.path.expanduser(self.typed[1:]))
+
+    def __str__(self) -> str:
+        return self.typed
 
 
 class ReadOptions(NamedTuple):
@@ -23,6 +45,7 @@ class ReadOptions(NamedTuple):
     na: tuple[str, ...] = ()
     keep_na_label: bool = False
     date_format: str | None = None
+    query: Query | None = None
 
 
 class Conventions:
@@ -38,6 +61,8 @@ class Conventions:
         self.guessed_encoding = False
         self.value_labels: dict[str, dict[str, str]] = {}  # by column, in the order of the values
         self.mark_is_shown = False  # whether some cell can be read with only one decimal mark
+        self.level_orders: dict[str, list[str]] = {}  # of categories that have become plain text
+        self.time_units: dict[str, str] = {}  # what each column's durations are counted in
 
     def pool(self, files: Sequence["Conventions"]) -> None:
         """Settle on what holds for several text files."""
@@ -133,19 +158,35 @@ def name_key(name: str) -> str:
     return unicodedata.normalize("NFC", name.strip()).casefold()
 
 
-class Source:
-    """A table that can be read any number of times."""
+class Nested(NamedTuple):
+    """A column or a field whose values are not plain."""
 
-    def __init__(self, name: str, names: Iterable[str], options: ReadOptions) -> None:
-        self.name = name
-        self.names = list(names)
-        self.positions = {column: index for index, column in enumerate(self.names)}
+    path: tuple[str, ...]
+    holds: str  # `records`, whose fields are columns of their own; `lists`, `maps` or `variants`
+
+
+class Source:
+    """A table that can be read any number of times.
+
+    The `nested` columns are not among its `names`, but can be asked for.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        names: Iterable[str],
+        options: ReadOptions,
+        nested: Mapping[str, Nested] | None = None,
+    ) -> None:
+        self.name, self.nested, self.all_names = name, nested or {}, list(names)
+        self.names = [column for column in self.all_names if column not in self.nested]
+        self.positions = {column: index for index, column in enumerate(self.all_names)}
         self.conventions = Conventions(options)
         self.notes: list[Note] = []
         self.partial: dict[str, str] = {}  # columns that some files lack, and one such file
         self._exact: dict[str, list[str]] = {}
         self._loose: dict[str, list[str]] = {}
-        for column in filter(None, self.names):
+        for column in filter(None, self.all_names):
             self._exact.setdefault(column, []).append(column)
             self._loose.setdefault(name_key(column), []).append(column)
 
@@ -169,6 +210,40 @@ class Source:
     def column_type(self, column: str) -> pa.DataType | None:
         """The column's type, if the source knows it without reading rows."""
         return None
+
+    def in_units(self, units: Mapping[str, str]) -> Self:
+        """The same rows, with the durations of some columns counted in these units."""
+        known = self.conventions.time_units
+        if all(known.get(column) == unit for column, unit in units.items()):
+            return self
+        other = copy.copy(self)
+        other.conventions = copy.copy(self.conventions)
+        other.conventions.time_units = known | dict(units)
+        return other
+
+    @property
+    def table(self) -> "Source":
+        """What a query reads as `data`. Any other source is its own table."""
+        return self
+
+    def over(self, table: "Source") -> "Source":
+        """The same query, if this is one, of another table."""
+        return table
+
+    def before_last_read(self) -> None:
+        """Be told that the rows are read just once more, so none need be kept."""
+
+    def left_out(self) -> list[Note]:
+        """The note for a command that takes columns without their being named."""
+        names = [name for name, column in self.nested.items() if column.holds != "records"]
+        if not names:
+            return []
+        kinds = " or ".join(dict.fromkeys(self.nested[name].holds for name in names))
+        message = (
+            f"columns of {self.name} that hold {kinds} were left out: {listed(names)}. "
+            "--query can take values from them."
+        )
+        return [Note("lists_left_out", message)]
 
     def has(self, typed: str) -> bool:
         """Whether some column has this name, apart from letter case and outer spaces."""

@@ -102,7 +102,9 @@ class Decoder:
         self.at_end = False  # whether the block last given is the last of the stream
         self._line = 1
 
-    def blocks(self, size: int | None = None) -> Iterator[tuple[bytes, range]]:
+    def blocks(
+        self, size: int | None = None, *, long_lines: bool = False
+    ) -> Iterator[tuple[bytes, range]]:
         """Blocks that end in a line feed, each with the numbers of its lines."""
         carry, first = b"", True
         self._line = line = 1
@@ -119,7 +121,7 @@ class Decoder:
                 lines = range(line, line + count_lines(block))
                 yield self._checked(block, line), lines
                 self._line = line = lines.stop
-            if len(carry) > MAX_LINE_BYTES:
+            if len(carry) > MAX_LINE_BYTES and not long_lines:
                 raise InputError(
                     "too_large",
                     f"{self.stream.name}, line {line} is over {MAX_LINE_BYTES >> 20} MB long, "

@@ -55,16 +55,25 @@ def _column(letters: bytes) -> int:
     return sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
+def workbook_part(parts: zipfile.ZipFile) -> str:
+    """The part of an Excel file that lists its sheets, in any folder. Other archives have none."""
+    names = parts.namelist()
+    found = [name for name in names if re.fullmatch(r"(?i)(.*[/\\])?workbook\d*\.(xml|bin)", name)]
+    return min(found, key=len, default="")
+
+
 def _sheet_part(parts: zipfile.ZipFile, sheet: str) -> str | None:
     """Where an .xlsx file keeps the cells of a sheet."""
-    if "xl/workbook.xml" not in parts.namelist():
+    folder, book = posixpath.split(main := workbook_part(parts))
+    relations = posixpath.join(folder, "_rels", f"{book}.rels")
+    if not book.endswith(".xml") or relations not in parts.namelist():
         return None
-    links = ElementTree.fromstring(parts.read("xl/_rels/workbook.xml.rels"))
+    links = ElementTree.fromstring(parts.read(relations))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
-    for entry in ElementTree.fromstring(parts.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+    for entry in ElementTree.fromstring(parts.read(main)).iterfind(".//{*}sheet"):
         for key, value in entry.items():
             if key.endswith("}id") and entry.get("name") == sheet and value in targets:
-                path = posixpath.normpath(posixpath.join("/xl", targets[value]))[1:]
+                path = posixpath.normpath(posixpath.join("/", folder, targets[value]))[1:]
                 return next((p for p in parts.namelist() if p.lower() == path.lower()), None)
     return None
 

@@ -54,7 +54,7 @@ def _usual_width(rows: Rows) -> int:
     """The commonest number of fields. Notes above a table count for less than its rows."""
     votes: Counter[int] = Counter()
     for place, (_, cells) in enumerate(rows):
-        votes[len(cells)] += (place + 1) * (len(cells) > 1)
+        votes[len(cells)] += place + 1 if len(cells) > 1 else 0
     return votes.most_common(1)[0][0]
 
 
@@ -163,9 +163,8 @@ def find_header(rows: Rows, expected: Collection[str], *, first: bool) -> Header
     named = _extent(names)
     if len(names) < width or not any(cell.strip() for row in body for cell in row[named:]):
         # Whatever lies past the last name is a trailing separator, and must stay empty.
-        return Header(
-            index, names[:named] + [""] * (width - named), named, doubt * (could_be and counting)
-        )
+        names = names[:named] + [""] * (width - named)
+        return Header(index, names, named, doubt if could_be and counting else "")
     return Header(index, names, len(names))
 
 

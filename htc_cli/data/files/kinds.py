@@ -9,6 +9,7 @@ from htc_cli.errors import InputError, inapplicable
 
 SIGNATURES = {
     b"PAR1\x15": "Parquet",
+    b"SQLite format 3\0": "SQLite",
     b"ARROW1": "Arrow",
     b"FEA1": "Arrow",
     b"\xff\xff\xff\xff": "Arrow",
@@ -24,10 +25,12 @@ SIGNATURES = {
 # The overrides that mean something for each kind of file, beside --na and --keep-na-label.
 OVERRIDES = {
     "text": ("delimiter", "decimal", "encoding", "skip"),
-    "JSON Lines": ("decimal", "encoding"),
+    "JSON": ("decimal", "encoding"),
     "Excel": ("decimal", "skip", "sheet"),
     **dict.fromkeys(("SPSS", "SAS", "SAS transport"), ("decimal", "encoding")),
 }
+
+JSON_START = re.compile(r'\[?\{["}]|\[\]$')
 
 _FROM_R = 'In R, load it and export the table with write.csv(table, "data.csv", row.names = FALSE)'
 _FROM_EXCEL = "If it holds a table, open it in a spreadsheet program and save it as .xlsx or CSV"
@@ -40,8 +43,6 @@ UNREAD = (
         _FROM_R,
     ),
     (rb"RD[XAB][23]\r?\n[XAB]\r?\n", "an R workspace (.RData)", _FROM_R),
-    (rb"SQLite format 3\0", "an SQLite database", _EXPORT),
-    (rb"(?s).{8}DUCK.\0", "a DuckDB database", _EXPORT),
     (rb"\x89HDF\r\n", "an HDF5 file", _EXPORT),
     (rb"ORC[\0-\x08\x0e-\x1f]", "an ORC file", _EXPORT),
     (rb"Obj\x01", "an Avro file", _EXPORT),
@@ -69,9 +70,11 @@ def kind_of(stream: Stream) -> str:
     for signature, kind in SIGNATURES.items():
         if head.startswith(signature):
             return kind
+    if head[8:12] == b"DUCK" and head[13:14] == b"\0":
+        return "DuckDB"
     if head.startswith(b"PAR1") and (b"\0" in head or b"\n" not in head):
         return "Parquet"
-    return "JSON Lines" if _letters(head).startswith(('{"', "{}", '[{"')) else "text"
+    return "JSON" if JSON_START.match(_letters(head)) else "text"
 
 
 def refuse_unread(stream: Stream) -> None:

@@ -207,14 +207,25 @@ def _logs_in_a_store(
             yield f"{store.address.scheme}://{folder}", posixpath.basename(place.path), found
 
 
+def is_delta_table(listing: Listing) -> bool:
+    """Whether this is the very folder of a Delta table."""
+    if listing.form != "folder":
+        return False
+    if store := listing.files[0].store:
+        return bool(store.listing("_delta_log", deep=False))
+    return os.path.isdir(os.path.join(listing.name, "_delta_log"))
+
+
 def refuse_managed_tables(files: Sequence[File]) -> None:
     """Only the log of such a table says which of its files still count."""
     store = files[0].store
     logs = _logs_in_a_store(store, files) if store else _logs_on_this_machine(files)
     for folder, log, names in logs:
         if log != "metadata" or any(map(ICEBERG_METADATA.fullmatch, names)):
+            remedy = "Export it as plain Parquet, to a folder outside the table."
+            if log == "_delta_log":
+                remedy = "Give that folder itself as FILE, and pick rows with --where."
             raise InputError(
                 "unreadable_file",
-                f"{folder} is {LOGS[log]} table, whose files also hold deleted rows. "
-                "Export it as plain Parquet, to a folder outside the table.",
+                f"{folder} is {LOGS[log]} table, whose files also hold deleted rows. {remedy}",
             )

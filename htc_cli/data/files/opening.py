@@ -14,6 +14,7 @@ from htc_cli.data.files.listing import (
     Listing,
     for_each,
     input_files,
+    is_delta_table,
     list_files,
     refuse_managed_tables,
 )
@@ -21,13 +22,13 @@ from htc_cli.data.files.streams import Stream
 from htc_cli.data.source import ReadOptions, Source, name_key
 from htc_cli.errors import InputError, Note, listed, usage
 
-__all__ = ["input_files", "open_source", "reusable"]
+__all__ = ["input_files", "locate", "open_located", "reusable"]
 
 PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 COMPRESSED = r"(\.(gz|gzip|bz2|xz|zst|zstd))?$"
 TABLE_NAME = re.compile(r"\.(csv|tsv|tab|psv|jsonl|ndjson)" + COMPRESSED, re.IGNORECASE)
 TEXT_NAME = re.compile(r"(\.(txt|dat|json)|(^|[/\\])[^./\\]*)" + COMPRESSED, re.IGNORECASE)
-TEXT_KINDS = ("text", "JSON Lines")
+TEXT_KINDS = ("text", "JSON")
 
 
 def _open_stream(
@@ -46,10 +47,10 @@ def _open_stream(
 
         file = File(stream.plain_path(cleanup), name, {}) if stream.compression else stream.file
         return ParquetSource(name, [file], options)
-    if kind == "JSON Lines":
-        from htc_cli.data.files.json_lines import from_json_lines
+    if kind == "JSON":
+        from htc_cli.data.files.json_records import from_json
 
-        return from_json_lines(stream, options)
+        return from_json(stream, options)
     if kind == "Arrow":
         from htc_cli.data.files.tables import from_ipc
 
@@ -128,6 +129,11 @@ def _data_set(
     listing: Listing, options: ReadOptions, expected: Collection[str], cleanup: ExitStack
 ) -> Source:
     """The files of a folder or a glob: the Parquet ones if there are any, or else the text."""
+    if is_delta_table(listing):
+        from htc_cli.data.files.delta import DeltaSource
+
+        check_overrides("Delta", options)
+        return DeltaSource(listing.name, listing.files[0].store, options)
     unnamed = [file for file in listing.files if not file.name.endswith(PARQUET_SUFFIXES)]
     streams = list(for_each(lambda file: Stream(file, cleanup), unnamed))
     others = {stream.name for stream in streams if kind_of(stream) != "Parquet"}
@@ -180,20 +186,27 @@ def reusable(data: object, cleanup: ExitStack) -> object:
     return Stream(list_files(path).files[0], cleanup) if path == "-" or is_pipe else path
 
 
+def locate(data: object, cleanup: ExitStack) -> object:
+    """A path or an address as the stream of its file, or else as the listing of its files."""
+    if not isinstance(data, str | os.PathLike):
+        return data
+    listing = list_files(os.fsdecode(data))
+    return Stream(listing.files[0], cleanup) if listing.form == "file" else listing
+
+
+def open_located(
+    data: object, options: ReadOptions, expected: Collection[str], cleanup: ExitStack
+) -> Source:
+    """Open what `locate` gave."""
+    if isinstance(data, Listing):
+        return _data_set(data, options, expected, cleanup)
+    if isinstance(data, Stream):
+        return _open_stream(data, options, expected, cleanup)
+    return _in_memory(data, options)
+
+
 @contextmanager
-def open_source(
-    data: object, options: ReadOptions, expected: Collection[str] = ()
-) -> Iterator[Source]:
-    """Open a path, an address, a frame or a table. `expected` names help to find the header."""
-    names = {name.strip().casefold() for name in expected}
+def open_source(data: object, options: ReadOptions) -> Iterator[Source]:
+    """Open files, with no query."""
     with ExitStack() as cleanup:
-        if isinstance(data, str | os.PathLike):
-            listing = list_files(os.fsdecode(data))
-            if listing.form != "file":
-                yield _data_set(listing, options, names, cleanup)
-                return
-            data = Stream(listing.files[0], cleanup)
-        if isinstance(data, Stream):
-            yield _open_stream(data, options, names, cleanup)
-        else:
-            yield _in_memory(data, options)
+        yield open_located(locate(data, cleanup), options, (), cleanup)

@@ -6,18 +6,21 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from htc_cli.data import arrow
 from htc_cli.data.files.listing import File, cannot_open, for_each
+from htc_cli.data.files.nested import Field, flattened, nested_among
 from htc_cli.data.files.sets import FileSet, repeated
 from htc_cli.data.files.tables import learn_pandas_types, plain
 from htc_cli.data.source import Chunk, ReadOptions, Source, unreadable
+from htc_cli.data.values.durations import INTERVAL, finest, time_units, unit_of
 from htc_cli.errors import InputError, quoted
 
 SMALL_DICTIONARY = 1 << 16  # bytes; reading a larger one as a dictionary is slower than not
-UNITS = ("s", "ms", "us", "ns")
+STORED_INTERVAL = pa.binary(12)  # months, days and milliseconds
 STORE_FAILURE = ("AWS Error", "google::cloud", "Azure Error", "When reading")
 
 
@@ -29,12 +32,12 @@ class RowGroups(NamedTuple):
     first_row: int = 0
 
 
-def _few_valued(file: pq.ParquetFile, columns: Sequence[str]) -> list[str]:
+def _few_valued(file: pq.ParquetFile, fields: Sequence[Field]) -> list[str]:
     """The text columns that are stored as a short dictionary, which needs no hashing."""
     if file.metadata.num_row_groups == 0:
         return []
     group, found = file.metadata.row_group(0), []
-    texts = {f.name for f in file.schema_arrow if arrow.is_text(f.type)}.intersection(columns)
+    texts = {field.name for field in fields if arrow.is_text(field.type)}
     for index in range(group.num_columns):
         if len(texts) == 0:
             break
@@ -72,16 +75,34 @@ def _open(file: File, handle: pa.NativeFile | None = None, **options: object) ->
             pre_buffer=False,
             buffer_size=0 if file.store else 1 << 16,
             page_checksum_verification=True,
+            coerce_int96_timestamp_unit="us",  # in nanoseconds, 9999-12-31 wraps round
             **options,
         )
 
 
-def _schema(file: File) -> pa.Schema:
+def _fields(file: pq.ParquetFile) -> list[Field]:
+    """Arrow takes Parquet's intervals for bytes."""
+    fields = flattened(file.schema_arrow)
+    if all(field.type != STORED_INTERVAL for field in fields):
+        return fields
+    spans = {column.path for column in file.schema if column.logical_type.type == "INTERVAL"}
+    return [f._replace(type=pa.month_day_nano_interval()) if f.name in spans else f for f in fields]
+
+
+def _intervals(stored: pa.Array) -> pa.Array:
+    counts = np.frombuffer(stored.buffers()[1], "<u4", 3 * len(stored), 12 * stored.offset)
+    parts = np.empty(len(stored), INTERVAL)
+    parts["months"], parts["days"] = counts[0::3], counts[1::3]
+    parts["nanoseconds"] = counts[2::3].astype(np.int64) * 10**6
+    valid = arrow.from_numpy(arrow.flags(stored.is_valid())).buffers()[1]
+    buffers = [valid, pa.py_buffer(parts.view(np.uint8))]
+    return pa.Array.from_buffers(pa.month_day_nano_interval(), len(stored), buffers)
+
+
+def _schema(file: File) -> list[Field]:
     with _reading(file):
-        schema = _open(file).schema_arrow
-        return (
-            _open(file).schema_arrow if learn_pandas_types(schema) else schema
-        ).remove_metadata()
+        opened = _open(file)
+        return _fields(_open(file) if learn_pandas_types(opened.schema_arrow) else opened)
 
 
 def _row_group_sizes(file: File) -> list[int]:
@@ -96,12 +117,11 @@ def _common_type(kinds: Sequence[pa.DataType]) -> pa.DataType | None:
         return pa.decimal256(76, max(kind.scale for kind in kinds))
     if all(pa.types.is_time(kind) for kind in kinds):
         return pa.time64("ns")
-    if not all(hasattr(kind, "unit") and kind.id == first.id for kind in kinds):
+    if all(map(unit_of, kinds)):
+        return pa.duration(finest(map(unit_of, kinds)))
+    if not all(map(pa.types.is_timestamp, kinds)) or len({not kind.tz for kind in kinds}) > 1:
         return None
-    unit = max((kind.unit for kind in kinds), key=UNITS.index)
-    if pa.types.is_duration(first):
-        return pa.duration(unit)
-    return pa.timestamp(unit, first.tz) if len({not kind.tz for kind in kinds}) == 1 else None
+    return pa.timestamp(finest(kind.unit for kind in kinds), first.tz)
 
 
 def _in_unit(values: pa.Array, kind: pa.DataType) -> pa.Array:
@@ -110,6 +130,8 @@ def _in_unit(values: pa.Array, kind: pa.DataType) -> pa.Array:
         with suppress(pa.ArrowInvalid):
             return values.cast(kind)
         return values.cast(pa.timestamp(values.type.unit, kind.tz))
+    if pa.types.is_duration(kind):  # whoever reads the values puts them in the column's unit
+        return values
     return values.cast(kind)
 
 
@@ -130,23 +152,28 @@ class ParquetSource(FileSet):
 
     def __init__(self, name: str, files: Sequence[File], options: ReadOptions) -> None:
         self.parts = [RowGroups(file) for file in files]
-        layouts: list[tuple[pa.Schema, File]] = []  # each schema that differs from the one before
-        headers, header = [], ()
+        layouts: list[tuple[list[Field], File]] = []  # each that differs from the one before
+        headers, header = [], tuple[str, ...]()
         for file, schema in zip(files, for_each(_schema, files), strict=True):
-            if not layouts or not schema.equals(layouts[-1][0]):
+            if not layouts or schema != layouts[-1][0]:
                 layouts.append((schema, file))
-                header = tuple(schema.names)
+                header = tuple(field.name for field in schema)
             headers.append(header)
-        super().__init__(name, files, headers, options)
+        nested = nested_among(field for schema, _ in layouts for field in schema)
+        super().__init__(name, files, headers, options, nested)
         self.types: dict[str, dict[pa.DataType, str]] = {}  # each with a file that has it
         for schema, file in layouts:
-            own = dict(zip(schema.names, schema.types, strict=True))
-            names = self._found(self.names, schema.names) if len(layouts) > 1 else None
+            own = {field.name: field.type for field in schema}
+            names = self._found(self.all_names, list(own)) if len(layouts) > 1 else None
             for column in names or own:
                 for theirs in names[column] if names else [column]:
                     kinds = self.types.setdefault(column, {})
                     if not pa.types.is_null(own[theirs]):
                         kinds.setdefault(own[theirs], file.name)
+        typed = {
+            column: kind for column in self.types if (kind := self.column_type(column)) is not None
+        }
+        self.conventions.time_units = time_units(typed)
 
     def column_type(self, column: str) -> pa.DataType | None:
         kinds = list(self.types.get(column, ()))
@@ -163,7 +190,7 @@ class ParquetSource(FileSet):
                 continue
             if common := _common_type(list(kinds)):
                 casts[column] = common
-            elif any(pa.types.is_duration(k) or getattr(k, "tz", None) for k in kinds):
+            elif any(unit_of(k) or getattr(k, "tz", None) for k in kinds):
                 stored = ", ".join(f"{kind} in {name}" for kind, name in list(kinds.items())[:4])
                 raise InputError(
                     "bad_cell",
@@ -189,20 +216,23 @@ class ParquetSource(FileSet):
         file = _open(part.file, handle)
         if file.metadata.num_rows == 0:
             return
-        if learn_pandas_types(schema := file.schema_arrow):
+        if learn_pandas_types(file.schema_arrow):
             file = _open(part.file, handle)
-        stored, constant = self._locate(columns, part.file, schema.names, name)
-        own = list(stored.values())
-        file = _open(
-            part.file, handle, metadata=file.metadata, read_dictionary=_few_valued(file, own)
-        )
+        schema = _fields(file)
+        stored, constant = self._locate(columns, part.file, [f.name for f in schema], name)
+        own, fields = list(stored.values()), {field.name: field for field in schema}
+        coded = _few_valued(file, [fields[theirs] for theirs in own])
+        file = _open(part.file, handle, metadata=file.metadata, read_dictionary=coded)
         start = part.first_row
         threads = len(own) > 8 or bool(part.file.store)
         for batch in file.iter_batches(self.chunk_rows, part.row_groups, own, use_threads=threads):
             read = dict(zip(batch.schema.names, batch.columns, strict=True))
             found = {column: repeated(label, batch.num_rows) for column, label in constant.items()}
             for column, theirs in stored.items():
-                values = read[theirs]
+                field = fields[theirs]
+                values = field.within(read[field.path[0]])
+                if pa.types.is_interval(field.type):
+                    values = _intervals(values)
                 if column in casts:
                     values = _in_unit(values, casts[column])
                 found[column] = values = plain(values)

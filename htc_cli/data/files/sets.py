@@ -2,14 +2,14 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from htc_cli.data import arrow
 from htc_cli.data.files.listing import File
-from htc_cli.data.source import Chunk, ReadOptions, Source, name_key
+from htc_cli.data.source import Chunk, Nested, ReadOptions, Source, name_key
 from htc_cli.errors import InputError, Note, counted, quoted
 
 
@@ -32,6 +32,7 @@ class FileSet(Source):
         files: Sequence[File],
         headers: Sequence[tuple[str, ...]],
         options: ReadOptions,
+        nested: Mapping[str, Nested],
     ) -> None:
         layouts: dict[tuple[str, ...], File] = {}
         for file, header in zip(files, headers, strict=True):
@@ -41,7 +42,7 @@ class FileSet(Source):
             exact, own = set(names), set(other)
             respelt = {name_key(column) for column in names if column not in own}
             names += [c for c in other if c and c not in exact and name_key(c) not in respelt]
-        super().__init__(name, names, options)
+        super().__init__(name, names, options, nested)
         self._twins = {key for key, n in Counter(map(name_key, set(names))).items() if n > 1}
         for layout, file in layouts.items() if others else ():
             for column, found in self._found(filter(None, names), layout).items():
@@ -91,8 +92,9 @@ class TextSet(FileSet):
         self, name: str, members: Sequence[tuple[File, Source]], options: ReadOptions
     ) -> None:
         self.members = list(members)
-        headers = [tuple(source.names) for _, source in members]
-        super().__init__(name, [file for file, _ in members], headers, options)
+        headers = [tuple(source.all_names) for _, source in members]
+        nested = {name: kind for _, source in members for name, kind in source.nested.items()}
+        super().__init__(name, [file for file, _ in members], headers, options, nested)
         self.conventions = copy.copy(members[0][1].conventions)
         self.conventions.pool([source.conventions for _, source in members])
         self._gather_notes()
@@ -109,7 +111,7 @@ class TextSet(FileSet):
             self.notes.append(Note(code, first.message + more))
 
     def chunks(self, columns: Sequence[str]) -> Iterator[Chunk]:
-        located = [self._locate(columns, f, s.names, s.header_place) for f, s in self.members]
+        located = [self._locate(columns, f, s.all_names, s.header_place) for f, s in self.members]
         empty = True
         for index, ((_, source), (stored, constant)) in enumerate(
             zip(self.members, located, strict=True)

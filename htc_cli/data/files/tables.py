@@ -2,20 +2,24 @@
 
 import datetime
 import importlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from htc_cli.data import arrow
 from htc_cli.data.files.addresses import shown_name
-from htc_cli.data.source import Chunk, ReadOptions, Source, SummaryRow, unreadable
+from htc_cli.data.files.nested import flattened, nested_among
+from htc_cli.data.source import Chunk, Nested, ReadOptions, Source, SummaryRow, unreadable
+from htc_cli.data.values.durations import time_units
 from htc_cli.errors import InputError
 
 MAX_SPARSE_CELLS = 5_000_000
 LEAST_FILLED = 0.02
+UNPLAIN = (dict, list, tuple, np.ndarray, datetime.timedelta)
 
 
 def too_sparse(cells: int, filled: int) -> bool:
@@ -108,8 +112,9 @@ class TableSource(Source):
         fetch: Callable[[list[int]], Iterable[pa.ChunkedArray | pa.Array]],
         options: ReadOptions,
         place: Callable[[int], str] = lambda row: f"row {row + 1}",
+        nested: Mapping[str, Nested] | None = None,
     ) -> None:
-        super().__init__(name, names, options)
+        super().__init__(name, names, options, nested)
         self.fetch, self.place = fetch, place
         self.summaries: Sequence[SummaryRow] = ()
 
@@ -131,9 +136,30 @@ class TableSource(Source):
             yield Chunk(part, end - start, place, end / n_rows, summaries)
 
 
+def _from_columns(
+    name: str,
+    schema: pa.Schema,
+    fetch: Callable[[list[int]], Iterable[pa.ChunkedArray | pa.Array]],
+    options: ReadOptions,
+) -> TableSource:
+    """Typed columns, of which some may hold records. `fetch` gives the top ones."""
+    fields, tops = flattened(schema), {column: top for top, column in enumerate(schema.names)}
+
+    def fetch_fields(positions: list[int]) -> list[pa.ChunkedArray | pa.Array]:
+        wanted = [fields[position] for position in positions]
+        needed = list(dict.fromkeys(tops[field.path[0]] for field in wanted))
+        found = dict(zip(needed, fetch(needed), strict=True))
+        return [field.within(found[tops[field.path[0]]]) for field in wanted]
+
+    names = [field.name for field in fields]
+    source = TableSource(name, names, fetch_fields, options, nested=nested_among(fields))
+    source.conventions.time_units = time_units({field.name: field.type for field in fields})
+    return source
+
+
 def from_table(table: pa.Table, options: ReadOptions, name: str = "the table") -> TableSource:
     """An Arrow table."""
-    return TableSource(name, table.column_names, partial(map, table.column), options)
+    return _from_columns(name, table.schema, partial(map, table.column), options)
 
 
 def from_frame(frame: Any, options: ReadOptions, name: str = "the data frame") -> TableSource:
@@ -149,7 +175,21 @@ def from_frame(frame: Any, options: ReadOptions, name: str = "the data frame") -
         except (pa.ArrowException, OverflowError):  # mixed types, or integers over 64 bits
             return column_of(_texts(series), options.decimal)
 
-    return TableSource(name, list(map(str, frame.columns)), partial(map, fetch), options)
+    def outline(position: int, dtype: Any) -> pa.DataType:
+        """The type of a column that may hold durations or nested values, and else null."""
+        if hasattr(dtype, "pyarrow_dtype"):
+            return dtype.pyarrow_dtype
+        if dtype.kind == "m":
+            return pa.from_numpy_dtype(dtype)
+        if dtype.name == "object":
+            series = frame.iloc[:, position]
+            if any(isinstance(cell, UNPLAIN) for cell in series[series.notna().to_numpy()][:1]):
+                return fetch(position).type
+        return pa.null()
+
+    kinds = [outline(position, dtype) for position, dtype in enumerate(frame.dtypes)]
+    schema = pa.schema(zip(map(str, frame.columns), kinds, strict=True))
+    return _from_columns(name, schema, partial(map, fetch), options)
 
 
 def from_polars(frame: Any, polars: Any, options: ReadOptions) -> TableSource:
@@ -175,7 +215,10 @@ def from_polars(frame: Any, polars: Any, options: ReadOptions) -> TableSource:
 
     schema = run(query.collect_schema)
     kinds = schema.dtypes()
-    return TableSource(name, schema.names(), fetch, options)
+    typed = {n: k for n, k in schema.items() if k.is_nested() or k == polars.Duration}
+    outline = run(polars.DataFrame(schema=typed).to_arrow).schema
+    fields = [outline.field(n) if n in typed else pa.field(n, pa.null()) for n in schema.names()]
+    return _from_columns(name, pa.schema(fields), fetch, options)
 
 
 def from_ipc(path: str, name: str, options: ReadOptions) -> TableSource:
@@ -200,6 +243,6 @@ def from_ipc(path: str, name: str, options: ReadOptions) -> TableSource:
 
     try:
         learn_pandas_types(schema := open_reader().schema)
-        return TableSource(name, schema.names, fetch, options)
+        return _from_columns(name, schema, fetch, options)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise unreadable(name, "Arrow", error) from None

@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 
 import pyarrow as pa
 
-from htc_cli.data.files.extents import check_extent
+from htc_cli.data.files.extents import check_extent, workbook_part
 from htc_cli.data.files.footers import ROWS_JUDGED, summary_rows
 from htc_cli.data.files.headers import ROWS_EXAMINED, find_header, header_notes
 from htc_cli.data.files.tables import TableSource, cell_text, column_of
@@ -91,12 +91,12 @@ def _read_sheet(path: str, name: str, options: ReadOptions) -> tuple[Book, str, 
     """The sheet asked for, or else the first visible one that holds anything."""
     with warnings.catch_warnings(action="ignore"), open(path, "rb") as file:
         parts = zipfile.ZipFile(path) if _is_zip(file) else None
-        if parts and not any(part.startswith(("xl/", "content.xml")) for part in parts.namelist()):
+        if parts and not (workbook_part(parts) or "content.xml" in parts.namelist()):
             raise InputError("unreadable_file", f"{name} is a zip archive. Unzip it first.")
         if importlib.util.find_spec("python_calamine"):
             opener = _with_calamine
         elif (
-            importlib.util.find_spec("openpyxl") and parts and "xl/workbook.xml" in parts.namelist()
+            importlib.util.find_spec("openpyxl") and parts and workbook_part(parts).endswith(".xml")
         ):
             opener = _with_openpyxl
         else:

@@ -76,9 +76,9 @@ class Comparer:
         found = ([condition.doubt] if condition.doubt else []) + self.gaps.notes()
         if condition.as_numbers:
             # The user knows of the unit, and an equality matches no code by accident.
-            moot = ["unit_dropped"] + ["coded_non_answer", "lost_digits"] * (
-                condition.operator == "=="
-            )
+            moot = ["unit_dropped"]
+            if condition.operator == "==":
+                moot += ["coded_non_answer", "lost_digits"]
             found += [note for note in self.numbers.notes() if note.code not in moot]
             matched = [text for text in self.coder.labels[1:].to_pylist() if NUMBER.fullmatch(text)]
             if len(set(map(float, matched))) < len(matched):

@@ -5,8 +5,10 @@ import re
 import uuid
 from typing import NamedTuple
 
+from htc_cli.data import arrow
 from htc_cli.data.source import Conventions, Source
 from htc_cli.data.values.dates.meaning import Dates, dates_of, is_date, numbers_are_dates
+from htc_cli.data.values.durations import read_clocks
 from htc_cli.data.values.notation import (
     FALSE_WORDS,
     SPACERS,
@@ -94,6 +96,10 @@ def _understood(condition: Condition, source: Source, text: str, *, in_quotes: b
     if profile.kind == "binary" and all(value.lower() in TRUTHS for value in values):
         return Condition(column, sign, tuple(TRUTHS[value.lower()] for value in values), True)
     ordering = sign in ORDERINGS
+    if not in_quotes and (spans := _durations(condition, profile, conventions)):
+        return Condition(column, sign, spans, True)
+    if profile.kind == "number" and not profile.unit and (ordering or profile.only_numbers):
+        _refuse_units(condition, text)
     numbers = tuple(_number(value, profile, conventions, ordering=ordering) for value in values)
     numeric = all(map(NUMBER.fullmatch, numbers))
     # Ids too long for a float, and values in quotes, are matched as text.
@@ -112,6 +118,38 @@ def _understood(condition: Condition, source: Source, text: str, *, in_quotes: b
     if source.column_type(column) == UUID:
         return condition._replace(values=tuple(map(_with_dashes, values)))
     return condition
+
+
+def _durations(condition: Condition, profile: Profile, conventions: Conventions) -> tuple[str, ...]:
+    """Values such as 1:30:00 in the unit of a column of durations, and else nothing."""
+    unit = conventions.time_units.get(condition.column, "")
+    clocks = read_clocks(arrow.strings(condition.values))
+    if profile.kind != "number" or not (unit or profile.clock_parts):
+        return ()
+    if clocks is None or not clocks.valid.all():
+        return ()
+    if clocks.short.any() and profile.clock_parts != 2:
+        if profile.is_date:  # hours and minutes, as among times of day
+            return ()
+        value = condition.values[int(clocks.short.argmax())]
+        raise usage(f"{quoted(value)} may be hours or minutes. Write {value}:00 or 0:{value:0>5}.")
+    return tuple(f"{number!r}" for number in clocks.in_unit(unit or "s").tolist())
+
+
+def _refuse_units(condition: Condition, text: str) -> None:
+    """A sheet holds a cell that shows 10% as 0.1, and nothing tells such a column from others."""
+    for bare, unit in map(without_unit, condition.values):
+        if unit:
+            remedy = f"Write {bare}."
+            if unit == "%" and NUMBER.fullmatch(bare):
+                share = f"{float(bare) / 100:.15g}"
+                remedy = (
+                    f"Write {share} for a sheet's percent cells or other fractions, else {bare}."
+                )
+            raise usage(
+                f"{quoted(text)} has a value in {unit}, but column {quoted(condition.column)} "
+                f"holds plain numbers. {remedy}"
+            )
 
 
 def _with_dashes(value: str) -> str:

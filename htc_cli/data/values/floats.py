@@ -1,4 +1,4 @@
-"""Numbers that a file holds in a type of their own: 32-bit floats, decimals and durations."""
+"""Numbers that a file holds in a type of their own: 32-bit floats and decimals."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,6 @@ from htc_cli.arrays import Floats
 from htc_cli.data import arrow
 from htc_cli.data.values.printing import hashable
 
-PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # For each binary exponent, the most decimal places whose steps are wider than those of the floats.
 _PLACES = np.floor((150 - np.arange(256)) * np.log10(2))
 _SCALES = np.where((_PLACES > 0) & (_PLACES <= 22), 10.0**_PLACES, 0.0)
@@ -48,10 +47,3 @@ def as_written(numbers: Floats) -> Floats:
     with np.errstate(all="ignore"):
         decimal = np.rint(numbers * scale) / scale
     return np.where(decimal.astype(np.float32) == single, decimal, numbers)
-
-
-def in_unit(durations: pa.Array, unit: str) -> Floats:
-    """Durations as numbers of this unit."""
-    own, wanted = PER_SECOND[durations.type.unit], PER_SECOND[unit]
-    counts = arrow.floats(durations.view(pa.int64()))
-    return counts * (wanted // own) if wanted >= own else counts / (own // wanted)

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from htc_cli.arrays import Bools, Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions
+from htc_cli.data.values.durations import in_unit, unit_of
 from htc_cli.data.values.interning import Values
 from htc_cli.data.values.look_alikes import look_alikes, on_non_ascii, revealed
 from htc_cli.data.values.non_answers import NO_ID, NULLS, is_non_answer
@@ -69,7 +70,25 @@ def na_flag(text: str) -> str:
     return f"--na {shlex.quote(text[:80])}"
 
 
-def _merged_order(known: list[str], more: list[str]) -> list[str]:
+def na_note(column: str) -> Note:
+    """The warning for a label that was taken as missing."""
+    message = (
+        f'rows with the label "NA" in column {quoted(column)} were dropped as missing. If NA is '
+        "a real label, add --keep-na-label; if not, --na NA ends this warning."
+    )
+    return Note("na_label", message)
+
+
+def not_plain(column: str, kind: pa.DataType) -> InputError:
+    """The error for a nested column that is used as numbers or labels."""
+    remedy = "--query can take values from them."
+    if pa.types.is_struct(kind) and kind.num_fields and kind[0].type != pa.binary():
+        remedy = f"Name a field, such as {quoted(f'{column}.{kind[0].name}')}."
+    message = f"column {quoted(column)} holds nested values ({str(kind)[:80]}). {remedy}"
+    return InputError("bad_cell", message)
+
+
+def merged_order(known: list[str], more: list[str]) -> list[str]:
     """Two orders as one. A new label goes just before the next known one that follows it."""
     before: dict[str, list[str]] = {label: [] for label in known}
     waiting: list[str] = []
@@ -117,12 +136,17 @@ class Coder:
 
     def code(self, values: pa.Array) -> Ints:
         """The code of each row."""
+        if known := self.conventions.level_orders.get(self.column):
+            self.order = merged_order(self.order, known)
         codes = self._code(values)
         for code in self.doubtful_rows:
             self.doubtful_rows[code] += int(np.count_nonzero(codes == code))
         return codes
 
     def _code(self, values: pa.Array) -> Ints:
+        own, unit = unit_of(values.type), self.conventions.time_units.get(self.column)
+        if own and unit and own != unit:
+            values = arrow.from_numpy(in_unit(arrow.decoded(values), unit))
         values = hashable(values)
         kind = values.type
         if pa.types.is_null(kind) or len(values) == 0:
@@ -132,11 +156,7 @@ class Coder:
                 return self._code_dictionary(values)
             kind = kind.value_type
         if pa.types.is_nested(kind):
-            raise InputError(
-                "bad_cell",
-                f"column {quoted(self.column)} holds {kind} values, which cannot be labels. "
-                "Flatten it first.",
-            )
+            raise not_plain(self.column, kind)
         if kind != self._raw.known.type:
             self._restart(kind)
         places = self._raw.code(values)
@@ -152,7 +172,7 @@ class Coder:
         size = len(values.dictionary)
         if values.type.ordered:
             texts = clean(as_text(values.dictionary), self.conventions).to_pylist()
-            self.order = _merged_order(self.order, texts)
+            self.order = merged_order(self.order, texts)
         indices = arrow.integers(values.indices, null=size)
         for rows in (indices[:4096], indices):  # the first rows often use the whole dictionary
             if len(used := np.flatnonzero(np.bincount(rows, minlength=size)[:size])) == size:
@@ -210,7 +230,7 @@ class Coder:
         """Take in another coder's labels, and give the code here of each of its codes."""
         self.dropped_na |= other.dropped_na
         self.rounded_ids |= other.rounded_ids
-        self.order = _merged_order(self.order, other.order)
+        self.order = merged_order(self.order, other.order)
         self._only_integers &= other._only_integers
         self._verbatim = False
         if len(self.labels) == 1:
@@ -234,13 +254,9 @@ class Coder:
         self, *, na_is_label: bool = True, gaps_are_labels: bool = True, is_cluster: bool = False
     ) -> list[Note]:
         """Warnings about the labels that were read."""
-        column, found = quoted(self.column), []
+        found = []
         if self.dropped_na and na_is_label:
-            message = (
-                f'rows with the label "NA" in column {column} were dropped as missing. If NA is '
-                "a real label, add --keep-na-label; if not, --na NA ends this warning."
-            )
-            found.append(Note("na_label", message))
+            found.append(na_note(self.column))
         if gaps_are_labels:
             found += self.gap_notes(is_cluster=is_cluster)
         if self._spelling[0] < len(self.labels) and not self._only_integers:

@@ -6,13 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from htc_cli.arrays import Bools, Ints
+from htc_cli.arrays import Bools, Floats, Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions
 from htc_cli.data.values.labels import GAPS
 from htc_cli.data.values.printing import as_text
 
 TRUE_WORDS, FALSE_WORDS = ("true", "yes"), ("false", "no")
+LETTERS = ("y/n", "t/f")  # yes and no, in a column that holds nothing else
 TWO_WAYS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 SPACERS = " '’\u00a0\u202f\u2009"
 POINT_CURRENCIES = ("$", "US$", "£", "¥", "￥", "₹", "USD", "GBP")  # written with a decimal point
@@ -67,6 +68,17 @@ class CellTexts:
         self.true = arrow.among(lower, TRUE_WORDS) & ~self.gaps
         self.words = self.true | (arrow.among(lower, FALSE_WORDS) & ~self.gaps)
         self.rest = ~(self.gaps | self.words)
+
+
+def as_letters(cells: CellTexts) -> tuple[str, Floats] | None:
+    """If every cell is one of a pair of LETTERS or a gap: that pair, and the cells as 1 and 0."""
+    if not cells.rest.any() or len(cells.texts[int(np.argmax(cells.rest))].as_py()) > 1:
+        return None
+    lower = pc.ascii_lower(cells.texts)
+    for pair in LETTERS:
+        if np.all(arrow.among(lower, pair.split("/")) | cells.gaps):
+            return pair, np.where(cells.gaps, np.nan, arrow.among(lower, [pair[0]]))
+    return None
 
 
 class Amounts:

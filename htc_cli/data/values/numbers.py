@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 from htc_cli.arrays import Bools, Floats
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions
-from htc_cli.data.values.floats import as_floats, as_stored, as_written, in_unit, is_numeric
-from htc_cli.data.values.labels import na_flag
+from htc_cli.data.values.durations import DurationReader, read_clocks
+from htc_cli.data.values.floats import as_floats, as_stored, as_written, is_numeric
+from htc_cli.data.values.labels import na_flag, not_plain
 from htc_cli.data.values.non_answers import is_non_answer
 from htc_cli.data.values.notation import (
     POINT_CURRENCIES,
@@ -22,6 +23,7 @@ from htc_cli.data.values.notation import (
     TWO_WAYS,
     Amounts,
     CellTexts,
+    as_letters,
     grammar,
     other_mark,
     without_unit,
@@ -79,7 +81,13 @@ class NumberReader:
     """Turns the chunks of one column into floats, with NaN for a missing value."""
 
     def __init__(
-        self, column: str, conventions: Conventions, advice: str = "", *, as_written: bool = False
+        self,
+        column: str,
+        conventions: Conventions,
+        advice: str = "",
+        *,
+        as_written: bool = False,
+        time_unit: str = "",
     ) -> None:
         self.column, self.conventions, self.advice = column, conventions, advice
         self.as_written = as_written
@@ -89,7 +97,8 @@ class NumberReader:
         self.unit = ""  # of money, or %
         self.example = ""  # a cell with that unit, and how it was read
         self._bare = False  # whether some number other than 0 has no unit
-        self._time_unit = ""
+        self.durations = DurationReader(column, time_unit or conventions.time_units.get(column, ""))
+        self._style = ""  # `plain` numbers, `durations`, or a pair of LETTERS
         self._thousands = conventions.decimal is not None
         self._tidiness = 2  # 2: plain numbers so far; 1: with gaps; 0: needs the full treatment
         self._first_word: InputError | None = None
@@ -124,16 +133,46 @@ class NumberReader:
     def _numbers(self, chunk: Chunk, values: pa.Array) -> Floats:
         kind = values.type
         if pa.types.is_nested(kind):
-            raise InputError(
-                "bad_cell", f"column {quoted(self.column)} holds {kind} values, not numbers."
-            )
+            raise not_plain(self.column, kind)
+        if pa.types.is_duration(kind) or pa.types.is_interval(kind):
+            return self._in_style(chunk, "durations", self.durations.of_typed(values))
         if is_numeric(kind) or pa.types.is_boolean(kind) or pa.types.is_null(kind):
-            return as_floats(values)
-        if pa.types.is_duration(kind):
-            self._time_unit = self._time_unit or kind.unit
-            return in_unit(values, self._time_unit)
-        quick = self._cast(chunk, values) if kind == pa.string() else None
-        return self._parse(chunk, CellTexts(values, self.conventions)) if quick is None else quick
+            return self._in_style(chunk, "plain", as_floats(values))
+        if kind == pa.string() and (quick := self._cast(chunk, values)) is not None:
+            return self._in_style(chunk, "plain", quick)
+        cells = CellTexts(values, self.conventions)
+        if (letters := as_letters(cells)) is not None:
+            return self._in_style(chunk, *letters)
+        if (clocks := self._clocks(chunk, cells)) is not None:
+            return self._in_style(chunk, "durations", clocks)
+        return self._in_style(chunk, "plain", self._parse(chunk, cells))
+
+    def _in_style(self, chunk: Chunk, style: str, numbers: Floats) -> Floats:
+        """Plain numbers, durations and letters do not mix, however many chunks apart."""
+        if style == self._style:
+            return numbers
+        telling = ~np.isnan(numbers) & ~np.isin(numbers, self._missing_values)
+        if style == "plain" and self._style in ("", "durations"):
+            telling &= numbers != 0  # a duration in any unit
+        if telling.any():
+            if self._style:
+                raise self.bad_cell(chunk, telling, "is not written like the cells before it")
+            self._style = style
+        return numbers
+
+    def _clocks(self, chunk: Chunk, cells: CellTexts) -> Floats | None:
+        """The cells as durations, if that is what most of them are."""
+        clocks = read_clocks(cells.texts)
+        if clocks is None:
+            return None
+        used, zero = clocks.valid & ~cells.gaps, arrow.among(cells.texts, ["0"]) & ~cells.gaps
+        others = ~used & ~cells.gaps & ~zero
+        if self._style != "durations" and used.sum() <= others.sum():
+            return None
+        if others.any():
+            raise self.bad_cell(chunk, others, "is not a duration such as 1:02:03")
+        numbers = self.durations.of_clocks(clocks, cells.texts, used)
+        return np.where(used, numbers, np.where(zero, 0, np.nan))
 
     def _cast(self, chunk: Chunk, texts: pa.Array) -> Floats | None:
         """The fast path, for plain numbers with a decimal point."""
@@ -272,7 +311,7 @@ class NumberReader:
         """Take in what another reader of this column saw."""
         for what, mine, theirs in (
             ("units", self.unit, other.unit),
-            ("units", self._time_unit, other._time_unit),
+            ("spellings", self._style, other._style),
             ("decimal marks", self.mark, other.mark),
         ):
             if mine and theirs and mine != theirs:
@@ -285,13 +324,14 @@ class NumberReader:
         self.beyond_floats |= other.beyond_floats
         self._bare |= other._bare
         self.unit, self.example = self.unit or other.unit, self.example or other.example
-        self._time_unit = self._time_unit or other._time_unit
+        self._style = self._style or other._style
+        self.durations.adopt(other.durations)
         self.non_answer_rows += other.non_answer_rows
 
     def notes(self) -> list[Note]:
         """Warnings about the numbers that were read."""
-        column, found = quoted(self.column), []
-        if self.beyond_floats:
+        column, found = quoted(self.column), self.durations.notes(plain=self._style == "plain")
+        if self.beyond_floats and self._style != "durations":
             message = (
                 f"column {column} has numbers over 9e15, of which only about 16 digits are kept. "
                 "If the last digits matter, subtract a constant first."

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from htc_cli.data import arrow
+from htc_cli.data.values.durations import in_unit
 
 UUID = pa.binary(16)
 # Bytes that are UTF-8 without control characters, and that trimming cannot make equal.
@@ -70,7 +71,7 @@ def as_text(values: pa.Array) -> pa.Array:
     elif kind in (pa.binary(), pa.large_binary()) or pa.types.is_fixed_size_binary(kind):
         texts = _of_bytes(values)
     elif pa.types.is_interval(kind):
-        texts = arrow.strings(["" if x is None else str(tuple(x)) for x in values.to_pylist()])
+        texts = as_text(arrow.from_numpy(in_unit(values, "s")))
     else:
         texts = values.cast(pa.string())
     return pc.coalesce(texts, arrow.strings([""])[0]) if texts.null_count else texts

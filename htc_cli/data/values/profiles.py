@@ -7,10 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from htc_cli.arrays import Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions, Source
 from htc_cli.data.values.dates.columns import is_dated, mostly_dates
 from htc_cli.data.values.dates.spellings import format_of
+from htc_cli.data.values.durations import read_clocks
 from htc_cli.data.values.floats import is_numeric
 from htc_cli.data.values.labels import clean
 from htc_cli.data.values.notation import Amounts, CellTexts
@@ -18,6 +20,7 @@ from htc_cli.data.values.numbers import COMMON_GAPS
 from htc_cli.data.values.printing import as_text, hashable
 
 ROWS_JUDGED = 100_000
+DAWN = 6 * 3600  # in seconds. Times of day are seldom mostly before it, and durations often are
 
 
 class Profile(NamedTuple):
@@ -26,16 +29,17 @@ class Profile(NamedTuple):
     kind: str
     only_numbers: bool = False
     n_levels: int = 0
-    is_date: bool = False  # dates, timestamps or times of day; the kind is then `text`
+    is_date: bool = False  # dates, timestamps or times of day; `text`, unless they are durations
     unit: str = ""  # the % or sign of money that its numbers are written with
     example: str = ""  # of a text column, its first value
+    clock_parts: int = 0  # 3 if its cells are written as 1:02:03, and 2 if all are as 1:03
 
 
 NUMBERS = Profile("number", True)  # with their levels not counted
 
 
 def _plain_numbers(values: pa.Array, conventions: Conventions) -> bool:
-    """Whether it is text that holds only finite numbers and gaps: a quick way round `_profile`."""
+    """Whether it is text with only finite numbers and gaps: a quick way round `profile_of`."""
     if values.type != pa.string() or conventions.na:
         return False
     texts = values[:ROWS_JUDGED]
@@ -46,7 +50,8 @@ def _plain_numbers(values: pa.Array, conventions: Conventions) -> bool:
         return False
 
 
-def _profile(values: pa.Array, conventions: Conventions) -> Profile:
+def profile_of(values: pa.Array, conventions: Conventions) -> Profile:
+    """What these cells hold."""
     values = hashable(arrow.decoded(values))
     if pa.types.is_nested(values.type):
         return Profile("other")
@@ -54,9 +59,9 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
         return Profile("empty")
     tally = pc.value_counts(values.drop_null()[:ROWS_JUDGED])
     if is_dated(values.type):
-        return Profile(
-            "text", False, len(tally), True, example=as_text(values.drop_null()[:1])[0].as_py()
-        )
+        example = as_text(values.drop_null()[:1])[0].as_py()
+        parts = 3 if pa.types.is_time(values.type) else 0
+        return Profile("text", False, len(tally), True, example=example, clock_parts=parts)
     counts = arrow.integers(tally.field("counts"))
     cells = CellTexts(tally.field("values"), conventions)
     filled = counts[~cells.gaps].sum()
@@ -78,7 +83,20 @@ def _profile(values: pa.Array, conventions: Conventions) -> Profile:
     rest = cells.texts.filter(arrow.from_numpy(~cells.gaps))
     form = format_of(conventions.date_format)
     is_date = mostly_dates(rest, counts[~cells.gaps], form)
-    return Profile("text", False, levels, is_date, example=rest[0].as_py())
+    text = Profile("text", False, levels, is_date, example=rest[0].as_py())
+    return _with_clocks(text, rest, counts[~cells.gaps])
+
+
+def _with_clocks(text: Profile, cells: pa.Array, counts: Ints) -> Profile:
+    """Cells such as 1:02:03 are numbers, unless they are more likely to be times of day."""
+    clocks = read_clocks(cells)
+    if clocks is None or not np.all(clocks.valid | arrow.among(cells, ["0"])):
+        return text
+    long = clocks.valid & ~clocks.short
+    text = text._replace(clock_parts=3 if long.any() else 2)
+    if text.is_date and 2 * counts[long & (clocks.seconds < DAWN)].sum() <= counts.sum():
+        return text
+    return text._replace(kind="number", only_numbers=True)
 
 
 def profiles(source: Source, columns: Iterable[str], *, levels: bool = False) -> dict[str, Profile]:
@@ -93,7 +111,7 @@ def profiles(source: Source, columns: Iterable[str], *, levels: bool = False) ->
         for column in pending:
             values = chunk.columns[column]
             plain = not levels and _plain_numbers(values, source.conventions)
-            found[column] = NUMBERS if plain else _profile(values, source.conventions)
+            found[column] = NUMBERS if plain else profile_of(values, source.conventions)
         pending = [column for column in pending if found[column].kind == "empty"]
         if not pending:
             break

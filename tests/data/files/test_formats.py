@@ -154,7 +154,7 @@ def test_spss_with_a_named_encoding(encoding):
         (DATA.to_html().encode(), ["HTML", "save it as"]),
         ("\n<!DOCTYPE html>\n<html>".encode("utf-16"), ["HTML"]),
         (b'<?xml version="1.0"?>\n<Workbook>', ["XML", "save it as"]),
-        (b"SQLite format 3\0", ["SQLite", "Export"]),
+        (b"\x89HDF\r\n", ["HDF5", "Export"]),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
 )

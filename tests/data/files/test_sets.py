@@ -15,7 +15,7 @@ import pytest
 from support import PUPILS, assert_same, frame, htc, refused, result, saved, warning_codes
 
 from htc_cli.data.files import listing
-from htc_cli.data.files.opening import open_source
+from htc_cli.data.opening import open_source
 from htc_cli.data.source import ReadOptions
 
 DATA = frame("pupils")[["school", "sex", "score", "retest"]]
@@ -146,7 +146,8 @@ def test_tables_that_keep_deleted_rows_are_refused(log, kind, path):
     put("t/metadata/_survey.metadata.json", "{}")
     assert_as_one_file(path)
     put(f"t/{log}", "{}")
-    refused(f"ttest {path} {TEST}", 2, kind, "deleted rows")
+    reason = "deltalake cannot read" if (path, kind) == ("t", "Delta") else "deleted rows"
+    refused(f"ttest {path} {TEST}", 2, kind, reason)
 
 
 def test_partition_keys_on_windows(monkeypatch):

@@ -22,10 +22,11 @@ from htc_cli.data.values.dates.spellings import (
     numeric_fields,
     read_day,
 )
-from htc_cli.data.values.floats import PER_SECOND
+from htc_cli.data.values.durations import PER_SECOND
 
 QUARTER_HOUR = 900 * SECOND  # clocks change on one
 SAMPLE = 199
+FARTHEST = 10_000 * 366 * DAY  # from 1970. A date such as DuckDB's infinity would wrap round
 _HINT_OF_DATE = re.compile(  # but not a version, such as 1.2.10
     r"(?!\d\.\d\d?\.\d\d$|\d+\.\d\.\d\d$)(?:\d{8}|\d\d? ?[ap]m|\D{3,}\d{4}|\D*\d+\D{1,15}\d)", re.I
 )
@@ -78,9 +79,10 @@ def typed_moments(values: pa.Array) -> tuple[Timestamps, str]:
     kind = values.type
     counts = arrow.integers(values.view(pa.int32() if kind.bit_width == 32 else pa.int64()), 0)
     if pa.types.is_date(kind):
-        start = counts * (DAY if kind == pa.date32() else 1000)
+        step = DAY if kind == pa.date32() else 1000
     else:
-        start = counts // 1000 if kind.unit == "ns" else counts * (SECOND // PER_SECOND[kind.unit])
+        step = SECOND // PER_SECOND[kind.unit]
+    start = np.clip(counts, -FARTHEST // step, FARTHEST // step) * step if step else counts // 1000
     valid = arrow.flags(values.is_valid())
     if pa.types.is_time(kind):
         return Timestamps(start, valid, None, np.zeros(len(values), dtype=bool)), ""

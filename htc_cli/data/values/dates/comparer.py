@@ -51,7 +51,7 @@ class DateComparer:
         values = arrow.decoded(chunk.columns[self.column])
         if not self.examples:
             self.examples = as_text(values.drop_null()[:100].unique()).to_pylist()
-        moments, gaps = self._moments(chunk, values)
+        moments, gaps = self.moments(chunk, values)
         holds = np.zeros(len(values), dtype=bool)
         for span in self.dates.spans:
             found = self._holds(self._on_its_clock(chunk, moments, span), span) & moments.valid
@@ -66,7 +66,7 @@ class DateComparer:
         edge = span.start if self.sign in ("<", ">=") else span.end
         return at < edge if self.sign[0] == "<" else at >= edge
 
-    def _moments(self, chunk: Chunk, values: pa.Array) -> tuple[Timestamps, Bools]:
+    def moments(self, chunk: Chunk, values: pa.Array) -> tuple[Timestamps, Bools]:
         """Each row's moment, and whether it is missing."""
         moments = None
         if is_dated(values.type):

@@ -99,7 +99,8 @@ def file_order(source: Source, column: str) -> str:
             return ""
         fits = {order: sum(bool(read_day(day, order)) for day in days) for order in ORDERS}
         orders = [order for order in ORDERS if fits[order] == max(fits.values()) > 0]
-        orders += ["ymd"] * _may_start_with_year(list(days))
+        if _may_start_with_year(list(days)):
+            orders.append("ymd")
         if len(orders) == 1:  # a cell that contradicts this is an error when it is read
             return orders[0]
     for day in days:

@@ -1,0 +1,1 @@
+"""Queries: DuckDB, SQLite and PostgreSQL."""
