@@ -7,6 +7,7 @@ MODULES = {
     "ttest": "hypotheses.ttest",
     "oneway": "hypotheses.oneway",
     "wilcox": "hypotheses.wilcox",
+    "quantile": "hypotheses.quantile",
     "var": "hypotheses.var",
     "levene": "hypotheses.levene",
     "prop": "hypotheses.prop",
