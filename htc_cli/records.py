@@ -67,6 +67,7 @@ class ResultRecord:
     details: dict[str, Any] = field(default_factory=dict)
     _quantity: str = ""
     _fail_on: str = "significant"
+    _verdict_if_significant: str = "changed"  # for a result whose details have a `verdict`
     _error_exit: int = 0
     _notes: list[Note] = field(default_factory=list)  # for the run's `notes`
 
@@ -77,6 +78,8 @@ class ResultRecord:
     @property
     def tripped(self) -> bool:
         """Whether this result trips the gate."""
+        if self.details.get("verdict") == "better":
+            return False
         return self._fail_on != "never" and self.significant is (self._fail_on == "significant")
 
 

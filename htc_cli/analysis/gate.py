@@ -36,7 +36,7 @@ def judge(
     for result, p, best in zip(computed, adjusted, at_best, strict=True):
         result.p_adjusted, result.significant = float(p), bool(p < alpha)
         if result.significant and "verdict" in result.details:
-            result.details["verdict"] = "changed"
+            result.details["verdict"] = result._verdict_if_significant
             result.warnings = [note for note in result.warnings if note.code != "possible_drift"]
         if "resamples" in result.details and best >= alpha:
             enough = 10 * (len(computed) if method != "none" else 1) / alpha

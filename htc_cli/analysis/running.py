@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.analysis import requirements, warnings
+from htc_cli.analysis import direction, requirements, warnings
 from htc_cli.analysis.jobs import InputSpec, Job, Progress, subsets_job
 from htc_cli.collect import wide
 from htc_cli.collect.sample import Sample
@@ -37,6 +37,8 @@ class RunOptions(NamedTuple):
     naive: bool = False
     table: bool = False
     fail_on: str = "significant"
+    better: str | None = None
+    ratio: bool = False
 
 
 def usable_sample(subset: Subset) -> Sample:
@@ -81,8 +83,13 @@ class Runner:
             usable = math.isfinite(finding.statistic) or "resamples" in finding.details
             if not (usable and 0 <= finding.p_value <= 1):
                 raise FloatingPointError
-        if finding.alternative is None and self.settings.alternative != "two-sided":
-            self.refuse("alternative", f"here: the {finding.statistic_name} test has no direction")
+        if finding.alternative is None:
+            reason = f"here: the {finding.statistic_name} test has no direction"
+            if self.settings.alternative != "two-sided":
+                self.refuse("alternative", reason)
+            if len(sample.groups) > 2:
+                reason += ". Pick two groups with --levels NEW,OLD, or add --pairwise"
+            self.refuse("better", reason)
         if finding.conf_level is None:
             self.refuse("conf_level", "here: this test gives no interval")
         return finding
@@ -117,6 +124,11 @@ class Runner:
         except HtcError as error:
             result.error, result._error_exit = error.note, error.exit_code
             return result
+        if (better := self.settings.better) and finding.alternative is not None:
+            finding.details.update(better=better, verdict="unclear")
+            result._verdict_if_significant = direction.verdict_if_significant(
+                finding, better, ratio=self.settings.ratio
+            )
         return with_finding(result, finding)
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from htc_cli.analysis import gate
+from htc_cli.analysis import direction, gate
 from htc_cli.analysis.jobs import InputSpec, Job, Progress, Reader, run_jobs, unwatched
 from htc_cli.analysis.running import Test, job_of
 from htc_cli.collect.sources import Sources
@@ -108,6 +108,7 @@ class Command(NamedTuple):
                 raise usage(f"{self.name} needs {flag(option.name)}. {example}")
         if self.test and len(options.values.get("levels", ())) == 1:
             raise usage("--levels needs two groups or more. To test one group alone, use --where.")
+        direction.require_order(present)
         return options
 
     def run(self, options: Options, progress: Progress = unwatched) -> Any:
@@ -158,10 +159,11 @@ def declare_test(
     options += [shared.WHERE, shared.ALL, shared.EXCLUDE, shared.BY]
     if grouped:
         options.append(shared.PAIRWISE)
-    options += (
-        *(shared.SCHEDULER, shared.THREADS),
-        *(shared.ALPHA, shared.ADJUST, shared.FAIL_ON, shared.STRICT, *shared.READ_OPTIONS),
-    )
+    options += [shared.SCHEDULER, shared.THREADS, shared.ALPHA, shared.ADJUST, shared.FAIL_ON]
+    if any(option.name == "alternative" and "greater" in option.choices for option in own):
+        options.append(shared.BETTER)
+        rules = (*rules, direction.better_clashes)
+    options += [shared.STRICT, *shared.READ_OPTIONS]
     common = (
         excludes("table", "cluster", "scheduler", "all"),
         only_with("group", "levels", "pairwise", "control", "against"),

@@ -40,6 +40,7 @@ class Finding:
     conf_level: float | None = None
     quantity: str = ""  # in words: what the null value is a value of, or what differs
     per_level: Floats | None = None
+    lean: float | None = None  # its sign is the direction, if no estimate or statistic shows that
     estimates: dict[str, float] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[Note] = field(default_factory=list)

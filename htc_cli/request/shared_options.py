@@ -141,6 +141,13 @@ FAIL_ON = Option(
     choices=("significant", "nonsignificant", "never"),
     panel=GATE,
 )
+BETTER = Option(
+    "better",
+    "choice",
+    "The good direction for the first group. Only a change for the worse trips the gate.",
+    choices=("higher", "lower"),
+    panel=GATE,
+)
 STRICT = Option("strict", "flag", "Exit with 3 if there is any warning.", panel=GATE)
 
 

@@ -13,7 +13,7 @@ from htc_cli.commands.declaration import PIPELINES, Command, Help, command
 from htc_cli.data.files.addresses import is_remote
 from htc_cli.data.files.settings import read_toml
 from htc_cli.errors import InputError, quoted, suggestion, usage
-from htc_cli.request.binding import Options
+from htc_cli.request.binding import Options, excludes
 from htc_cli.request.options import Option, flag, parse_options
 from htc_cli.request.shared_options import ADJUST, AGAINST, ALPHA, STRICT, THREADS
 from htc_cli.results import Results
@@ -22,7 +22,15 @@ VERSION = 1
 TOP_KEYS = ("version", "data", "alpha", "adjust", "test")
 TEST_KEYS = ("command", "outcomes", "name")
 # At the top of a file these reach only the commands that had them when version 1 was fixed.
-REACH = {"ratio": ("var",), "mu": ("ttest", "var", "wilcox", "means", "mixed")}
+REACH = {
+    "ratio": ("var",),
+    "mu": ("ttest", "var", "wilcox", "means", "mixed"),
+    "covariate": ("means", "mixed", "regress"),
+    "resamples": ("wilcox", "ics"),
+    "seed": ("wilcox", "ics"),
+}
+# Likewise for the values that a command has learnt since: the command, the key and the value.
+LATER_VALUES = (("prop", "per", "cluster"),)
 COMMANDS = [*TESTS, "compare"]
 
 
@@ -66,15 +74,32 @@ def _keys(test: Command) -> dict[str, str]:
     return {flag(name)[2:]: name for name in names}
 
 
-def _defaults(test: Command, shared: Mapping[str, Any]) -> dict[str, Any]:
+def _understood(test: Command, shared: Mapping[str, Any]) -> dict[str, Any]:
     """The top-level values that this command understands."""
     keys = _keys(test)
     found: dict[str, Any] = {}
     for key in shared.keys() & keys.keys():
-        if test.name in REACH.get(key, COMMANDS):
-            with suppress(InputError):
-                found |= parse_options(test.options, {keys[key]: shared[key]})
+        with suppress(InputError):
+            found |= parse_options(test.options, {keys[key]: shared[key]})
     return found
+
+
+def _defaults(test: Command, shared: Mapping[str, Any]) -> dict[str, Any]:
+    """The top-level values that reach this command."""
+    return {
+        name: value
+        for name, value in _understood(test, shared).items()
+        if test.name in REACH.get(flag(name)[2:], COMMANDS)
+        and (test.name, name, value) not in LATER_VALUES
+    }
+
+
+def _as_in_version_1(test: Command, own: Mapping[str, Any]) -> Command:
+    """`ttest` compares groups' paired differences only if the test itself asks for both."""
+    stated = {name for name, value in own.items() if value is not None}
+    if test.name != "ttest" or ("paired" in stated and stated & {"group", "against"}):
+        return test
+    return test._replace(rules=(excludes("group", "paired"), *test.rules))
 
 
 def _check_default(key: str, value: Any) -> None:
@@ -113,7 +138,8 @@ def _entry(place: str, table: dict[str, Any], shared: Mapping[str, Any]) -> Entr
         for key, value in table.items()
         if key in keys
     }
-    options = test.checked(given | {"outcomes": outcomes}, _defaults(test, shared))
+    defaults = _defaults(test, shared)
+    options = _as_in_version_1(test, given).checked(given | {"outcomes": outcomes}, defaults)
     return Entry(place, name, test, options)
 
 

@@ -76,6 +76,7 @@ def between(
         return z
 
     if exact:
+        finding.lean = finding.statistic
         finding.statistic, finding.statistic_name = float(sums[first].sum()), "W"
         finding.p_value = exact_laws.rank_sum([(sums[i], first[i]) for i in layers], alternative)
     return resample(finding, draws, finding.statistic, redraw, compared) if draws else finding
