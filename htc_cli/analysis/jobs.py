@@ -1,6 +1,7 @@
 """From a request to its subsets: resolve every name first, then read, then finish."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
@@ -11,7 +12,8 @@ from htc_cli.collect.passes import ScanRequest, collect
 from htc_cli.collect.scan import Scan
 from htc_cli.collect.sources import Sources
 from htc_cli.collect.subsets import Subsets
-from htc_cli.data.source import ReadOptions, Source
+from htc_cli.data.opening import in_shared_units
+from htc_cli.data.source import FILE_ITSELF, Query, ReadOptions, Source
 from htc_cli.data.values.variables import Variable
 from htc_cli.errors import InputError, Note, usage
 from htc_cli.request.binding import Options
@@ -39,6 +41,8 @@ def run_jobs(jobs: Sequence[Job[T]], progress: Progress) -> list[T]:
     """Read for all the jobs together, then finish each."""
     of_jobs = [job.requests(progress) for job in jobs]
     requests = [request for own in of_jobs for request in own]
+    for request in requests if len(jobs) == 1 else ():
+        request.source.before_last_read()
     scans = iter(collect(requests, lambda share: progress("Reading", share)))
     return [
         job.finish(list(islice(scans, len(own))), progress)
@@ -59,6 +63,7 @@ class SourceOptions(NamedTuple):
 
     data: object = None
     against: object = None
+    against_query: Query | None = None
     scheduler: str | None = None
     threads: int | None = None
 
@@ -82,21 +87,37 @@ def _open_what_applies(
 def open_files(options: Options, sources: Sources, expected: Sequence[str]) -> list[Lookup]:
     """The data, and with `--against` the baseline. A reading option must apply to one of them."""
     origin, reading = options.fill(SourceOptions), options.fill(ReadOptions)
+    reading, of_baseline = (
+        reading._replace(query=query and replace(query, threads=origin.threads))
+        for query in (reading.query, origin.against_query or reading.query)
+    )
     if origin.against is None:
         return [Lookup(sources.open(origin.data, reading, expected))]
     if all(isinstance(data, str) and data == "-" for data in (origin.data, origin.against)):
         raise usage("only one of FILE and --against can be -, the pipe. Name a file.")
     current, first = _open_what_applies(sources, origin.data, reading, expected)
-    baseline, second = _open_what_applies(sources, origin.against, reading, expected)
+    against = origin.data if origin.against is FILE_ITSELF else origin.against
+    baseline, second = _open_what_applies(sources, against, of_baseline, expected)
     for name in filter(second.get, first):
         raise first[name]
-    return [Lookup(current), Lookup(baseline)]
+    if reading == of_baseline and current.ignores_file and baseline.ignores_file:
+        raise usage(
+            "--query does not read the table data, so FILE and --against would give the same "
+            "rows. Select from data, or add --against-query."
+        )
+    return list(map(Lookup, in_shared_units([current, baseline])))
 
 
 def reading_notes(lookups: Sequence[Lookup]) -> list[Note]:
     """The warnings about how the files were read."""
     current, *others = (lookup.source.notes for lookup in lookups)
     return current + joining.of_baseline([note for notes in others for note in notes])
+
+
+def left_out(lookups: Sequence[Lookup], selection: Selection, *, everything: bool) -> list[Note]:
+    """The note on the lists that a glob, or a command that takes `everything`, passes over."""
+    is_unnamed = everything or any(map(lookups[0].is_glob, selection.outcomes))
+    return lookups[0].source.left_out() if is_unnamed else []
 
 
 def _inputs(
@@ -150,7 +171,8 @@ def subsets_job(
 
     def finish(scans: Sequence[Scan], progress: Progress) -> Subsets:
         notes = reading_notes(lookups) + suitable.warnings
-        return Subsets(scans, selection, notes, suitable.remarks)
+        remarks = suitable.remarks + left_out(lookups, selection, everything=selection.all)
+        return Subsets(scans, selection, notes, remarks)
 
     return Job(lambda progress: requests, finish)
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from htc_cli.cli.progress import watching
 from htc_cli.cli.targets import ChartTarget, ReportTarget, Target, suffix, tell
 from htc_cli.commands.declaration import Command, Lines
+from htc_cli.data.opening import query_inputs
+from htc_cli.data.source import Query
 from htc_cli.errors import Note, usage
 from htc_cli.records import Invocation, Report
 from htc_cli.report import FORMATS
@@ -146,6 +148,9 @@ def execute(command: Command, given: dict[str, Any], words: Sequence[str]) -> in
         if options.declared[name].kind in ("data", "path")
         for path in getattr(value, "inputs", [value])
     ]
+    for value in options.values.values():
+        if isinstance(value, Query):
+            inputs += query_inputs(value)
     formats = [choice for option in outlet.options for choice in option.choices]
     show = output.bind(outlet.prepare)(inputs, formats)
     with watching() as progress:

@@ -1,25 +1,30 @@
 """From what the user names to a source: a file, a frame, a database, or a query of any of them."""
 
 import os
-import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-from htc_cli.data.files.addresses import split_address
+from htc_cli.data.files.addresses import POSTGRES, is_remote, split_address
 from htc_cli.data.files.kinds import check_overrides, kind_of
 from htc_cli.data.files.listing import Listing
 from htc_cli.data.files.opening import locate, open_located
 from htc_cli.data.files.streams import Stream
-from htc_cli.data.source import ReadOptions, Source
+from htc_cli.data.source import Query, ReadOptions, Source
 from htc_cli.data.values.durations import finest
-
-POSTGRES = re.compile(r"postgres(ql)?(\+\w+)?")
 
 
 def _query_text(options: ReadOptions) -> str | None:
     from htc_cli.data.databases.statements import text_of
 
     return None if options.query is None else text_of(options.query)
+
+
+def query_inputs(query: Query) -> list[str]:
+    """The files on this machine that a query is in, or reads."""
+    from htc_cli.data.databases.statements import Statement, text_of
+
+    paths = Statement(text_of(query)).paths(query.folder)
+    return [path for path in (query.file, *paths) if path and not is_remote(path)]
 
 
 def _database_file(stream: Stream, kind: str, options: ReadOptions, cleanup: ExitStack) -> Source:
@@ -35,7 +40,7 @@ def _opened(
     data: object, options: ReadOptions, expected: Collection[str], cleanup: ExitStack
 ) -> Source:
     address = split_address(os.fsdecode(data)) if isinstance(data, str | os.PathLike) else None
-    if address and POSTGRES.fullmatch(address.scheme):
+    if address and POSTGRES.match(f"{address.scheme}://"):
         from htc_cli.data.databases.postgres import open_postgres
 
         check_overrides("PostgreSQL", options)

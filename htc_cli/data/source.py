@@ -34,6 +34,15 @@ class Query:
         return self.typed
 
 
+class FileItself:
+    """The baseline of an `--against-query` that has no `--against`."""
+
+    inputs = ()  # the files that it adds to a run
+
+
+FILE_ITSELF = FileItself()
+
+
 class ReadOptions(NamedTuple):
     """The user's overrides of what htc would find out by itself."""
 
@@ -170,6 +179,8 @@ class Source:
 
     The `nested` columns are not among its `names`, but can be asked for.
     """
+
+    ignores_file = False  # as a query does that reads only other files
 
     def __init__(
         self,

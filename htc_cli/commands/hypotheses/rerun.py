@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from htc_cli.data.files.addresses import shown_name
-from htc_cli.data.source import ReadOptions
+from htc_cli.data.source import FILE_ITSELF, Query, ReadOptions
 from htc_cli.request.options import flag
 
 SHORT = {"cluster": "-c", "group": "-g"}
@@ -20,6 +20,7 @@ class Scope(NamedTuple):
     cluster: tuple[str, ...] = ()
     group: str | None = None
     against: object = None
+    against_query: Query | None = None
     unmatched: bool = False
     levels: tuple[str, ...] = ()
     control: str | None = None
@@ -45,7 +46,7 @@ def flag_words(values: Mapping[str, object]) -> Iterator[str]:
             if isinstance(item, tuple):
                 yield ",".join(f"{number:.15g}" for number in item)
             elif item is not None and not isinstance(item, bool):
-                yield str(item)
+                yield shown_name(str(item)) if isinstance(item, Query) else str(item)
 
 
 class Rerun(NamedTuple):
@@ -60,7 +61,10 @@ class Rerun(NamedTuple):
         if outcome is not None:
             scope = scope._replace(outcomes=(outcome,), all=False, exclude=())
         if scope.against is not None:
-            scope = scope._replace(group=None, against=_file(scope.against))
+            against = None if scope.against is FILE_ITSELF else _file(scope.against)
+            scope = scope._replace(group=None, against=against)
+        else:
+            scope = scope._replace(against_query=None)
         values = scope._asdict() | own | self.reading._asdict()
         del values["data"], values["outcomes"]
         first = ["htc", command, _file(scope.data), *scope.outcomes]

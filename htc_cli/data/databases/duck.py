@@ -61,7 +61,7 @@ class Duck:
             return error
         advice = ""
         if isinstance(error, self.duckdb.CatalogException):
-            advice = its_tables(self.tables) if self.tables else f"FILE is the table {TABLE}."
+            advice = its_tables(self.tables) if self.tables else f"The file is the table {TABLE}."
         elif self.data:
             advice = self.data.advice()
         return failure(self.name, str(error).partition("\n\nLINE ")[0], advice)
@@ -121,6 +121,7 @@ class FileQuery(QueryResult):
         cleanup: ExitStack,
     ) -> None:
         self.source, self.statement = source, statement
+        self.ignores_file = source is None
         self._opened_with = name, options, cleanup
         duck = Duck(None, name, options.query, cleanup)
         self.data = duck.data = TypedTable(source, statement) if source else None

@@ -10,6 +10,9 @@ ADDRESS = re.compile(
     r"(?P<path>.*?)(?:\?(?P<query>[\w-]+=.*))?\Z",
     re.DOTALL,
 )
+POSTGRES = re.compile(r"(?<![A-Za-z0-9+])(postgres(?:ql)?(?:\+\w+)?)://(.*)", re.DOTALL | re.I)
+SAFE_SETTING = re.compile(r"(host|hostaddr|port|user|dbname|service|sslmode)=[^=]*")
+PASSWORD = re.compile(r"""(?i)(\bpassword\s*=\s*)(?:'(?:[^'\\]|\\.)*'?|[^\s']+)""")
 
 
 class Address(NamedTuple):
@@ -21,8 +24,20 @@ class Address(NamedTuple):
     query: str
 
 
+def _of_postgres(found: re.Match[str]) -> Address:
+    """A password may be in the login or among the settings, and may hold @, / or ? in either."""
+    rest = found[2]
+    starts = [m.start() for m in re.finditer(r"\?(?=[\w-]+=)", rest)]
+    after_host = r"(?s)(?:.*@)?[^@/:]*(?::\d*)?(?:,[^@/]*)?(?:/[^@]*)?"
+    end = next((at for at in starts if re.fullmatch(after_host, rest[:at])), len(rest))
+    login, _, path = rest[:end].rpartition("@")
+    return Address(found[1].lower(), login, path, rest[end + 1 :])
+
+
 def split_address(path: str) -> Address | None:
     """The parts of an address, or None for a path on this machine."""
+    if found := POSTGRES.match(path):
+        return _of_postgres(found)
     found = ADDRESS.match(path)
     if not found:
         return None
@@ -36,5 +51,15 @@ def is_remote(path: str) -> bool:
 
 
 def shown_name(path: str) -> str:
-    """A path, or a word that ends in one, without the login and the settings of an address."""
-    return ADDRESS.sub(r"\g<scheme>://\g<path>", path, count=1)
+    """A path, or a word that ends in one, without the login and the settings of an address.
+
+    PostgreSQL's keeps those that say which database it is, so that a suggested command runs.
+    """
+    if found := POSTGRES.search(path):
+        address = _of_postgres(found)
+        user = address.login.partition(":")[0]
+        place = f"{user}@{address.path}" if user else address.path
+        settings = "&".join(s for s in address.query.split("&") if SAFE_SETTING.fullmatch(s))
+        shown = f"{path[: found.start()]}{found[1]}://{place}"
+        return f"{shown}?{settings}" if settings else shown
+    return PASSWORD.sub(r"\1***", ADDRESS.sub(r"\g<scheme>://\g<path>", path, count=1))

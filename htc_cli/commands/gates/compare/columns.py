@@ -164,6 +164,8 @@ def _classify(column: ComparedColumn, sources: Sequence[Source], both: Sequence[
     current, baseline = column.found
     now, before = KINDS.get(current.kind), KINDS.get(baseline.kind)
     stored = list(map(_stored_as, sources, both))
+    if current.clock_parts and baseline.clock_parts:  # durations or times of day, as before
+        now = before
     # A column of numbers and words is judged by its majority, which can tip either way.
     mixed = {now, before} == {"numbers", "labels"} and not any(
         map(_only_numbers, sources, both, column.found)

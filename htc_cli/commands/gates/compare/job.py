@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 from htc_cli.analysis import warnings
-from htc_cli.analysis.jobs import Job, Progress, SourceOptions, open_files, reading_notes
+from htc_cli.analysis.jobs import Job, Progress, SourceOptions, left_out, open_files, reading_notes
 from htc_cli.collect import cores, deciles
 from htc_cli.collect.accumulator import SubsetKey
 from htc_cli.collect.column_counts import GapCounts
@@ -187,6 +187,8 @@ class _Comparison:
         found = self._tested(scans) if scans else [_unread(c, self.settings) for c in self.chosen]
         for result in found:
             result.warnings += reading_notes(self.lookups)
+        everything = not self.selection.outcomes
+        found[0]._notes += left_out(self.lookups, self.selection, everything=everything)
         return found
 
 
