@@ -45,8 +45,8 @@ def _parameter(owner: Command, option: Option) -> Parameter:
 
 def _results(run: Results | Rows) -> Results | Rows:
     """A batch keeps an error as a row, but a lone test that fails has nothing to return."""
-    if len(run) == 1 and (error := run[0].error):
-        raise (UntestableError if run.exit_code == 3 else InputError)(*error)
+    if len(records := run.whole.records) == 1 and (error := records[0]["error"]):
+        raise (UntestableError if run.exit_code == 3 else InputError)(**error)
     run.curves = None  # a closure, which could not be pickled
     return run
 

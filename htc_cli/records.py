@@ -67,6 +67,8 @@ class ResultRecord:
     details: dict[str, Any] = field(default_factory=dict)
     _quantity: str = ""
     _fail_on: str = "significant"
+    _fail_on_given: bool = False  # by the user, and not by default
+    _files: str = ""  # with --against, which file is the current one and which the baseline
     _verdict_if_significant: str = "changed"  # for a result whose details have a `verdict`
     _error_exit: int = 0
     _notes: list[Note] = field(default_factory=list)  # for the run's `notes`
@@ -99,11 +101,15 @@ class Report:
 
     `row_type` is `test`, with `tests` beside the records, or the command whose rows these are.
     `notes` are remarks on the run that are not warnings. With `strict`, a warning fails the run.
+    `sort` is the order that was asked for. Of a report that shows only some of its results,
+    `whole` has them all.
     """
 
     notes: Sequence[Note] = ()
     strict = False
     origin = Invocation()
+    sort: str | None = None
+    thinned_from: "Report | None" = None
 
     def __init__(
         self,
@@ -117,6 +123,11 @@ class Report:
         self.alpha, self.adjust, self.exit_code = alpha, adjust, exit_code
         self.tests: Sequence[ResultRecord] = ()
 
+    @property
+    def whole(self) -> "Report":
+        """Every result of the run, shown or not. The verdict and the messages are about these."""
+        return self if self.thinned_from is None else self.thinned_from
+
     def to_dict(self) -> Record:
         """The JSON document."""
         return {
@@ -124,6 +135,6 @@ class Report:
             "htc_version": __version__,
             "alpha": self.alpha,
             "adjust": self.adjust,
-            "n_tests": sum(record.get("p_value") is not None for record in self.records),
+            "n_tests": sum(record.get("p_value") is not None for record in self.whole.records),
             "results": self.records,
         }

@@ -1,5 +1,6 @@
 """What the Python functions return: the records of a run, which print themselves."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
@@ -87,13 +88,15 @@ class Run(Report, Sequence[Item]):
         """One row for each result. `flat` spreads nested fields over columns: `by.region`."""
         import pandas
 
+        order = list(self.whole.records[0])
+        if not self.records:
+            return pandas.DataFrame(columns=order)
         if not flat:
             return pandas.DataFrame(self.records)
         rows = [dict(_flattened(record)) for record in self.records]
         names = dict.fromkeys(name for row in rows for name in row)
         spread: set[str] = {name.partition(".")[0] for name in names if "." in name}
         kept = [name for name in names if name not in {*spread, "by", "estimates", "details"}]
-        order = list(self.records[0])
         kept.sort(key=lambda name: order.index(name.partition(".")[0]))
         return pandas.DataFrame(rows, columns=kept)
 
@@ -112,6 +115,19 @@ def _flattened(record: Record, start: str = "") -> Iterator[tuple[str, Any]]:
             yield from _flattened(value, f"{start}{key}.")
         else:
             yield f"{start}{key}", value
+
+
+def _by_p(result: Result) -> tuple[float, ...]:
+    if result.p_adjusted is None or result.p_value is None:  # a broken column needs no p-value
+        return (-math.inf if result.significant else math.inf,)
+    return result.p_adjusted, result.p_value
+
+
+SORT_KEYS: dict[str, Callable[[Result], Any]] = {
+    "p": _by_p,
+    "estimate": lambda result: math.inf if result.estimate is None else result.estimate,
+    "name": lambda result: [name.casefold() for name in (result.name, result.outcome) if name],
+}
 
 
 class Results(Run[Result]):
@@ -134,6 +150,22 @@ class Results(Run[Result]):
         self.tests = self._items = results
         self.strict = strict
         self.notes = list(dict.fromkeys([*notes, *(n for r in results for n in r._notes)]))
+
+    def arranged(self, sort: str | None, *, only_significant: bool) -> "Results":
+        """In this order, and thinned. The exit code stays that of all the tests."""
+        if not (sort or only_significant):
+            return self
+        run = self._with(sorted(self, key=SORT_KEYS[sort]) if sort else list(self), sort)
+        if not only_significant:
+            return run
+        shown = self._with([result for result in run if result.significant], sort)
+        shown.thinned_from = run
+        return shown
+
+    def _with(self, results: list[Result], sort: str | None) -> "Results":
+        run = Results(results, self.alpha, self.adjust, strict=self.strict, notes=self.notes)
+        run.exit_code, run.sort = self.exit_code, sort
+        return run
 
 
 class Rows(Run[Row]):

@@ -13,6 +13,7 @@ from htc_cli.request.binding import Given
 from htc_cli.request.options import flag
 
 SMALL = "small-sample"
+MANY_CLUSTERS = 100  # from which no title calls the sample small
 PUBLISHED_OPTIONS = ("large_sample", "variance", "exact", "resamples")
 PUBLISHED_METHODS = ("rgl", "independence")
 NOT_GROUP_WEIGHTED = (*PUBLISHED_METHODS, "ds")
@@ -81,9 +82,10 @@ def _with_interval(note: Note, inference: Inference, small: Form) -> Note:
     return Note(note.code, f"{note.message} {inference.remedy} gives {low:.7g} to {high:.7g}.")
 
 
-def _as_small(small: Form) -> Finding:
+def _as_small(small: Form, sample: Sample) -> Finding:
     finding = small()
-    finding.method, finding.title = SMALL, f"{finding.title} ({SMALL})".replace(") (", "; ")
+    form = SMALL if sample.n_clusters < MANY_CLUSTERS else "cluster-robust"
+    finding.method, finding.title = SMALL, f"{finding.title} ({form})".replace(") (", "; ")
     return finding
 
 
@@ -112,9 +114,9 @@ def choose(
     `sparse` says how it is, if it is. The published form needs `enough` clusters, or any if None.
     """
     if inference.small:
-        finding = _as_small(small)
+        finding = _as_small(small, sample)
     elif not inference.published and (why := sparse()):
-        finding, other = _as_small(small), attempt(published)
+        finding, other = _as_small(small, sample), attempt(published)
         instead = f" --large-sample gives {p_words(other)}." if other else ""
         finding.warn(
             "sparse_data",

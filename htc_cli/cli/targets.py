@@ -17,7 +17,13 @@ from htc_cli.report import verdicts
 from htc_cli.report.chart import Chart
 
 IMAGES = ("png", "svg", "pdf")
-MISLEADING = (".parquet", ".xlsx", ".tsv", ".gz", ".png", ".svg", ".pdf")
+# Extensions that promise what no format of results is.
+MISLEADING = (
+    *(".parquet", ".tsv", ".gz", ".png", ".svg", ".pdf"),
+    *(".doc", ".docx", ".docm", ".dot", ".dotx", ".odt", ".ott", ".fodt", ".rtf", ".pages"),
+    *(".xls", ".xlsx", ".xlsm", ".xlsb", ".xltx", ".ods", ".ots", ".fods", ".numbers"),
+    *(".ppt", ".pptx", ".pptm", ".pps", ".ppsx", ".potx", ".odp", ".otp", ".odg", ".key"),
+)
 
 
 def write_failure(name: str, error: OSError) -> InputError:
@@ -128,13 +134,13 @@ class ReportTarget(Target):
         self.format = name or formats.BY_SUFFIX.get(suffix(path))
         if (not name and suffix(path) in MISLEADING) or self.format not in (None, *allowed):
             raise usage(
-                f"results cannot be written as {suffix(path)}. "
-                f"Choose a --format: {', '.join(allowed)}."
+                f"results cannot be written as {suffix(path)}. A word processor opens .html, and "
+                f"a spreadsheet .csv. Rename it, or choose a --format: {', '.join(allowed)}."
             )
 
     def show(self, report: Report) -> int:
         """Write the report and its messages, and give the exit code."""
-        name = self.format or ("text" if len(report.records) == 1 else "table")
+        name = self.format or ("text" if len(report.whole.records) == 1 else "table")
         content = formats.render(report, name, to_terminal=self.is_terminal)
         messages, for_people = verdicts.messages(report), name in ("text", "table")
         if self.path and for_people:

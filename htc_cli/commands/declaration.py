@@ -1,5 +1,6 @@
 """How a command is declared. The command line, check files and Python all work from this."""
 
+import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -9,10 +10,12 @@ from typing import Any, NamedTuple
 from htc_cli.analysis import direction, gate
 from htc_cli.analysis.jobs import InputSpec, Job, Progress, Reader, run_jobs, unwatched
 from htc_cli.analysis.running import Test, job_of
+from htc_cli.collect.scan import Scan
 from htc_cli.collect.sources import Sources
 from htc_cli.commands import MODULES
+from htc_cli.data.files.addresses import shown_name
 from htc_cli.engine.finding import Finding
-from htc_cli.errors import InputError, Note, usage
+from htc_cli.errors import InputError, Note, quoted, usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Options, Rule, checked, excludes, only_with
 from htc_cli.request.options import Option, flag
@@ -69,6 +72,24 @@ def _with_files_as_groups(
         raise InputError(error.code, message) from None
 
 
+def _both_files(values: Mapping[str, Any]) -> str:
+    """`current is today.csv, baseline is monday.csv`, for a run that compares two sources."""
+    if "against" not in values and "against_query" not in values:
+        return ""
+    data, named = values["data"], []
+    for role, source, query in (
+        ("current", data, values.get("query")),
+        ("baseline", values.get("against", data), values.get("against_query")),
+    ):
+        name = "a table in memory"
+        if isinstance(source, str | os.PathLike):
+            name = "standard input" if source == "-" else shown_name(os.fspath(source))
+        if query and "against_query" in values:
+            name += f" with {quoted(query)}"
+        named.append(f"{role} is {name}")
+    return ", ".join(named)
+
+
 class Command(NamedTuple):
     """A command. Its function takes arguments and options as keywords, and `progress` or `read`.
 
@@ -111,9 +132,22 @@ class Command(NamedTuple):
         direction.require_order(present)
         return options
 
+    def job_with(self, options: Options, sources: Sources) -> Job[list[Result]]:
+        """The command's job, whose results know what a report must say of the options."""
+        assert self.job is not None
+        job, files = self.job(options, sources), _both_files(options.values)
+
+        def finish(scans: Sequence[Scan], progress: Progress) -> list[Result]:
+            results = job.finish(scans, progress)
+            for result in results:
+                result._fail_on_given, result._files = "fail_on" in options.values, files
+            return results
+
+        return Job(job.requests, finish)
+
     def run(self, options: Options, progress: Progress = unwatched) -> Any:
         """Do the work."""
-        read, job = Reader(options, progress), self.job and partial(self.job, options)
+        read, job = Reader(options, progress), partial(self.job_with, options)
         found = options.bind(self.function, progress=progress, read=read, job=job)()
         if isinstance(found, Rows):
             found.notes = list(dict.fromkeys([*found.notes, *read.remarks]))
@@ -133,11 +167,14 @@ def run_gate(
     adjust: str,
     strict: bool,
     progress: Progress,
+    sort: str | None = None,
+    only_significant: bool = False,
 ) -> Results:
     """The function of every command with a job: run it, then adjust and judge its tests."""
     with Sources() as sources:
         (results,) = run_jobs([job(sources)], progress)
-    return gate.judge(results, alpha, adjust, results if strict else ())
+    judged = gate.judge(results, alpha, adjust, results if strict else ())
+    return judged.arranged(sort, only_significant=only_significant)
 
 
 def declare_test(
@@ -159,7 +196,8 @@ def declare_test(
     options += [shared.WHERE, shared.ALL, shared.EXCLUDE, shared.BY]
     if grouped:
         options.append(shared.PAIRWISE)
-    options += [shared.SCHEDULER, shared.THREADS, shared.ALPHA, shared.ADJUST, shared.FAIL_ON]
+    options += [shared.SORT, shared.ONLY_SIGNIFICANT, shared.SCHEDULER, shared.THREADS]
+    options += [shared.ALPHA, shared.ADJUST, shared.FAIL_ON]
     if any(option.name == "alternative" and "greater" in option.choices for option in own):
         options.append(shared.BETTER)
         rules = (*rules, direction.better_clashes)

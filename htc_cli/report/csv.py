@@ -20,6 +20,6 @@ def render(report: Report) -> str:
     """The header and the rows."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(report.records[0])
+    writer.writerow(report.whole.records[0])
     writer.writerows(map(_cell, record.values()) for record in report.records)
     return buffer.getvalue()

@@ -111,6 +111,19 @@ BY = Option(
     panel=BATCH,
 )
 PAIRWISE = Option("pairwise", "flag", "One test for each pair of groups.", panel=BATCH)
+SORT = Option(
+    "sort",
+    "choice",
+    "Order the results, from the smallest up.",
+    choices=("p", "estimate", "name"),
+    panel=BATCH,
+)
+ONLY_SIGNIFICANT = Option(
+    "only_significant",
+    "flag",
+    "Show only the significant results. The adjustment and the gate still cover them all.",
+    panel=BATCH,
+)
 SCHEDULER = Option(
     "scheduler",
     "text",

@@ -15,11 +15,20 @@ from htc_cli.data.files.settings import read_toml
 from htc_cli.errors import InputError, quoted, suggestion, usage
 from htc_cli.request.binding import Options, excludes
 from htc_cli.request.options import Option, flag, parse_options
-from htc_cli.request.shared_options import ADJUST, AGAINST, ALPHA, STRICT, THREADS
+from htc_cli.request.shared_options import (
+    ADJUST,
+    AGAINST,
+    ALPHA,
+    ONLY_SIGNIFICANT,
+    SORT,
+    STRICT,
+    THREADS,
+)
 from htc_cli.results import Results
 
 VERSION = 1
-TOP_KEYS = ("version", "data", "alpha", "adjust", "test")
+RUN_WIDE = (ALPHA, ADJUST, SORT, ONLY_SIGNIFICANT)
+TOP_KEYS = ("version", "data", *(flag(option.name)[2:] for option in RUN_WIDE), "test")
 TEST_KEYS = ("command", "outcomes", "name")
 # At the top of a file these reach only the commands that had them when version 1 was fixed.
 REACH = {
@@ -70,7 +79,7 @@ def _at(place: str) -> Iterator[None]:
 
 def _keys(test: Command) -> dict[str, str]:
     """The options that a test may set, by their key in the file."""
-    names = [option.name for option in test.options if option not in (ALPHA, ADJUST)]
+    names = [option.name for option in test.options if option not in RUN_WIDE]
     return {flag(name)[2:]: name for name in names}
 
 
@@ -174,7 +183,9 @@ def _load(given: Any) -> CheckFile:
             raise usage("there are no tests. Start each one with a line [[test]].")
         _located(document, "data", path)
         _located(shared, "against", path)
-        settings = parse_options((ALPHA, ADJUST), {k: document.get(k) for k in ("alpha", "adjust")})
+        settings = parse_options(
+            RUN_WIDE, {o.name: document.get(flag(o.name)[2:]) for o in RUN_WIDE}
+        )
     for number, table in enumerate(tables, 1):
         with _at(_place(path, number, table)):
             _located(table, "against", path)
@@ -204,6 +215,8 @@ def _check(
     against: object,
     alpha: float | None,
     adjust: str | None,
+    sort: str | None,
+    only_significant: bool,
     strict: bool,
     threads: int | None,
     progress: Progress,
@@ -217,10 +230,9 @@ def _check(
     with Sources() as sources:
         jobs = []
         for entry in entries:
-            assert entry.command.job is not None
             entry.options.values |= run_wide | ({"threads": threads} if threads else {})
             with _at(entry.place):
-                job = entry.command.job(entry.options, sources)
+                job = entry.command.job_with(entry.options, sources)
             jobs.append(Job(_at(entry.place)(job.requests), _at(entry.place)(job.finish)))
         found = run_jobs(jobs, progress)
     held_strictly = []
@@ -229,12 +241,14 @@ def _check(
             result.name = entry.name
         if strict or entry.options.values.get("strict"):
             held_strictly += results
-    return gate.judge(
+    judged = gate.judge(
         [result for results in found for result in results],
         alpha,
         adjust or path.gate.get("adjust", ADJUST.default),
         held_strictly,
     )
+    only_significant = only_significant or "only_significant" in path.gate
+    return judged.arranged(sort or path.gate.get("sort"), only_significant=only_significant)
 
 
 CHECK = Command(
@@ -255,7 +269,7 @@ CHECK = Command(
             for option in (ALPHA, ADJUST)
         ),
         STRICT,
-        THREADS._replace(panel="Options"),
+        *(option._replace(panel="Options") for option in (SORT, ONLY_SIGNIFICANT, THREADS)),
     ),
     _check,
     "checks",

@@ -115,7 +115,7 @@ class Subject(NamedTuple):
             ]
             if method == "distribution":  # in the order of the values
                 rows.insert(0, rows.pop())
-            result.details |= {"where": labels[found.largest], "shares": rows}
+            result.details |= {"where": labels[found.largest], "named": labels[j], "shares": rows}
         return result
 
 
