@@ -16,9 +16,9 @@ from htc_cli.data.files.addresses import shown_name
 from htc_cli.data.source import ReadOptions
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.cells import Cells
-from htc_cli.engine.intraclass import anova_correlation
+from htc_cli.engine.intraclass import anova_correlation, anova_interval
 from htc_cli.engine.robust.weighting import weighting_matters
-from htc_cli.errors import HtcError
+from htc_cli.errors import HtcError, Note, listed
 from htc_cli.records import Record, exit_code
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import only_with
@@ -31,8 +31,9 @@ FIELDS = (
     *("test", "outcome", "by", "kind", "success", "groups", "n_obs", "n_dropped", "n_clusters"),
     *("size_min", "size_median", "size_mean", "size_max", "size_cv", "design", "share_incomplete"),
     *("icc", "design_effect", "row_mean", "cluster_mean", "suggestion", "warnings", "error"),
-    *("design_effect_observed", "per_row_advice"),
+    *("design_effect_observed", "per_row_advice", "icc_low", "icc_high", "by_group"),
 )
+FEW_WITH_RARER = 20  # clusters; with fewer, the interval of a two-valued outcome's ICC is short
 CARRIED_OVER = ("cluster", "group", "levels", "where", "by")
 
 
@@ -57,12 +58,54 @@ def _averages(cells: Cells) -> tuple[Record, bool]:
     if m < 2 or (sd := math.sqrt(squares / sizes.sum())) <= 4 * EPS * cells.magnitude:
         return facts, False
     facts["design_effect_observed"] = m / (m - 1) * float(sums @ sums) / squares
-    within = float(np.sum(cells.squares + counts * (residuals - (sums / sizes)[:, None]) ** 2))
-    icc = anova_correlation(sizes, sums / sizes, within, layout.n_groups if layout.between else 1)
+    within = np.sum(cells.squares + counts * (residuals - (sums / sizes)[:, None]) ** 2, axis=1)
+    arms = layout.n_groups if layout.between else 1
+    icc = anova_correlation(sizes, sums / sizes, float(within.sum()), arms)
     if icc is not None:
         typical_size = float(sizes @ sizes / sizes.sum())
         facts |= {"icc": icc, "design_effect": 1 + (typical_size - 1) * max(icc, 0)}
+        if ends := anova_interval(sizes, sums / sizes, within, arms, 4 * EPS * cells.magnitude):
+            facts["icc_low"], facts["icc_high"] = ends
     return facts, layout.clusters_per_group.min() > 1 and weighting_matters(cells, sd)
+
+
+def _by_group(sample: Sample, cells: Cells | None) -> Record:
+    """Each group's clusters and rows, and unless the outcome is categories, their mean and sd."""
+    counts = sample.layout.counts
+    rows = counts.sum(axis=0)
+    means = sds = np.full(len(rows), np.nan)
+    if cells is not None:
+        centred = (counts * cells.means).sum(axis=0) / rows
+        squares = np.sum(cells.squares + counts * (cells.means - centred) ** 2, axis=0)
+        means = cells.origin + centred
+        sds = np.sqrt(squares / np.where(rows > 1, rows - 1, np.nan))
+    found = zip(sample.groups, np.count_nonzero(counts, axis=0), rows, means, sds, strict=True)
+    return {
+        group: {"n_clusters": m, "n_obs": n, "mean": mean, "sd": sd}
+        for group, m, n, mean, sd in found
+    }
+
+
+def _is_rare_event(cells: Cells, value: float) -> bool:
+    """Whether the rows hold just this value and one other, and the rarer is in few clusters."""
+    counts, gaps = cells.layout.counts, cells.means + (cells.origin - value)
+    sums, squares = (part.sum(axis=1) for part in (counts * gaps, cells.squares + counts * gaps**2))
+    if sums.sum() == 0:
+        return False
+    step = squares.sum() / sums.sum()  # to the other value, if there is only one
+    others, sizes = np.rint(sums / step), cells.layout.sizes
+    if not all(np.allclose(x, others, 1e-9, 1e-6) for x in (sums / step, squares / step**2)):
+        return False
+    rarer = others if 2 * others.sum() < sizes.sum() else sizes - others
+    return bool(np.count_nonzero(rarer) < FEW_WITH_RARER)
+
+
+def _rare_note(outcomes: list[str]) -> Note:
+    return Note(
+        "short_icc_interval",
+        f"the rarer of the two values of {listed(outcomes)} is in under {FEW_WITH_RARER} clusters, "
+        "so the 95% interval of the intraclass correlation may cover as little as 79%.",
+    )
 
 
 def _suitable_test(sample: Sample, kind: str) -> tuple[str, list[str]]:
@@ -88,7 +131,8 @@ def _flags(selection: Selection, reading: ReadOptions) -> list[str]:
     return words
 
 
-def _facts(subset: Subset, file: str, flags: list[str]) -> Record:
+def _facts(subset: Subset, file: str, flags: list[str]) -> tuple[Record, bool]:
+    """The fields, and whether a rare event makes the interval of the ICC too short."""
     sample = running.usable_sample(subset)
     layout, sizes = sample.layout, sample.layout.sizes
     facts: Record = {
@@ -106,20 +150,23 @@ def _facts(subset: Subset, file: str, flags: list[str]) -> Record:
         facts["design"] = "between" if layout.between else "within"
         facts["share_incomplete"] = layout.share_incomplete
     averages: Record = {}
-    matters = False
+    cells, matters, value = None, False, 0.0
     if not sample.labels:
-        cells = sample.cells
-        averages, matters = _averages(cells)
+        cells, value = sample.cells, float(sample.moments_of("outcome").anchor[0, 0])
         # Only 0/1 values have the largest variance that their mean allows.
         shares = (cells.origin + cells.means) * layout.present
         binary = np.allclose(cells.squares, layout.counts * shares * (1 - shares), 1e-9, 0)
         facts["kind"] = "binary" if binary else "number"
     elif len(sample.labels["outcome"].levels) == 2:
         success = sample.labels["outcome"].success(sample.inputs.name)
-        averages, matters = _averages(Cells.from_successes(sample.successes(success), layout))
+        cells = Cells.from_successes(sample.successes(success), layout)
         facts |= {"kind": "binary", "success": success}
     else:
         facts["kind"] = "categories"
+    if cells is not None:
+        averages, matters = _averages(cells)
+    if sample.groups:
+        facts["by_group"] = _by_group(sample, cells)
     if len(sample.groups) != 1 and layout.clusters_per_group.min() > 1:
         test, more = _suitable_test(sample, facts["kind"])
         words = ["htc", test, file, sample.inputs.name, *flags]
@@ -130,13 +177,14 @@ def _facts(subset: Subset, file: str, flags: list[str]) -> Record:
                 f"For a typical cluster: {facts['suggestion']}\n"
                 f"For a typical row: {shlex.join([*words, '--per', 'row'])}"
             )
-    return facts | averages
+    is_rare = cells is not None and "icc_low" in averages and _is_rare_event(cells, value)
+    return facts | averages, is_rare
 
 
 def _describe(*, read: Reader, data: object, selection: Selection, reading: ReadOptions) -> Rows:
     """One row for each outcome and value of `--by`."""
     file = shown_name(os.fsdecode(data)) if isinstance(data, str | os.PathLike) else "FILE"
-    flags, records, errors = _flags(selection, reading), [], []
+    flags, records, errors, rare = _flags(selection, reading), [], [], []
     spec = InputSpec(_inputs, "anything", looks_at_outcomes=True)
     for subset in read.subsets(spec, all=selection.all or not selection.outcomes):
         record: Record = dict.fromkeys(FIELDS)
@@ -144,12 +192,16 @@ def _describe(*, read: Reader, data: object, selection: Selection, reading: Read
         record["warnings"] = warnings.notes_on(subset)
         try:
             with running.guarded_arithmetic():
-                record |= _facts(subset, file, flags)
+                facts, is_rare = _facts(subset, file, flags)
+            record |= facts
+            if is_rare:
+                rare.append(subset.inputs.name)
         except HtcError as error:
             record["error"] = error.note
             errors.append(error.exit_code)
         records.append(record)
-    return Rows("describe", records, exit_code=exit_code(errors))
+    notes = [_rare_note(list(dict.fromkeys(rare)))] if rare else []
+    return Rows("describe", records, exit_code=exit_code(errors), notes=notes)
 
 
 DESCRIBE = Command(
@@ -157,9 +209,10 @@ DESCRIBE = Command(
     Help(
         CLUSTERING,
         "Cluster sizes, gaps, the design, and the command that suits the data. Start here.",
-        "The intraclass correlation (ICC) says how alike the rows of a cluster are, and the design "
-        "effect how many rows are worth one independent row. If the two means differ, the outcome "
-        "may be tied to cluster size. With no OUTCOME, every column is described.",
+        "The intraclass correlation (ICC), with its 95% interval, says how alike the rows of a "
+        "cluster are, and the design effect how many rows are worth one independent row. If the "
+        "two means differ, the outcome may be tied to cluster size. With no OUTCOME, every column "
+        "is described.",
         "htc describe sample_data/schools.csv math -c school -g gender",
     ),
     (shared.DATA, shared.OUTCOMES),

@@ -15,6 +15,30 @@ def design_words(record: Record) -> str:
     return f"within, {record['share_incomplete']:.0%} incomplete"
 
 
+def _icc(record: Record) -> str:
+    """`0.226 (0.111 to 0.365)`."""
+    if record["icc_low"] is None:
+        return "" if record["icc"] is None else f"{record['icc']:.3f}"
+    return f"{record['icc']:.3f} ({record['icc_low']:.3f} to {record['icc_high']:.3f})"
+
+
+def of_groups(records: Sequence[Record]) -> Grid:
+    """Each group's clusters, rows, mean and sd, for one or more rows of `describe`."""
+    lines = [
+        {"label": f"{label}, {group}" if len(records) > 1 else group, **facts}
+        for label, record in zip(words.labels(records), records, strict=True)
+        for group, facts in (record["by_group"] or {}).items()
+    ]
+    columns = [
+        Column("group", [line["label"] for line in lines], is_text=True),
+        field(lines, "clusters", "n_clusters", str),
+        field(lines, "rows", "n_obs", str),
+        field(lines, "mean", "mean", lambda x: number(x, 5)),
+        field(lines, "sd", "sd"),
+    ]
+    return Grid("Each group's rows", columns)
+
+
 def _describe(report: Report) -> Grid:
     records = report.records
     sizes = [
@@ -28,7 +52,7 @@ def _describe(report: Report) -> Grid:
         field(records, "clusters", "n_clusters", str),
         Column("min/median/max size", sizes),
         Column("design", list(map(design_words, records))),
-        field(records, "ICC", "icc", "{:.3f}".format),
+        Column("ICC (95% interval)", list(map(_icc, records))),
         field(records, "design effect", "design_effect_observed", "{:.2f}".format),
         field(records, "mean of rows", "row_mean", lambda x: number(x, 5)),
         field(records, "mean of clusters", "cluster_mean", lambda x: number(x, 5)),
