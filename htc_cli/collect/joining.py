@@ -194,6 +194,7 @@ class JoinedCells:
         for j, key in enumerate(self.keys):
             self.notes += key.coder.notes(is_cluster=j < len(plan.clusters))
         self.by = Splits(self.keys[len(self.keys) - len(plan.splits) :], len(self.rows))
+        self.match = self.keys[-1 - len(plan.splits)].codes - 1 if plan.match else None
         if plan.rows_are_clusters:
             lines = np.concatenate([scan.cells.columns()[0] for scan in scans])
             self.cluster = np.where(self.rows > 0, np.arange(len(lines)), -1)

@@ -8,11 +8,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from htc_cli.arrays import Floats, Ints
-from htc_cli.collect.accumulator import Accumulator, CodedChunk, Recoding
+from htc_cli.arrays import Floats, Ints, sum_by
+from htc_cli.collect import trials
+from htc_cli.collect.accumulator import Accumulator, CodedChunk, Recoding, added
+from htc_cli.collect.blanks import FILLED_ROLES, filled_numbers
 from htc_cli.collect.joining import Labels, joined, of_baseline, stacked
 from htc_cli.collect.scan import Scan
 from htc_cli.data.values.interning import Tuples
+from htc_cli.data.values.variables import Variable
 from htc_cli.engine.moments import Moments
 from htc_cli.engine.sums import RunningSums
 from htc_cli.errors import HtcError, Note
@@ -34,6 +37,12 @@ class Entries(NamedTuple):
     moments: Moments | None
     error: HtcError | None
     notes: list[Note]
+    tallies: dict[str, Ints]  # by cell: the blanks of a role, and under `trials` all the trials
+
+
+def _padded(tally: Ints | None, n_cells: int) -> Ints:
+    zeros = np.zeros(n_cells, dtype=np.int64)
+    return zeros if tally is None else added(tally, zeros)
 
 
 class Outcome(Accumulator):
@@ -47,10 +56,48 @@ class Outcome(Accumulator):
         self.entries = Tuples(1 + len(self.labels))
         self.moments: Moments | None = None
         self.rows: list[tuple[Ints, list[Floats]]] = []
+        self.tallies: dict[str, Ints] = {}
+
+    def add(self, rows: CodedChunk) -> None:
+        if "trials" in self.inputs.numbers:
+            if error := trials.excess(self.inputs, rows):
+                return self.fail(error)
+            self._tally("trials", rows, slice(None))
+        return self._add(rows, *self._read(rows))
+
+    def _add(self, rows: CodedChunk, entry: Ints, values: list[Floats]) -> None:
+        raise NotImplementedError
+
+    def _tally(self, name: str, rows: CodedChunk, chosen: Ints | slice) -> None:
+        """Count some rows by cell, each for its trials if it has those."""
+        if variable := self.inputs.numbers.get("trials"):
+            sizes = trials.rows_stood_for(rows.numbers[variable][chosen])
+            counts = trials.whole(sum_by(rows.cell[chosen], sizes, rows.n_cells))
+        else:
+            counts = np.bincount(rows.cell[chosen], minlength=rows.n_cells)
+        self.tallies[name] = added(self.tallies.get(name, counts[:0]), counts)
+
+    def _tally_blanks(self, rows: CodedChunk) -> None:
+        for role in () if self.inputs.zero_fill else ("outcome", "denominator"):
+            if variable := self.inputs.numbers.get(role):
+                blank = np.flatnonzero(np.isnan(rows.numbers[variable.parts[0]]))
+                if len(blank):
+                    self._tally(role, rows, blank)
+
+    def _values(self, rows: CodedChunk, role: str, variable: Variable) -> Floats:
+        """A variable's numbers, with NaN in the rows that it drops."""
+        if self.inputs.zero_fill and role in FILLED_ROLES:
+            first = variable.parts[0]
+            values = filled_numbers(rows.numbers[first], first)
+            return values - rows.numbers[variable.minus] if variable.minus else values
+        values = rows.values(variable)
+        if role in ("weight", "trials") and not values.min() > 0:
+            return np.where(values > 0, values, np.nan)
+        return values
 
     def _read(self, rows: CodedChunk) -> tuple[Ints, list[Floats]]:
         """Each row's entry, and its numbers."""
-        values = [rows.values(variable) for variable in self.numbers]
+        values = [self._values(rows, *pair) for pair in self.inputs.numbers.pairs]
         if values:
             rows.footer.see_numbers(self.inputs.name, values[0])
         if not self.labels:
@@ -75,12 +122,13 @@ class Outcome(Accumulator):
             if self.rows:
                 values = [np.concatenate(x) for x in zip(*(x for _, x in self.rows), strict=True)]
             cell, codes = cell[entry], [column[entry] for column in codes]
+        tallies = {name: _padded(own, scan.cells.count) for name, own in self.tallies.items()}
         self._clear()
         if self.inputs.summed and not self.error:
             sums = moments.sums(0) if moments else values[0]
             notes += scan.footer.notes_on(self.inputs.name, sums, scan.n_rows)
         labels = [Labels(scan.readers.coder(v), c) for v, c in zip(self.labels, codes, strict=True)]
-        return Entries(cell, labels, values, moments, self.error, notes)
+        return Entries(cell, labels, values, moments, self.error, notes, tallies)
 
 
 class OutcomeRows(Outcome):
@@ -88,8 +136,9 @@ class OutcomeRows(Outcome):
 
     holds_rows = True
 
-    def add(self, rows: CodedChunk) -> None:
-        self.rows.append(self._read(rows))
+    def _add(self, rows: CodedChunk, entry: Ints, values: list[Floats]) -> None:
+        self._tally_blanks(rows)
+        self.rows.append((entry, values))
 
     def footprint(self, n_rows: int, n_cells: int) -> tuple[int, int]:
         p = len(self.numbers)
@@ -104,10 +153,10 @@ class OutcomeMoments(Outcome):
         super()._clear()
         self._sums: RunningSums | None = None
 
-    def add(self, rows: CodedChunk) -> None:
-        entry, values = self._read(rows)
+    def _add(self, rows: CodedChunk, entry: Ints, values: list[Floats]) -> None:
         size, counts = (self.entries.count, None) if self.labels else (rows.n_cells, rows.counts)
         if gappy := [x for x in values if np.isnan(x.min())]:
+            self._tally_blanks(rows)
             whole = np.flatnonzero(~np.logical_or.reduce([np.isnan(x) for x in gappy]))
             entry, values, counts = entry.take(whole), [x.take(whole) for x in values], None
         by_role = self.inputs.numbers.holding(values)
@@ -125,6 +174,8 @@ class OutcomeMoments(Outcome):
     def merge(self, other: Self, recoding: Recoding) -> None:
         if other.moments is None:
             return
+        for name, counts in other.tallies.items():
+            self.tallies[name] = recoding.added(self.tallies.get(name, counts[:0]), counts)
         entry, size = recoding.cell, recoding.n_cells
         if self.labels:
             cells, *labels = other.entries.columns()
@@ -135,7 +186,7 @@ class OutcomeMoments(Outcome):
     def footprint(self, n_rows: int, n_cells: int) -> tuple[int, int]:
         p = len(self.numbers)
         each = 8 * (2 + 2 * p + (p * p if self.inputs.detail == "spread" else 0))
-        kept = max(self.entries.count, n_cells) * each
+        kept = max(self.entries.count, n_cells) * each + 8 * n_cells * len(self.tallies)
         return kept, max(COPIES * kept, n_cells * BYTES_PER_CELL)
 
 
@@ -150,6 +201,15 @@ def entries_of(scans: Sequence[Scan], outcomes: Sequence[Outcome]) -> Entries:
     if not others:
         return first
     (second,) = others
+    tallies = {
+        name: np.concatenate(
+            [
+                _padded(own.tallies.get(name), scan.cells.count)
+                for own, scan in zip((first, second), scans, strict=True)
+            ]
+        )
+        for name in first.tallies | second.tallies
+    }
     return Entries(
         np.concatenate([first.cell, second.cell + scans[0].cells.count]),
         [joined(pair) for pair in zip(first.labels, second.labels, strict=True)],
@@ -157,4 +217,5 @@ def entries_of(scans: Sequence[Scan], outcomes: Sequence[Outcome]) -> Entries:
         stacked(first.moments, second.moments),
         first.error or second.error,
         first.notes + of_baseline(second.notes),
+        tallies,
     )

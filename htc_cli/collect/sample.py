@@ -12,10 +12,11 @@ from htc_cli.arrays import Floats, Ints, compact, sum_by
 from htc_cli.data.values.factors import Factor
 from htc_cli.engine.cells import Cells, Layout
 from htc_cli.engine.moments import Moments
-from htc_cli.errors import InputError
+from htc_cli.errors import InputError, UntestableError
 from htc_cli.request.inputs import NO_COLUMNS, ByRole, Inputs
 
 MAX_TABLE = 30_000_000  # clusters × groups × categories, when most of those cells are empty
+MAX_WRITTEN_OUT = 5_000_000  # rows, from counts of them
 
 
 class Sample:
@@ -135,9 +136,16 @@ class Sample:
 
     def unclustered(self) -> "Sample":
         """The same rows, each a cluster of its own."""
-        assert self.moments is None
         group = Factor(self.group, self.groups) if self.groups else None
-        return Sample(self.inputs, np.arange(self.n_obs), group, self.labels, numbers=self.numbers)
+        labels, numbers = self.labels, self.numbers
+        if self.moments is not None:  # then each entry counts identical rows, as with --trials
+            assert self.moments.summed_weights is None and not self.moments.offset.any()
+            if self.n_obs > MAX_WRITTEN_OUT:
+                raise UntestableError("too_large", "there are too many rows to write them out.")
+            entry = np.repeat(np.arange(len(self.cluster)), self.moments.counts)
+            group, labels = group and group.take(entry), labels.map(lambda own: own.take(entry))
+            numbers = self.inputs.numbers.holding(self.moments.anchor[:, entry])
+        return Sample(self.inputs, np.arange(self.n_obs), group, labels, numbers=numbers)
 
     def _with(
         self,

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.arrays import Ints
-from htc_cli.collect import joining, memory
+from htc_cli.arrays import Bools, Ints, sum_by
+from htc_cli.collect import joining, matching, memory, trials
+from htc_cli.collect.blanks import Blanks, filled_labels, notes_on_groups
 from htc_cli.collect.joining import JoinedCells, Labels
 from htc_cli.collect.levels import too_many_levels
 from htc_cli.collect.outcomes import Entries, Outcome, entries_of
@@ -30,6 +31,18 @@ class Subset(NamedTuple):
     required_groups: list[str]  # by --levels or --pairwise; all of them must have rows
     sample: Sample | HtcError
     notes: list[Note]
+    blanks: Blanks | None = None  # None if no outcome or denominator is blank
+    n_unmatched: int | None = None  # the usable rows that --match left out
+
+
+def _sizes(inputs: Inputs, found: Entries) -> Ints:
+    """The rows that each entry stands for."""
+    if "trials" not in inputs.numbers:
+        return found.moments.counts if found.moments else np.ones(len(found.cell), dtype=np.intp)
+    (place,) = inputs.numbers.places("trials")
+    return trials.whole(
+        found.moments.sums(place) if found.moments else np.nan_to_num(found.values[place])
+    )
 
 
 def _unknown_level(option: str, column: str, level: str, seen: Sequence[str]) -> InputError:
@@ -64,6 +77,11 @@ class Subsets:
             self.group = self._files(cells.file)
         elif self.plan.group:
             self.group = self._groups(cells.keys[len(self.plan.clusters)])
+            column, codes = self.plan.group.column, self.group.codes
+            self.notes += notes_on_groups(column, self.cluster, codes, self.cell_rows)
+        self.match, self.unit = selection.match, self.cluster  # a unit is what is matched
+        if cells.match is not None:
+            self.unit = joining.combined([self.cluster, cells.match])
         self.control = None if selection.control is None else self._put_last(selection.control)
         if self.pairwise and self.control is None and len(self.group.levels) > MAX_PAIRWISE_GROUPS:
             raise too_many_levels(self.plan.group or FILE, "--pairwise", MAX_PAIRWISE_GROUPS)
@@ -130,8 +148,14 @@ class Subsets:
         cell, values, moments = found.cell, found.values, found.moments
         notes, labels = self.notes + found.notes, []
         usable = (self.cluster[cell] >= 0) & (self.group.codes[cell] >= 0)
-        while found.labels:  # their codes can be as many as the rows
+        for role, variable in inputs.labels.pairs:
+            # Let go of the codes, which can be as many as the rows.
             factor, more = categories_of(*found.labels.pop(0))
+            if role == "outcome" and inputs.zero_fill:
+                factor = filled_labels(factor, variable)
+            elif role == "outcome" and (blank := factor.codes < 0).any():
+                counts = sum_by(cell[blank], _sizes(inputs, found)[blank], len(self.cluster))
+                found.tallies[role] = trials.whole(counts)
             usable &= factor.codes >= 0
             labels.append(factor)
             notes += more
@@ -140,6 +164,9 @@ class Subsets:
         elif not self.plan.rows_are_clusters:  # the gaps of a --table row are its own affair
             for x in values:
                 usable &= ~np.isnan(x)
+        cell_rows = found.tallies.get("trials", self.cell_rows)
+        blanks = self._blanks(found, cell_rows, usable)
+        sizes = None if self.match is None else _sizes(inputs, found)
 
         # If the entries are just the cells, what is known of those serves without a copy.
         are_cells = bool(moments) and not labels
@@ -156,9 +183,36 @@ class Subsets:
                 if pair:
                     kept = entries[np.isin(self.group.codes[cell[entries]], pair)]
                     counted_cells = cells[np.isin(self.group.codes[cells], [*pair, -1])]
+                n_unmatched = None
+                if sizes is not None:
+                    own = cell[kept]
+                    matched = matching.is_matched(self.unit[own], self.group.codes[own])
+                    kept, n_unmatched = kept[matched], int(sizes[kept[~matched]].sum())
                 sample = self._sample(inputs, found, labels, kept, are_cells)
-                sample.n_dropped = int(self.cell_rows[counted_cells].sum()) - sample.n_obs
-                yield Subset(inputs, by, self._required_groups(pair, sample.groups), sample, notes)
+                sample.n_dropped = (
+                    int(cell_rows[counted_cells].sum()) - sample.n_obs - (n_unmatched or 0)
+                )
+                yield Subset(
+                    inputs,
+                    by,
+                    self._required_groups(pair, sample.groups),
+                    sample,
+                    notes,
+                    blanks and blanks.take(counted_cells),
+                    n_unmatched,
+                )
+
+    def _blanks(self, found: Entries, cell_rows: Ints, usable: Bools) -> Blanks | None:
+        tallies = [
+            found.tallies[role] for role in ("outcome", "denominator") if role in found.tallies
+        ]
+        if not tallies:
+            return None
+        outcomes = found.tallies.get("outcome", np.zeros_like(cell_rows))
+        has_rows = np.zeros(len(cell_rows), dtype=bool)
+        has_rows[found.cell[usable]] = True
+        fillable = np.logical_or.reduce(tallies)
+        return Blanks(self.cluster, self.group.codes, cell_rows, outcomes, fillable, has_rows)
 
     def _sample(
         self,
@@ -177,7 +231,7 @@ class Subsets:
         cluster, group = self.cluster, self.group
         if not are_cells or len(cell) < len(cluster):
             cluster, group = cluster[cell], group.take(cell)
-        return Sample(
+        sample = Sample(
             inputs,
             cluster,
             group if self.plan.group else None,
@@ -186,3 +240,6 @@ class Subsets:
             moments=moments,
             cluster_labels=self.cluster_labels,
         )
+        if self.plan.match:
+            sample = matching.pooled(sample)
+        return trials.unfold(sample) if "trials" in inputs.numbers else sample

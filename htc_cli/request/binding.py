@@ -41,6 +41,8 @@ class Options:
 
     def _known(self, extras: Mapping[str, Any]) -> dict[str, Any]:
         stated = {name: o.default for name, o in self.declared.items() if o.default is not None}
+        for name in self.values.keys() & self.declared.keys():
+            stated.update(self.declared[name].implies)
         own = {"given": self.values.keys(), "refuse": self.refuse, "roles": tuple(self._roles())}
         return stated | self.values | own | dict(extras)
 

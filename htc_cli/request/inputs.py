@@ -76,6 +76,7 @@ class Inputs(NamedTuple):
     labels: ByRole[Variable] = NO_COLUMNS
     detail: str = "means"  # `means`, `spread` (also sums of products) or `rows`
     term: str | None = None  # the covariate under test
+    zero_fill: bool = False  # whether a blank outcome or denominator is 0
 
     @property
     def summed(self) -> ByRole[Variable]:

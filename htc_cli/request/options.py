@@ -56,6 +56,7 @@ class Option(NamedTuple):
     required: bool = False
     replaces: tuple[str, ...] = ()  # required options that are not needed with this one
     accepts: str = ""  # the Python type that `convert` takes, if not that of the kind
+    implies: tuple[tuple[str, Any], ...] = ()  # the values that it gives other options by default
 
     @property
     def unset(self) -> Any:

@@ -31,6 +31,8 @@ class Selection(NamedTuple):
     by: tuple[str, ...] = ()
     control: str | None = None
     unmatched: bool = False
+    match: str | None = None
+    zero_fill: bool = False
     pairwise: bool = False
     all: bool = False
     exclude: tuple[str, ...] = ()
@@ -53,11 +55,12 @@ class Plan(NamedTuple):
     where: tuple[Variable, ...] = ()
     levels: tuple[str, ...] = ()
     rows_are_clusters: bool = False  # as with `--table`
+    match: Variable | None = None  # the column of `--match`, unless it is among the other keys
 
     @property
     def keys(self) -> list[Variable]:
         """The labels that make up a cell."""
-        return [*self.clusters, *filter(None, [self.group]), *self.splits]
+        return [*self.clusters, *filter(None, [self.group, self.match]), *self.splits]
 
     @property
     def columns(self) -> list[str]:
@@ -69,7 +72,8 @@ class Plan(NamedTuple):
         clusters, splits, where = (
             tuple(map(change, variables)) for variables in (self.clusters, self.splits, self.where)
         )
-        return self._replace(clusters=clusters, splits=splits, where=where)
+        match = self.match and change(self.match)
+        return self._replace(clusters=clusters, splits=splits, where=where, match=match)
 
 
 class Lookup:
@@ -211,13 +215,18 @@ def make_plan(lookup: Lookup, selection: Selection) -> Plan:
     if group and (group in by or (group,) == clusters):
         other = "--by" if group in by else "--cluster"
         raise usage(f"{quoted(group.name)} is both --group and {other}. Name another column.")
+    match = lookup.optional(selection.match)
+    if match and match == group:
+        raise usage(f"{quoted(match.name)} is both --group and --match. Name another column.")
+    if match in (*clusters, *by):
+        match = None
     where = [lookup.comparison(text) for text in selection.where]
     # Text conditions go first, so that they can keep a row with a bad number from being read.
     where.sort(key=lambda variable: bool(variable.condition and variable.condition.as_numbers))
     levels = tuple(clean_typed(selection.levels, lookup.source.conventions))
     if len(set(levels)) < len(levels) or "" in levels:
         raise usage("--levels has an empty or repeated label. Name each group once: --levels A,B")
-    return Plan(clusters, group, by, tuple(where), levels, selection.table)
+    return Plan(clusters, group, by, tuple(where), levels, selection.table, match)
 
 
 def translated(variable: Variable, lookup: Lookup, other: Lookup) -> Variable:

@@ -11,6 +11,7 @@ from htc_cli.data.values.labels import GAPS, Coder, clean_typed, in_order
 from htc_cli.errors import InputError, Note, UntestableError, listed, quoted
 
 OPPOSITES = (("0", "1"), ("false", "true"), ("no", "yes"))
+FILLED = ""  # the level of the blanks that --zero-fill made failures, where no label means no
 
 
 class Factor(NamedTuple):
@@ -33,7 +34,7 @@ class Factor(NamedTuple):
 
     def success(self, name: str) -> str:
         """Of two labels the last, unless one of them is 1, true or yes."""
-        levels = self.levels
+        levels = [level for level in self.levels if level != FILLED]
         if len(levels) > 2:
             raise InputError(
                 "not_binary",
@@ -41,7 +42,7 @@ class Factor(NamedTuple):
                 f"comparison such as '{name}=={levels[-1]}', name its gaps with --na, or use: "
                 "htc chisq",
             )
-        if len(levels) < 2:
+        if len(self.levels) < 2:
             raise UntestableError(
                 "no_variation",
                 f"{quoted(name)} is always {listed(levels)}, so it is unclear what a success is. "

@@ -10,7 +10,7 @@ from htc_cli.data.values.comparer import Comparer
 from htc_cli.data.values.conditions import Condition
 from htc_cli.data.values.labels import Coder
 from htc_cli.data.values.numbers import NumberReader
-from htc_cli.errors import Note
+from htc_cli.errors import InputError, Note
 
 
 class Domain(NamedTuple):
@@ -20,6 +20,7 @@ class Domain(NamedTuple):
     problem: str
     remedy: str
     code: str = "bad_cell"
+    covers_bad_cells: bool = False  # whether an infinite or unreadable cell gets this code too
 
 
 class Variable(NamedTuple):
@@ -63,9 +64,13 @@ class Readers:
 
     def numbers(self, variable: Variable, chunk: Chunk) -> Floats:
         """A plain variable as floats, with NaN where it is missing."""
-        reader = self._reader(variable)
-        values = reader.read(chunk)
-        domain = variable.domain
+        reader, domain = self._reader(variable), variable.domain
+        try:
+            values = reader.read(chunk)
+        except InputError as error:
+            if domain and domain.covers_bad_cells and error.code == "bad_cell":
+                raise InputError(domain.code, error.message) from None
+            raise
         if domain and isinstance(reader, NumberReader) and (bad := domain.is_outside(values)).any():
             raise reader.bad_cell(chunk, bad, domain.problem, domain.remedy, domain.code)
         return values
