@@ -53,7 +53,7 @@ def filled_numbers(values: Floats, variable: Variable) -> Floats:
 
 
 def filled_labels(factor: Factor, variable: Variable) -> Factor:
-    """An outcome's labels under `--zero-fill`. If none means no, blanks get a level of their own."""
+    """An outcome's labels under `--zero-fill`. If none means no, blanks get their own level."""
     if not (blank := factor.codes < 0).any():
         return factor
     if not factor.levels:
@@ -67,7 +67,7 @@ def filled_labels(factor: Factor, variable: Variable) -> Factor:
 
 
 def notes_on_groups(column: str, cluster: Ints, group: Ints, rows: Ints) -> list[Note]:
-    """Warn if the group seems to be written on only some of a cluster's rows. Arrays run by cell."""
+    """Warn if the group seems to be written on only some of a cluster's rows."""
     if len(group) == 0 or group.min() >= 0 or 10 * rows[group < 0].sum() <= rows.sum():
         return []
     known, blank, k = (cluster >= 0) & (group >= 0), (cluster >= 0) & (group < 0), group.max() + 2

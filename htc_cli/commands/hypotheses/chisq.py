@@ -13,20 +13,23 @@ from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import SHARES, Help, declare_test
+from htc_cli.commands.hypotheses import weights
 from htc_cli.commands.hypotheses.small_sample import FORMS, PER_ROW, SmallMeans, form_rule
 from htc_cli.data.values.conditions import split_list
 from htc_cli.data.values.factors import Factor
+from htc_cli.data.values.variables import Variable
 from htc_cli.engine import classical
 from htc_cli.engine.cells import Layout
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.reweighted import tables
 from htc_cli.engine.robust import omnibus
-from htc_cli.engine.robust.means import FEW_CLUSTERS, Totals
+from htc_cli.engine.robust.means import FEW_CLUSTERS, Totals, WeightedMeans
 from htc_cli.errors import InputError, UntestableError, listed, quoted, usage
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Clash, Refuse, excludes, only_with
 from htc_cli.request.inputs import ByRole, Inputs
 from htc_cli.request.options import Option, is_list
+from htc_cli.request.plan import Lookup
 
 MAX_TABLE_CELLS = 2500
 CLEAR = 0.001  # a p-value of homogeneity that is worth a warning when independence finds nothing
@@ -96,16 +99,18 @@ def _weighted(finding: Finding, inference: Inference, by: str) -> str:
     return f"{'Row' if inference.per else by}-weighted {test}"
 
 
+def _totals(sample: Sample, factor: Factor, counts: Ints, inference: Inference) -> Totals:
+    """The categories' shares. `counts` are the sample's rows in each."""
+    table = counts if sample.weights is None else sample.weight_by(factor)
+    return Totals.of_counts(table, sample.layout, by_rows=bool(inference.per))
+
+
 def _fit(
     sample: Sample, inference: Inference, p: NullShares | None, table: bool, variance: str
 ) -> Finding:
     factor, null = _null_shares(sample, p, table)
     counts = sample.counts(factor)
-    small = SmallMeans(
-        sample,
-        inference,
-        lambda: Totals.of_counts(counts, sample.layout, by_rows=bool(inference.per)),
-    )
+    small = SmallMeans(sample, inference, lambda: _totals(sample, factor, counts, inference))
 
     def named(finding: Finding) -> Finding:
         for key in ("observed", "expected"):
@@ -147,13 +152,10 @@ class _Homogeneity:
         outcome = Layout(counts.sum(axis=1))
         if outcome.between and not sample.layout.between and outcome.clusters_per_group.min() > 1:
             counts, self.columns = counts.swapaxes(1, 2), sample.groups
-            sample = sample.regrouped(factor)
+            sample, factor = sample.regrouped(factor), Factor(sample.group, sample.groups)
         self.sample, self.counts = sample, counts
         self.small = SmallMeans(
-            sample,
-            inference,
-            lambda: Totals.of_counts(counts, sample.layout, by_rows=bool(inference.per)),
-            self.columns,
+            sample, inference, lambda: _totals(sample, factor, counts, inference), self.columns
         )
 
     def _named(self, finding: Finding) -> Finding:
@@ -240,11 +242,24 @@ def _chisq(
     return _fit(sample, inference, p, table, variance)
 
 
-def _naive_chisq(sample: Sample, *, p: NullShares | None, table: bool) -> float:
+def _naive_chisq(
+    sample: Sample, *, inference: Inference, p: NullShares | None, table: bool
+) -> float:
+    if sample.weights is not None:
+        rows = sample.unclustered()
+        factor, null = (_varied(rows), None) if rows.groups else _null_shares(rows, p, table)
+        means = WeightedMeans(_totals(rows, factor, rows.counts(factor), inference))
+        return (omnibus.f_test(means) if null is None else omnibus.fit_test(means, null)).p_value
     if sample.groups:
         return classical.contingency(sample.counts(_varied(sample)).sum(axis=0))
     factor, null = _null_shares(sample, p, table)
     return classical.fit(sample.counts(factor).sum(axis=(0, 1)), null)
+
+
+def _inputs(outcome: Variable, lookup: Lookup, *, weight: str | None, naive: bool) -> Inputs:
+    numbers = ByRole(weight=weights.weight_of(lookup, weight))
+    detail = "rows" if naive and numbers else "means"
+    return Inputs(outcome.name, numbers, ByRole(outcome=outcome), detail)
 
 
 def _chisq_clashes(*, method: str | None) -> Iterator[Clash]:
@@ -287,16 +302,21 @@ CHISQ = declare_test(
             choices=("MoM", "sand.null", "sand.est", "emp"),
         ),
         PER_ROW,
+        weights.WEIGHT,
         *FORMS,
         shared.TABLE._replace(
             help="The file has one row per cluster, and the OUTCOMEs are its counts by category.",
         ),
         shared.NO_DIRECTION,
     ),
-    InputSpec(
-        lambda outcome, lookup: Inputs(outcome.name, labels=ByRole(outcome=outcome)), "categories"
-    ),
+    InputSpec(_inputs, "categories"),
     _chisq,
     _naive_chisq,
-    [excludes("group", "p"), only_with("group", "method"), _chisq_clashes, form_rule()],
+    [
+        excludes("group", "p"),
+        only_with("group", "method"),
+        _chisq_clashes,
+        weights.weight_clashes,
+        form_rule("weight"),
+    ],
 )

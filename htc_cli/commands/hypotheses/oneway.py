@@ -5,7 +5,7 @@ from htc_cli.analysis.forms import Inference, choose
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import TYPICAL, Help, declare_test
-from htc_cli.commands.hypotheses import per
+from htc_cli.commands.hypotheses import per, weights
 from htc_cli.commands.hypotheses.claims import by_group
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
@@ -44,7 +44,7 @@ def _oneway(
 
 
 def _naive_oneway(sample: Sample, *, inference: Inference) -> float:
-    if "denominator" in sample.inputs.numbers:
+    if "denominator" in sample.inputs.numbers or "weight" in sample.inputs.numbers:
         return per.small_means(sample.unclustered(), inference).f_test().p_value
     return classical.anova(sample.cells)
 
@@ -65,11 +65,17 @@ ONEWAY = declare_test(
             "where a group is absent.",
         ),
         per.PER,
+        weights.WEIGHT,
         *FORMS,
         shared.NO_DIRECTION,
     ),
     InputSpec(mean_inputs),
     _oneway,
     _naive_oneway,
-    [excludes("table", "group", "naive", "per"), form_rule(), per.per_clashes],
+    [
+        excludes("table", "group", "naive", "per"),
+        weights.weight_clashes,
+        form_rule(),
+        per.per_clashes,
+    ],
 )

@@ -11,6 +11,7 @@ from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import SHARES, Help, declare_test
+from htc_cli.commands.hypotheses import weights
 from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, by_group, comparing
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
@@ -27,7 +28,7 @@ from htc_cli.engine import classical
 from htc_cli.engine.cells import Cells
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.reweighted import means, proportions
-from htc_cli.engine.robust import contrasts
+from htc_cli.engine.robust import contrasts, omnibus
 from htc_cli.engine.robust.contrasts import Question
 from htc_cli.engine.robust.means import Totals, WeightedMeans
 from htc_cli.engine.robust.proportion import binomial_test
@@ -39,8 +40,25 @@ from htc_cli.request.options import OPEN_UNIT, Option
 from htc_cli.request.plan import Lookup
 
 
-def _inputs(outcome: Variable, lookup: Lookup) -> Inputs:
-    return Inputs(outcome.name, labels=ByRole(outcome=outcome))
+def _inputs(
+    outcome: Variable,
+    lookup: Lookup,
+    *,
+    group: str | None,
+    weight: str | None,
+    trials: str | None,
+    naive: bool,
+) -> Inputs:
+    column = weights.weight_of(lookup, weight)
+    numbers = ByRole(weight=column) if group else weights.for_counting(column)
+    inputs = Inputs(
+        outcome.name, numbers, ByRole(outcome=outcome), "rows" if naive and column else "means"
+    )
+    return weights.with_trials(inputs, lookup, trials)
+
+
+def _takes(*, trials: str | None) -> str:
+    return "numbers" if trials else "binary"
 
 
 def _successes(sample: Sample, success: str | None, table: bool) -> tuple[Floats | Ints, str]:
@@ -117,12 +135,21 @@ def _prop(
 
     def small_form() -> Finding:
         if k == 0:
-            finding = small.warned(binomial_test(small.means, sample.n_obs, question), events=True)
+            finding = binomial_test(small.means, weights.rows_counted(sample), question)
+            small.warned(finding, events=True)
         else:
             finding = small.t_test(question) if k == 2 else small.f_test()
         return _named(finding, sample, inference, label, "")
 
     return choose(sample, inference, published, small_form, small.sparse)
+
+
+def _small_p_value(alone: WeightedMeans, sample: Sample, question: Question) -> float:
+    if len(sample.groups) > 2:
+        return omnibus.f_test(alone).p_value
+    if sample.groups:
+        return contrasts.t_test(alone, question).p_value
+    return binomial_test(alone, weights.rows_counted(sample), question).p_value
 
 
 def _naive_prop(
@@ -134,14 +161,16 @@ def _naive_prop(
     success: str | None,
     table: bool,
 ) -> float:
+    if sample.weights is not None:
+        apart = sample.unclustered()
+        cells = Cells.from_successes(_successes(apart, success, table)[0], apart.layout)
+        alone = WeightedMeans(Totals.of(cells, by_rows=True))
+        return _small_p_value(alone, apart, _question(sample, claim, inference, p))
     successes = _successes(sample, success, table)[0].sum(axis=0)
     rows = sample.layout.counts.sum(axis=0)
     if len(rows) <= 2 and (inference.ratio or inference.margin or claim.mu):
         alone = WeightedMeans(Totals.of_single_rows(successes, rows))
-        question = _question(sample, claim, inference, p)
-        if sample.groups:
-            return contrasts.t_test(alone, question).p_value
-        return binomial_test(alone, sample.n_obs, question).p_value
+        return _small_p_value(alone, sample, _question(sample, claim, inference, p))
     if not sample.groups:
         return classical.binomial(int(successes[0]), int(rows[0]), claim.hypothesis(p))
     direction = claim.alternative if len(rows) == 2 else "two-sided"
@@ -185,6 +214,8 @@ PROP = declare_test(
         ),
         MU_OR_RATIO._replace(help="With --group: the null difference, 0, or the null ratio, 1."),
         PER_ROW,
+        weights.WEIGHT,
+        weights.TRIALS,
         RATIO,
         *margin_options("0.02 for two points, or 10% of the proportion"),
         *FORMS,
@@ -202,14 +233,15 @@ PROP = declare_test(
         shared.ALTERNATIVE,
         shared.CONF_LEVEL,
     ),
-    InputSpec(_inputs, "binary"),
+    InputSpec(_inputs, _takes),
     _prop,
     _naive_prop,
     [
         excludes("group", "p", "variance"),
         excludes("table", "success"),
         only_with("group", "ratio"),
-        form_rule("ratio"),
+        weights.weight_clashes,
+        form_rule("ratio", "weight"),
         _prop_clashes,
     ],
 )

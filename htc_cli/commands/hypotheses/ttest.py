@@ -11,7 +11,7 @@ from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import EPS, ratio
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import TYPICAL, Help, declare_test
-from htc_cli.commands.hypotheses import per
+from htc_cli.commands.hypotheses import per, weights
 from htc_cli.commands.hypotheses.claims import Claim, by_group, comparing
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
@@ -44,6 +44,7 @@ def mean_inputs(
     group: str | None,
     cluster: tuple[str, ...],
     naive: bool,
+    weight: str | None,
 ) -> Inputs:
     # Beside the difference, the paired column tells how large the inputs are, and so what is mere
     # rounding.
@@ -51,20 +52,19 @@ def mean_inputs(
     denominator = per.denominator(lookup, inference.per, cluster)
     in_sd = inference.margin is not None and inference.margin.unit == "sd"
     detail = "spread" if naive or in_sd or (group is None and not inference.small) else "means"
-    if naive and (denominator or inference.ratio or inference.margin):
+    if naive and (denominator or weight or inference.ratio or inference.margin):
         detail = "rows"
     numbers = ByRole(outcome=outcome._replace(minus=other), paired=other, denominator=denominator)
+    numbers |= ByRole(weight=weights.weight_of(lookup, weight))
     return Inputs(outcome.name, numbers, detail=detail)
 
 
 def _last_sd(cells: Cells, *, by_rows: bool) -> float:
     """The standard deviation of the last group's rows, under the test's weights."""
     counts, means = cells.layout.weights[:, -1], cells.means[:, -1]
-    weights = cells.layout.denominators(by_rows=by_rows)[:, -1]
-    squares = (
-        ratio(cells.squares[:, -1], counts) + (means - np.average(means, weights=weights)) ** 2
-    )
-    sd = math.sqrt(np.average(squares, weights=weights))
+    shares = cells.layout.denominators(by_rows=by_rows)[:, -1]
+    squares = ratio(cells.squares[:, -1], counts) + (means - np.average(means, weights=shares)) ** 2
+    sd = math.sqrt(np.average(squares, weights=shares))
     return sd if sd > 4 * EPS * cells.magnitude else 0.0
 
 
@@ -121,7 +121,8 @@ def _ttest(
 
 
 def _naive_ttest(sample: Sample, *, claim: Claim, inference: Inference) -> float:
-    if not ("denominator" in sample.inputs.numbers or inference.ratio or inference.margin):
+    by_column = "denominator" in sample.inputs.numbers or "weight" in sample.inputs.numbers
+    if not (by_column or inference.ratio or inference.margin):
         return classical.t_test(sample.cells, claim.hypothesis())
     rows = sample.unclustered()
     return per.small_means(rows, inference).t_test(_question(rows, claim, inference)).p_value
@@ -149,6 +150,7 @@ TTEST = declare_test(
         shared.PAIRED,
         MU_OR_RATIO,
         per.PER,
+        weights.WEIGHT,
         RATIO,
         *margin_options("0.5 in the outcome's units, 2% or 0.2sd"),
         *FORMS,
@@ -169,7 +171,8 @@ TTEST = declare_test(
     [
         excludes("group", "paired", "variance"),
         only_with("group", "ratio"),
-        form_rule("ratio", units=("", "%", "sd")),
+        weights.weight_clashes,
+        form_rule("ratio", "weight", units=("", "%", "sd")),
         per.per_clashes,
         _ttest_clashes,
     ],

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from htc_cli.arrays import Bools, Floats
+from htc_cli.collect.sample import Sample
 from htc_cli.collect.wide import COUNT
 from htc_cli.data.values.variables import Domain, Variable
 from htc_cli.errors import quoted, usage
@@ -41,6 +42,19 @@ _TRIALS = COUNT._replace(
 def weight_of(lookup: Lookup, weight: str | None) -> Variable | None:
     """The variable for the role `weight`. The pass drops the rows where it is 0 or blank."""
     return None if weight is None else lookup.variable(weight)._replace(domain=_WEIGHTS)
+
+
+def for_counting(weight: Variable | None) -> ByRole[Variable]:
+    """The weight, with what `rows_counted` needs: its weighted sum, and that of its fractions."""
+    return ByRole(weight=weight, size=weight, fraction=weight)
+
+
+def rows_counted(sample: Sample) -> float:
+    """The rows that a sample is worth: the sum of whole weights, or else Kish's effective size."""
+    if sample.weights is None:
+        return sample.n_obs
+    total = float(sample.weights.sum())
+    return total * (total / sample.sums("size").sum()) if sample.sums("fraction").any() else total
 
 
 def with_trials(inputs: Inputs, lookup: Lookup, trials: str | None) -> Inputs:

@@ -9,13 +9,13 @@ from htc_cli.engine.robust.margins import Tails
 from htc_cli.engine.robust.means import WeightedMeans
 
 
-def binomial_test(means: WeightedMeans, n_rows: int, question: Question) -> Finding:
+def binomial_test(means: WeightedMeans, n_rows: float, question: Question) -> Finding:
     """The exact test and interval for n·θ successes in n."""
     from scipy.special import betainc, betaincc, betainccinv, betaincinv
 
     share, variance = min(1.0, max(0.0, float(means.theta[0, 0]))), float(means.variances[0, 0])
-    n = means.n_clusters
-    if variance > 0 and n_rows > n:
+    n = min(means.n_clusters, n_rows)
+    if variance > 0 and not math.isclose(n_rows, means.n_clusters):
         caution = laws.t_quantile(0.975, n_rows - 1) / laws.t_quantile(0.975, means.df)
         n = min(n_rows, share * (1 - share) / variance * caution**2)
     hits, misses = n * share, n * (1 - share)
