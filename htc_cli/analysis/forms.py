@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from htc_cli.analysis import warnings
+from htc_cli.analysis import gaps, warnings
 from htc_cli.collect.sample import Sample
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.robust.margins import Margin
+from htc_cli.engine.robust.means import WeightedMeans
 from htc_cli.errors import HtcError, Note, UntestableError
 from htc_cli.request.binding import Given
 from htc_cli.request.options import flag
@@ -29,6 +30,7 @@ class Inference(NamedTuple):
     margin: Margin | None = None
     equivalent: bool = False
     method: str | None = None
+    alpha: float = 0.05
     given: Given = ()
 
     @property
@@ -74,12 +76,25 @@ def small_sample_advice(inference: Inference, small: Form) -> str:
     )
 
 
-def _with_interval(note: Note, inference: Inference, small: Form) -> Note:
-    if note.code != "interval_width" or not (other := attempt(small)):
-        return note
-    low = -math.inf if other.conf_low is None else other.conf_low
-    high = math.inf if other.conf_high is None else other.conf_high
-    return Note(note.code, f"{note.message} {inference.remedy} gives {low:.7g} to {high:.7g}.")
+def _mend_interval(finding: Finding, inference: Inference, small: Form) -> None:
+    """Quote the small-sample interval where the null distorts this one; with no null, give it."""
+    codes = [note.code for note in finding.warnings]
+    if "interval_width" not in codes or not (other := attempt(small)):
+        return
+    code, message = finding.warnings.pop(place := codes.index("interval_width"))
+    if inference.published or "mu" in inference.given or "p" in inference.given:
+        low = -math.inf if other.conf_low is None else other.conf_low
+        high = math.inf if other.conf_high is None else other.conf_high
+        message += f" {inference.remedy} gives {low:.7g} to {high:.7g}."
+        finding.warnings.insert(place, Note(code, message))
+        return
+    finding.conf_low, finding.conf_high = other.conf_low, other.conf_high
+    finding.details["interval"] = SMALL
+    message = (
+        "no null value was given, and the default one would distort the interval, so that is the "
+        "small-sample interval. The statistic and p-value still test the default."
+    )
+    finding.notes.append(Note("small_sample_interval", message))
 
 
 def _as_small(small: Form, sample: Sample) -> Finding:
@@ -97,7 +112,7 @@ def _published(inference: Inference, published: Form, small: Form) -> Finding:
             raise
         advice = f"{inference.remedy} gives an answer on this data."
         raise UntestableError(error.code, f"{error.message} {advice}") from None
-    finding.warnings = [_with_interval(note, inference, small) for note in finding.warnings]
+    _mend_interval(finding, inference, small)
     return finding
 
 
@@ -108,10 +123,12 @@ def choose(
     small: Form,
     sparse: Callable[[], str | None] = lambda: None,
     enough: int | None = warnings.ENOUGH_CLUSTERS,
+    means: Callable[[], WeightedMeans] | None = None,
 ) -> Finding:
     """The form that was asked for; by default the published one, unless the data is sparse.
 
     `sparse` says how it is, if it is. The published form needs `enough` clusters, or any if None.
+    A test of the groups' `means` is judged by what its incomplete clusters do to them.
     """
     if inference.small:
         finding = _as_small(small, sample)
@@ -129,6 +146,9 @@ def choose(
             warnings.warn_of_few(finding, problem, small_sample_advice(inference, small))
     of_files = "against" in inference.given and finding.method not in NOT_GROUP_WEIGHTED
     # Under --per, each file's estimate is its own total over its own count, whoever comes or goes.
-    if not (of_files and inference.per):
+    by_share = not (of_files and inference.per)
+    if means:
+        gaps.warn_of_absence(finding, sample, means, of_files=of_files, by_share=by_share)
+    elif by_share:
         warnings.warn_if_incomplete(finding, sample, of_files)
     return finding

@@ -154,6 +154,8 @@ def subsets_job(
     takes = spec.takes if isinstance(spec.takes, str) else options.bind(spec.takes)()
     suitable = Suitable(lookups, takes, selection)
     inputs = _inputs(spec, options, lookups, of_one_file, suitable)
+    if selection.zero_fill:
+        inputs = [own._replace(zero_fill=True) for own in inputs]
     plan = make_plan(lookups[0], of_one_file)
     streams = all(own.detail != "rows" for own in inputs)
     scheduler = origin.scheduler if streams or "scheduler" in options.explicit else None

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.analysis import direction, requirements, warnings
+from htc_cli.analysis import direction, gaps, requirements, successes, warnings
 from htc_cli.analysis.jobs import InputSpec, Job, Progress, subsets_job
-from htc_cli.collect import wide
+from htc_cli.collect import matching, wide
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.scan import Scan
 from htc_cli.collect.sources import Sources
@@ -39,12 +39,16 @@ class RunOptions(NamedTuple):
     fail_on: str = "significant"
     better: str | None = None
     ratio: bool = False
+    per: str | None = None
+    success: str | None = None
 
 
 def usable_sample(subset: Subset) -> Sample:
     """The subset's sample, or the error that says why there is none."""
     if isinstance(subset.sample, HtcError):
         raise subset.sample
+    if subset.match and subset.n_unmatched and subset.sample.n_obs == 0:
+        raise matching.nothing_matched(subset.match)
     requirements.require_rows(subset.sample, subset.required_groups)
     return subset.sample
 
@@ -72,6 +76,7 @@ class Runner:
         self.name, self.refuse, self.settings = test.name, options.refuse, options.fill(RunOptions)
         if "equivalent" in options.values and "fail_on" not in options.values:
             self.settings = self.settings._replace(fail_on="nonsignificant")
+        self._declared, self._of_categories = options.declared, test.spec.takes == "categories"
         self._run = options.bind(test.run, tick=tick)
         self._naive = test.naive and options.bind(test.naive)
 
@@ -109,7 +114,11 @@ class Runner:
             self.name, outcome=subset.inputs.name, by=subset.by, _fail_on=self.settings.fail_on
         )
         result.groups = subset.required_groups or None
-        result.warnings = warnings.notes_on(subset, table=self.settings.table)
+        result.warnings, result.details = warnings.notes_on(subset), _how_read(subset)
+        if not self.settings.table:
+            result.warnings += gaps.notes_on_blanks(
+                subset, self.settings.per, can_fill="zero_fill" in self._declared
+            )
         try:
             if isinstance(sample := subset.sample, Sample):
                 if self.settings.table:
@@ -124,12 +133,39 @@ class Runner:
         except HtcError as error:
             result.error, result._error_exit = error.note, error.exit_code
             return result
+        if not self.settings.table:
+            self._remark(finding, subset, sample)
+        finding.details.update(result.details)
         if (better := self.settings.better) and finding.alternative is not None:
             finding.details.update(better=better, verdict="unclear")
             result._verdict_if_significant = direction.verdict_if_significant(
                 finding, better, ratio=self.settings.ratio
             )
         return with_finding(result, finding)
+
+    def _remark(self, finding: Finding, subset: Subset, sample: Sample) -> None:
+        """Add what holds for any test that was computed from plain rows."""
+        settings = self.settings
+        if settings.success is None:
+            directed = settings.alternative != "two-sided" or settings.better is not None
+            successes.warn_if_assumed(
+                finding, sample, directed=directed, has_option="success" in self._declared
+            )
+        if sample.groups or not self._of_categories:  # a test of fit is often of assignments
+            finding.notes += warnings.remarks_on(subset)
+
+
+def _how_read(subset: Subset) -> dict[str, object]:
+    """The `details` that say what the rows stand for, and which were left out."""
+    found: dict[str, object] = {}
+    for role in ("weight", "trials"):
+        if variable := subset.inputs.numbers.get(role):
+            found[role] = variable.name
+    if subset.inputs.zero_fill:
+        found["zero_fill"] = True
+    if subset.match:
+        found.update(match=subset.match, n_unmatched=subset.n_unmatched)
+    return found
 
 
 def with_finding(result: Result, finding: Finding) -> Result:
@@ -138,6 +174,7 @@ def with_finding(result: Result, finding: Finding) -> Result:
         setattr(result, name, plain(getattr(finding, name)))
     result._quantity, result.estimates = finding.quantity, result.estimates or None
     result.warnings += finding.warnings
+    result._notes += finding.notes
     return result
 
 

@@ -17,20 +17,30 @@ ENOUGH_CLUSTERS = 30
 ENOUGH_PER_GROUP = 10
 ENOUGH_PER_DF = 10
 UNDECIDED = "Treat a p-value near --alpha as undecided."
+BEYOND_DOUBT = 0.001  # a p-value
 DOMINANT_SHARE = 0.1
 DOMINANT_TIMES = 5  # the mean share of the group's clusters
 
 
-def notes_on(subset: Subset, *, table: bool = False) -> list[Note]:
+def notes_on(subset: Subset) -> list[Note]:
     """The warnings about a subset's data, whatever is done with it."""
-    notes, sample = list(dict.fromkeys(subset.notes)), subset.sample
-    if isinstance(sample, Sample) and sample.n_obs == sample.n_clusters > 1 and not table:
-        message = (
-            "every cluster has one row, so there is no clustering to correct for. "
-            "Check that --cluster names the clusters and not the rows."
-        )
-        notes.append(Note("single_row_clusters", message))
-    return notes
+    return list(dict.fromkeys(subset.notes))
+
+
+def remarks_on(subset: Subset) -> list[Note]:
+    """What is worth saying of a subset's data, and is no warning."""
+    sample = subset.sample
+    if not (isinstance(sample, Sample) and sample.n_obs == sample.n_clusters > 1):
+        return []
+    if "denominator" in subset.inputs.numbers or any(
+        note.code == "missing_groups" for note in subset.notes
+    ):
+        return []
+    message = (
+        "every cluster has one row, so there is no clustering to correct for. That is right if "
+        "the rows are totals; if not, check that --cluster names the clusters."
+    )
+    return [Note("single_row_clusters", message)]
 
 
 def why_few(sample: Sample, df: float = 1, enough: int = ENOUGH_CLUSTERS) -> str | None:
@@ -59,22 +69,33 @@ def why_few(sample: Sample, df: float = 1, enough: int = ENOUGH_CLUSTERS) -> str
 
 
 def warn_of_few(finding: Finding, problem: str, remedy: str = UNDECIDED) -> None:
-    """Large-sample tests reject too often with few clusters."""
-    finding.warn("few_clusters", f"{problem}, so the p-value may be too small. {remedy}")
+    """Large-sample tests can be far off with few clusters, mostly by rejecting too often."""
+    finding.warn("few_clusters", f"{problem}, so the p-value is unreliable. {remedy}")
+
+
+def why_incomplete(sample: Sample, of_files: bool = False) -> str | None:
+    """What to say if many clusters lack a group."""
+    if sample.layout.between or sample.layout.share_incomplete <= 0.25:
+        return None
+    if of_files:
+        return (
+            "over a quarter of the clusters are in only one file, and count twice as much there as "
+            "the others. Add --unmatched to count each file's clusters equally."
+        )
+    return (
+        "over a quarter of the clusters lack a group. If that is tied to the outcome, no weighting "
+        "repairs it: check why the groups are absent."
+    )
 
 
 def warn_if_incomplete(finding: Finding, sample: Sample, of_files: bool = False) -> None:
     """The absence of a group can itself be informative."""
-    layout = sample.layout
-    if not layout.between and layout.share_incomplete > 0.25:
-        finding.warn(
-            "incomplete_clusters",
-            "over a quarter of the clusters are in only one file, and count twice as much there as "
-            "the others. Add --unmatched to count each file's clusters equally."
-            if of_files
-            else "over a quarter of the clusters lack a group. If that is tied to the "
-            "outcome, no weighting repairs it: check why the groups are absent.",
-        )
+    if message := why_incomplete(sample, of_files):
+        if not of_files and (sample.layout.groups_held == sample.layout.n_groups).any():
+            *_, column = sample.cluster_labels(0)
+            if column:
+                message += f" --match {shlex.quote(column)} keeps the complete clusters."
+        finding.warn("incomplete_clusters", message)
 
 
 def why_sparse(means: WeightedMeans, sample: Sample, categories: Sequence[str] = ()) -> str | None:
@@ -87,9 +108,17 @@ def why_sparse(means: WeightedMeans, sample: Sample, categories: Sequence[str] =
     return f"the group {group} has too few clusters with {what} to show how much it varies"
 
 
-def warn_if_few_events(finding: Finding, sample: Sample, means: WeightedMeans) -> None:
-    """Even the small-sample test rejects too often if a few clusters make all the variance."""
+def warn_if_few_events(
+    finding: Finding, sample: Sample, means: WeightedMeans, alpha: float = 0.05
+) -> None:
+    """Even the small-sample test rejects too often if a few clusters make all the variance.
+
+    Between two groups of like size it errs by little, so only a narrow finding is in doubt.
+    """
     if not (few := means.resting_on_few).any():
+        return
+    alike = means.n_groups == 2 and 2 * means.effective.min() >= means.effective.max() * (1 - 1e-12)
+    if alike and means.variances.all() and not BEYOND_DOUBT <= finding.p_value < alpha:
         return
     j, k = np.argwhere(few)[0]
     rests = "cannot be seen, as the events or large values are all elsewhere"

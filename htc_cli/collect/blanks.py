@@ -23,13 +23,15 @@ class Blanks(NamedTuple):
     outcomes: Ints  # the rows with a blank outcome
     fillable: Bools  # whether some outcome or denominator is blank
     usable: Bools  # whether some row has no gap
+    groups: list[str]  # the label of each code in `group`
 
     def take(self, cells: Ints) -> "Blanks":
         """Those of these cells that have rows, a cluster and a group."""
+        *arrays, groups = self
         cells = cells[
             (self.cluster[cells] >= 0) & (self.group[cells] >= 0) & (self.rows[cells] > 0)
         ]
-        return Blanks._make(column[cells] for column in self)
+        return Blanks._make([*(column[cells] for column in arrays), groups])
 
 
 def _at_zero(condition: Condition | None) -> int:

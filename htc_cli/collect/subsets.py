@@ -32,7 +32,8 @@ class Subset(NamedTuple):
     sample: Sample | HtcError
     notes: list[Note]
     blanks: Blanks | None = None  # None if no outcome or denominator is blank
-    n_unmatched: int | None = None  # the usable rows that --match left out
+    match: str | None = None
+    n_unmatched: int = 0  # the usable rows that --match left out
 
 
 def _sizes(inputs: Inputs, found: Entries) -> Ints:
@@ -183,15 +184,13 @@ class Subsets:
                 if pair:
                     kept = entries[np.isin(self.group.codes[cell[entries]], pair)]
                     counted_cells = cells[np.isin(self.group.codes[cells], [*pair, -1])]
-                n_unmatched = None
+                n_unmatched = 0
                 if sizes is not None:
                     own = cell[kept]
                     matched = matching.is_matched(self.unit[own], self.group.codes[own])
                     kept, n_unmatched = kept[matched], int(sizes[kept[~matched]].sum())
                 sample = self._sample(inputs, found, labels, kept, are_cells)
-                sample.n_dropped = (
-                    int(cell_rows[counted_cells].sum()) - sample.n_obs - (n_unmatched or 0)
-                )
+                sample.n_dropped = int(cell_rows[counted_cells].sum()) - sample.n_obs - n_unmatched
                 yield Subset(
                     inputs,
                     by,
@@ -199,6 +198,7 @@ class Subsets:
                     sample,
                     notes,
                     blanks and blanks.take(counted_cells),
+                    self.match,
                     n_unmatched,
                 )
 
@@ -212,7 +212,8 @@ class Subsets:
         has_rows = np.zeros(len(cell_rows), dtype=bool)
         has_rows[found.cell[usable]] = True
         fillable = np.logical_or.reduce(tallies)
-        return Blanks(self.cluster, self.group.codes, cell_rows, outcomes, fillable, has_rows)
+        group, levels = self.group.codes, self.group.levels
+        return Blanks(self.cluster, group, cell_rows, outcomes, fillable, has_rows, levels)
 
     def _sample(
         self,

@@ -192,7 +192,9 @@ def declare_test(
     if naive:
         options.append(shared.NAIVE)
     if grouped:
-        options += [shared.CONTROL, shared.AGAINST, shared.UNMATCHED, shared.LEVELS]
+        options += [shared.CONTROL, shared.AGAINST, shared.UNMATCHED, shared.LEVELS, shared.MATCH]
+    if spec.takes != "categories":
+        options.append(shared.ZERO_FILL)
     options += [shared.WHERE, shared.ALL, shared.EXCLUDE, shared.BY]
     if grouped:
         options.append(shared.PAIRWISE)
@@ -203,8 +205,9 @@ def declare_test(
         rules = (*rules, direction.better_clashes)
     options += [shared.STRICT, *shared.READ_OPTIONS]
     common = (
-        excludes("table", "cluster", "scheduler", "all"),
-        only_with("group", "levels", "pairwise", "control", "against"),
+        excludes("table", "cluster", "scheduler", "all", "match"),
+        excludes("unmatched", "match"),
+        only_with("group", "levels", "pairwise", "control", "against", "match"),
         only_with("against", "unmatched"),
     )
     test, arguments = Test(name, spec, run, naive), (shared.DATA, shared.OUTCOMES)

@@ -44,6 +44,7 @@ class Finding:
     estimates: dict[str, float] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[Note] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)  # said once in a run, and not warnings
 
     def named(self, method: str, title: str, quantity: str) -> "Finding":
         """Set the method's key and title, and the quantity under test."""

@@ -94,6 +94,16 @@ WHERE = Option(
     repeat=True,
     panel=ROWS,
 )
+ZERO_FILL = Option(
+    "zero_fill", "flag", "Count a blank outcome or --per column as 0, or no.", panel=ROWS
+)
+MATCH = Option(
+    "match",
+    "column",
+    "In each cluster, keep the values of this column that every group has. The cluster column "
+    "keeps the complete clusters.",
+    panel=ROWS,
+)
 
 ALL = Option("all", "flag", "Use every column that suits and has no other role.", panel=BATCH)
 EXCLUDE = Option(

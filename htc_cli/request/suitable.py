@@ -43,6 +43,7 @@ class Suitable:
         self.sources, self.takes = [lookup.source for lookup in lookups], takes
         self.filtered = {lookups[0].comparison(text).column for text in selection.where}
         self.excluded = excluded_names(lookups, selection.exclude)
+        self.zero_fill = selection.zero_fill
         self.left_out: dict[str, list[str]] = {}
 
     def _leave(self, name: str, reason: str) -> None:
@@ -62,7 +63,9 @@ class Suitable:
                 readable.append(name)
         judged = profiles(source, readable, levels=self.takes in ("binary", "categories"))
         for name, column in judged.items():
-            if reason := _objection(column, self.takes):
+            # Under --zero-fill, the blanks are the second of two values.
+            filled = self.zero_fill and self.takes == "binary" and column.n_levels == 1
+            if not filled and (reason := _objection(column, self.takes)):
                 self._leave(name, reason)
             else:
                 found.append(name)

@@ -201,7 +201,12 @@ def _association(
         refuse("variance", "to the test of homogeneity, which this design needs")
         inference = inference._replace(given=set(inference.given) - {"variance"})
         return choose(
-            other.sample, inference, other.published, other.small_form, other.small.sparse
+            other.sample,
+            inference,
+            other.published,
+            other.small_form,
+            other.small.sparse,
+            means=lambda: other.small.means,
         )
     if fixed:
         rest = ", without --variance" if "variance" in inference.given else ""
@@ -215,7 +220,9 @@ def _association(
         finding = tables.independence(counts, variance)
         return _named(finding, inference, "independence", sample.groups, factor.levels)
 
-    finding = choose(sample, inference, published, other.small_form)
+    finding = choose(
+        sample, inference, published, other.small_form, means=lambda: other.small.means
+    )
     overall = attempt(other.small_form) if by_default and finding.p_value >= alpha else None
     if overall and overall.p_value < CLEAR:
         finding.warn(

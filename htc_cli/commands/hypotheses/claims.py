@@ -53,6 +53,13 @@ def comparing(finding: Finding, sample: Sample, what: str, *, ratio: bool) -> st
         return f"difference in {what} {two_groups(sample)}"
     quantity = f"ratio of {what} {two_groups(sample, '/')}"
     assert finding.estimate is not None
-    change = 100 * (finding.estimate - 1)
+    # The change is relative to the baseline's size, so that a fall is negative whatever its sign.
+    scale = -100 if finding.per_level is not None and finding.per_level[-1] < 0 else 100
+    change = scale * (finding.estimate - 1)
+    ends = [
+        None if end is None else scale * (end - 1) for end in (finding.conf_low, finding.conf_high)
+    ]
+    low, high = ends if scale > 0 else reversed(ends)
     finding.details.update(estimand=quantity, change_percent=change, change=f"{change:+,.1f}%")
+    finding.details.update(change_low=low, change_high=high)
     return quantity

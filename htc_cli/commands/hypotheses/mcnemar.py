@@ -12,6 +12,7 @@ from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import SHARES, Help, declare_test
 from htc_cli.commands.hypotheses.claims import Claim
 from htc_cli.commands.hypotheses.small_sample import FORMS, SmallMeans, form_rule, question_of
+from htc_cli.data.values.factors import FILLED
 from htc_cli.data.values.labels import in_order
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine import classical
@@ -38,14 +39,18 @@ def _pair_counts(sample: Sample) -> tuple[Ints, list[str]]:
         successes = [first.success(names[0]), second.success(names[1])]
     else:
         common = list(dict.fromkeys(first.levels + second.levels))
+        if FILLED in common:
+            common.remove(FILLED)
         if len(common) > 2:
             raise InputError(
                 "not_binary",
                 f"{listed(names)} must use the same two labels, and they have {listed(common)}. "
                 "Use a comparison for each, such as 'COLUMN==LABEL'.",
             )
-        if len(first.levels) < len(common):
+        if not set(common) <= set(first.levels):
             common = [common[i] for i in in_order(common)]
+        if FILLED in first.levels:
+            common.insert(0, FILLED)
         successes = [first._replace(levels=common).success(names[0])] * 2
     hits = (first.indicator(successes[0]), second.indicator(successes[1]))
     return sample.counts(*hits)[:, 0], successes

@@ -40,6 +40,7 @@ def _oneway(
         lambda: named(means.several_samples(sample.cells)),
         lambda: named(small.f_test()),
         small.sparse,
+        means=lambda: small.means,
     )
 
 

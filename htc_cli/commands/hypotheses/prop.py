@@ -141,7 +141,7 @@ def _prop(
             finding = small.t_test(question) if k == 2 else small.f_test()
         return _named(finding, sample, inference, label, "")
 
-    return choose(sample, inference, published, small_form, small.sparse)
+    return choose(sample, inference, published, small_form, small.sparse, means=lambda: small.means)
 
 
 def _small_p_value(alone: WeightedMeans, sample: Sample, question: Question) -> float:

@@ -134,7 +134,7 @@ class SmallMeans:
         """With the warnings for where even this form fails. `events` always checks for few."""
         inference, means = self.inference, self.means
         if events or inference.ratio or inference.per is not None or inference.margin is not None:
-            warnings.warn_if_few_events(finding, self.sample, means)
+            warnings.warn_if_few_events(finding, self.sample, means, inference.alpha)
         warnings.warn_if_dominated(finding, self.sample, means.leverage, means.present)
         return finding
 

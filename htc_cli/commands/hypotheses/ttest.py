@@ -117,7 +117,7 @@ def _ttest(
         finding = small.t_test(_question(sample, claim, inference), events=not sample.groups)
         return _named(finding, sample, inference, cluster, "")
 
-    return choose(sample, inference, published, small_form, small.sparse)
+    return choose(sample, inference, published, small_form, small.sparse, means=lambda: small.means)
 
 
 def _naive_ttest(sample: Sample, *, claim: Claim, inference: Inference) -> float:

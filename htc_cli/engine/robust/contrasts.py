@@ -111,11 +111,24 @@ def _ratio(means: WeightedMeans, question: Question) -> Finding:
             "Leave out --ratio to test the difference.",
         )
     hypothesis, (lowest, _) = question.hypothesis, question.limits
+    upside_down = f"the second group's mean is {second:.4g}, so a larger ratio is a lower mean"
+    if second < 0 and (question.margin or hypothesis.alternative != "two-sided"):
+        raise UntestableError(
+            "negative_baseline",
+            f"{upside_down}, and a one-sided test or a margin would point the wrong way. "
+            "Leave out --ratio to test the difference.",
+        )
     estimate = max(lowest, float(means.theta[0, 0]) / second)
     finding = answer(question, "t", lambda mu: _tails(means, np.sign(second) * np.array([1, -mu])))
     finding.estimate, finding.null_value = estimate, hypothesis.null
     finding.std_error = math.sqrt(means.variance(np.array([1, -estimate]))[0]) / abs(second)
     finding.conf_level = hypothesis.conf_level
+    if second < 0:
+        finding.warn(
+            "negative_baseline",
+            f"{upside_down}. Read the change in percent, which has the right sign, or leave out "
+            "--ratio.",
+        )
     varies = bool(means.variances.all())
     steps = _fieller(means, estimate, -laws.t_quantile(hypothesis.outside, means.df))
     if varies and steps:

@@ -1,0 +1,60 @@
+"""Whether rows, or whole groups of a cluster, seem to be missing for a reason."""
+
+import math
+
+import numpy as np
+
+from htc_cli.arrays import EPS, Bools, Floats
+from htc_cli.engine import laws
+from htc_cli.engine.cells import Layout, scatter
+from htc_cli.engine.finding import Hypothesis
+from htc_cli.engine.robust import contrasts, omnibus
+from htc_cli.engine.robust.means import Totals, WeightedMeans
+from htc_cli.errors import UntestableError
+
+CLEAR = 0.001  # the p-value below which the groups' shares of blanks differ
+LIKELY = 0.05  # and below which the incomplete clusters move a difference
+
+
+def shares_differ(blanks: Floats, layout: Layout) -> bool:
+    """The small-sample test, by rows, of the groups' shares of blanks. These are not all equal."""
+    if layout.clusters_per_group.min() < 2:
+        return False
+    means = WeightedMeans(Totals(blanks, layout.denominators(by_rows=True), layout.present))
+    try:
+        if layout.n_groups > 2:
+            return omnibus.f_test(means).p_value < CLEAR
+        return contrasts.t_test(means, contrasts.Question(Hypothesis())).p_value < CLEAR
+    except UntestableError:  # they differ by the same amount in every cluster
+        return True
+
+
+def _of_differences(covariance: Floats) -> Floats:
+    """The variance of each group's mean less each other's."""
+    own = np.diag(covariance)
+    return np.asarray(np.maximum(0, own[:, None] + own - 2 * covariance))
+
+
+def moves_a_difference(means: WeightedMeans, complete: Bools) -> bool:
+    """Whether some θ_k − θ_l is another in the complete clusters alone, clearly and by much."""
+    components, k, m = means.u.shape
+    h, root = means.leverage, np.sqrt(1 - means.leverage)
+    held = h @ complete
+    largest = 0.0  # t, among the gaps that are over half a standard error
+    for j, u in enumerate(means.u):
+        residuals = u * root
+        moved = residuals @ complete / held
+        variances = means.variance(np.array([1.0, -1.0]))[j] if k == 2 else _of_differences(u @ u.T)
+        gaps = np.abs(moved[:, None] - moved)
+        large = gaps > np.maximum(np.sqrt(variances) / 2, 16 * EPS * means.magnitude)
+        if not large.any():
+            continue
+        shifts = -u / root  # of each mean, as a cluster is left out; then less that of the complete
+        shifts[:, complete] += (residuals - moved[:, None] * h)[:, complete] / (
+            held[:, None] - h[:, complete]
+        )
+        noise = np.sqrt((m - 1) / m * _of_differences(scatter(shifts.T)))[large]
+        largest = max(largest, float((gaps[large] / noise).max()) if noise.all() else math.inf)
+    if largest in (0, math.inf):
+        return largest > 0
+    return bool(laws.f_tail(largest**2, 1, m - 1) * components * k * (k - 1) / 2 < LIKELY)
