@@ -13,6 +13,11 @@ EPS = float(np.finfo(np.float64).eps)
 BLOCK = 1 << 16  # values whose working arrays fit in the processor's cache
 
 
+def blocks(n: int, size: int = BLOCK) -> list[slice]:
+    """Consecutive slices that cover n values."""
+    return [slice(start, start + size) for start in range(0, n, size)]
+
+
 def sum_by(codes: Ints, values: NDArray[Any], size: int = 0) -> Floats:
     """The sum of the values that share each code."""
     return np.bincount(codes, values, size).astype(np.float64, copy=False)
@@ -20,9 +25,10 @@ def sum_by(codes: Ints, values: NDArray[Any], size: int = 0) -> Floats:
 
 def compact(codes: Ints) -> tuple[Ints, Ints]:
     """The distinct non-negative codes in order, and each entry's place among them."""
-    if len(codes) == 0 or codes.max() > 8 * len(codes) + 1024:
+    if len(codes) == 0 or (highest := codes.max()) > 8 * len(codes) + 1024:
         return np.unique(codes, return_inverse=True)
-    seen = np.bincount(codes) > 0
+    seen = np.zeros(highest + 1, dtype=bool)
+    seen[codes] = True
     if seen.all():
         return np.arange(len(seen)), codes
     return np.flatnonzero(seen), (np.cumsum(seen) - 1)[codes]

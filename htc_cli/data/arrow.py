@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from htc_cli.arrays import Bools, Floats, Ints
+from htc_cli.arrays import BLOCK, Bools, Floats, Ints
 
 
 def whole(column: pa.ChunkedArray | pa.Array) -> pa.Array:
@@ -104,6 +104,11 @@ def _value_set(choices: tuple[str, ...]) -> pc.SetLookupOptions:
 
 def among(texts: pa.Array, choices: Sequence[str]) -> Bools:
     """Which texts are one of the choices."""
+    if len(texts) > BLOCK and texts.type == pa.string():  # millions of ids seldom have the length
+        lengths = np.diff(text_bytes(texts)[0])
+        low, high = lengths.min(), lengths.max()
+        if not any(low <= len(text.encode(errors="backslashreplace")) <= high for text in choices):
+            return np.zeros(len(texts), dtype=bool)
     return flags(pc.is_in(texts, options=_value_set(tuple(choices))))
 
 

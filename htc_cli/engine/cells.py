@@ -1,11 +1,28 @@
 """Cell summaries as a table of clusters by groups, and the group-weighted mean."""
 
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from htc_cli.arrays import Floats, Ints, ratio
+from htc_cli.arrays import Bools, Floats, Ints, blocks, ratio
 from htc_cli.engine.moments import Moments
+
+
+def across(table: Floats | Ints | Bools) -> Floats:
+    """The sum of each row. A product with ones is many times faster along a short axis."""
+    ones, sums = np.ones(table.shape[1]), np.empty(len(table))
+    for rows in blocks(len(table)):
+        sums[rows] = table[rows] @ ones
+    return sums
+
+
+def down(table: Floats | Ints | Bools) -> Floats:
+    """The sum of each column, in the same way."""
+    sums = np.zeros(table.shape[1])
+    for rows in blocks(len(table)):
+        sums += np.ones(len(table[rows])) @ table[rows]
+    return sums
 
 
 class Layout:
@@ -16,10 +33,16 @@ class Layout:
         self.weights: Floats | Ints = counts if weights is None else weights
         self.n_clusters, self.n_groups = counts.shape
         self.present = counts > 0
-        # A product with ones is many times faster than summing along a short axis.
-        ones = np.ones(self.n_groups)
-        self.sizes: Floats = counts @ ones
-        self.groups_held: Floats = self.present @ ones
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each cluster's rows."""
+        return across(self.counts)
+
+    @cached_property
+    def groups_held(self) -> Floats:
+        """The groups in each cluster."""
+        return across(self.present)
 
     @classmethod
     def of(cls, cluster: Ints, group: Ints, shape: tuple[int, int]) -> Self:
@@ -27,7 +50,7 @@ class Layout:
         counts = np.bincount(cluster * shape[1] + group, minlength=shape[0] * shape[1])
         return cls(counts.reshape(shape))
 
-    @property
+    @cached_property
     def between(self) -> bool:
         """Whether no cluster holds two groups."""
         return bool(self.groups_held.max() == 1)
@@ -37,10 +60,10 @@ class Layout:
         """The share of clusters that lack a group."""
         return float(np.mean(self.groups_held < self.n_groups))
 
-    @property
+    @cached_property
     def clusters_per_group(self) -> Floats:
         """The number of clusters in which each group is found."""
-        return np.asarray(np.ones(self.n_clusters) @ self.present)
+        return down(self.present)
 
     @property
     def cell_weights(self) -> Floats:
@@ -73,20 +96,20 @@ class Cells(NamedTuple):
         cls, moments: Moments, cluster: Ints, group: Ints, shape: tuple[int, int], variable: int = 0
     ) -> Self:
         """Lay out one variable of moments that have one entry for each cell with rows."""
-        origin, centred = moments.centred_means()
-        place = cluster * shape[1] + group
-        counts = np.zeros(shape, dtype=np.int64)
-        means, squares = np.zeros(shape), np.zeros(shape)
-        counts.ravel()[place] = moments.counts
-        means.ravel()[place] = centred[variable]
-        if moments.products is not None:
-            squares.ravel()[place] = np.maximum(moments.products[variable, variable], 0)
+        origin = float(moments.origins()[variable])
+        anchor, offset = moments.anchor[variable], moments.offset[variable]
+        counts, means, squares = np.zeros(shape, dtype=np.int64), np.zeros(shape), np.zeros(shape)
+        weights = None if moments.summed_weights is None else np.zeros(shape)
+        for cells in blocks(len(cluster)):
+            place = cluster[cells] * shape[1] + group[cells]
+            counts.ravel()[place] = moments.counts[cells]
+            means.ravel()[place] = (anchor[cells] - origin) + offset[cells]
+            if moments.products is not None:
+                squares.ravel()[place] = np.maximum(moments.products[variable, variable, cells], 0)
+            if weights is not None:
+                weights.ravel()[place] = moments.weights[cells]
         magnitude = float(moments.magnitudes().max())
-        weights = None
-        if moments.summed_weights is not None:
-            weights = np.zeros(shape)
-            weights.ravel()[place] = moments.summed_weights
-        return cls(Layout(counts, weights), means, squares, float(origin[variable]), magnitude)
+        return cls(Layout(counts, weights), means, squares, origin, magnitude)
 
     @classmethod
     def from_rows(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from htc_cli.arrays import Floats, Ints, ratio, sum_by
+from htc_cli.arrays import BLOCK, Floats, Ints, blocks, ratio, sum_by
 
 
 class Moments(NamedTuple):
@@ -132,15 +132,25 @@ class Moments(NamedTuple):
 
     def sums(self, variable: int) -> Floats:
         """A variable's weighted sum in each cell."""
-        return np.asarray(self.weights * (self.anchor[variable] + self.offset[variable]))
+        sums: Floats = self.anchor[variable] + self.offset[variable]
+        sums *= self.weights
+        return sums
+
+    def origins(self) -> Floats:
+        """A value near the data, for each variable."""
+        anchor = self.anchor[:, :: 1 + len(self.counts) // BLOCK]
+        middle = anchor.shape[1] // 2
+        return np.partition(anchor, middle, axis=1)[:, middle]
 
     def centred_means(self) -> tuple[Floats, Floats]:
-        """An origin near the data for each variable, and the cell means measured from it."""
-        middle = len(self.counts) // 2
-        origin = np.partition(self.anchor, middle, axis=1)[:, middle]
+        """The origins, and the cell means measured from them."""
+        origin = self.origins()
         return origin, (self.anchor - origin[:, None]) + self.offset
 
     def magnitudes(self) -> Floats:
         """How large each variable's values are, which sets the size of their rounding."""
-        sizes: Floats = (np.abs(self.anchor) + np.abs(self.offset)).max(axis=1)
+        sizes = np.zeros(len(self.anchor))
+        for cells in blocks(len(self.counts)):
+            own = np.abs(self.anchor[:, cells]) + np.abs(self.offset[:, cells])
+            sizes = np.maximum(sizes, own.max(axis=1))
         return sizes

@@ -1,8 +1,10 @@
 """Running sums that turn a stream of rows into moments, at a cost that follows the rows alone."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from htc_cli.arrays import BLOCK, Floats, Ints
 from htc_cli.engine.moments import Moments
@@ -22,23 +24,30 @@ class RunningSums:
         self._p, self._spread, self._weighted = p, spread, weighted
         self._pairs = [(j, k) for j in range(p) for k in range(j + 1)] if spread else []
         self._earlier: Moments | None = None
-        self._restart(0)
+        self._restart()
 
-    def _restart(self, n_cells: int) -> None:
-        self._n_rows, self._n_cells = 0, n_cells
-        self._counts = np.zeros(n_cells, dtype=np.int64)
-        self._anchor = np.full((self._p, n_cells), np.nan)
-        n_sums = self._p + len(self._pairs)
-        self._sums = np.zeros((n_sums + 1 if self._weighted else n_sums, n_cells))  # weights last
+    def _restart(self) -> None:
+        self._n_rows = self._n_cells = 0
+        self._make_room(0)
+
+    def _make_room(self, size: int) -> None:
+        """Zeros cost no memory until they are written to, so there may be room to spare."""
+        self._counts = np.zeros(size, dtype=np.int64)
+        self._anchors, self._sums = np.zeros((self._p, size)), np.zeros((self._p, size))
+        self._products = np.zeros((len(self._pairs), size))
+        self._weights = np.zeros(size if self._weighted else 0)
+
+    def _arrays(self) -> list[NDArray[Any]]:
+        return [self._counts, self._anchors, self._sums, self._products, self._weights]
 
     def _grow(self, n_cells: int) -> None:
-        held, old = self._n_cells, (self._counts, self._anchor, self._sums)
+        held = self._n_cells
         if n_cells > len(self._counts):
-            n_rows = self._n_rows
-            self._restart(max(n_cells, 3 * held // 2))
-            for new, before in zip((self._counts, self._anchor, self._sums), old, strict=True):
+            old = self._arrays()
+            self._make_room(max(n_cells, 2 * held))
+            for new, before in zip(self._arrays(), old, strict=True):
                 new[..., :held] = before[..., :held]
-            self._n_rows = n_rows
+        self._anchors[:, held:n_cells] = np.nan
         self._n_cells = max(held, n_cells)
 
     def add(
@@ -67,17 +76,17 @@ class RunningSums:
             start = rows.stop
             if self._n_rows % STRETCH == 0 and self._has_grown_long():
                 self._earlier = self.moments()
-                self._restart(self._n_cells)
+                self._grow(n_cells)
 
     def _has_grown_long(self) -> bool:
         """Merging costs time in proportion to the cells, so it waits until rows outnumber them."""
-        if self._p == 0 or self._counts.max() < LONG:
+        if self._p == 0 or self._counts[: self._n_cells].max() < LONG:
             return False
-        return bool(self._n_rows >= 4 * np.count_nonzero(self._counts))
+        return bool(self._n_rows >= 4 * np.count_nonzero(self._counts[: self._n_cells]))
 
     def _add_block(self, cell: Ints, values: Sequence[Floats], weights: Floats | None) -> None:
         gaps, weighted = [], []
-        for x, anchor, sums in zip(values, self._anchor, self._sums, strict=False):
+        for x, anchor, sums in zip(values, self._anchors, self._sums, strict=True):
             if self._n_rows == 0:
                 anchor[cell[::-1]] = x[::-1]  # a cell's first value is written last
             gap = anchor.take(cell)
@@ -89,22 +98,24 @@ class RunningSums:
             gaps.append(np.subtract(x, gap, out=gap))
             weighted.append(gap if weights is None else gap * weights)
             np.add.at(sums, cell, weighted[-1])
-        for (j, k), sums in zip(self._pairs, self._sums[self._p :], strict=False):
+        for (j, k), sums in zip(self._pairs, self._products, strict=True):
             np.add.at(sums, cell, weighted[j] * gaps[k])
         if weights is not None:
-            np.add.at(self._sums[-1], cell, weights)
+            np.add.at(self._weights, cell, weights)
 
     def moments(self) -> Moments:
-        """The summaries of all the rows so far."""
-        p, size = self._p, self._n_cells
-        counts = self._counts[:size].copy()
-        anchor = np.where(counts > 0, self._anchor[:, :size], 0.0)
-        summed = self._sums[-1, :size].copy() if self._weighted else None
-        total = counts if summed is None else summed
-        offset = self._sums[:p, :size] / np.where(counts > 0, total, 1)
-        products = np.empty((p, p, size)) if self._spread else None
-        for (j, k), raw in zip(self._pairs, self._sums[p:, :size], strict=False):
+        """The summaries of all the rows so far. The sums become those, and begin again."""
+        size = self._n_cells
+        counts, anchor, offset, raw_products, weights = (x[..., :size] for x in self._arrays())
+        summed = weights if self._weighted else None
+        total, filled = counts if summed is None else summed, counts > 0
+        anchor[:, ~filled] = 0
+        np.divide(offset, total, out=offset, where=filled)
+        products = np.empty((self._p, self._p, size)) if self._spread else None
+        for (j, k), raw in zip(self._pairs, raw_products, strict=True):
             assert products is not None
             products[j, k] = products[k, j] = raw - total * offset[j] * offset[k]
-        latest = Moments(counts, anchor, offset, products, summed)
-        return latest if self._earlier is None else self._earlier.merged(latest)
+        latest, earlier = Moments(counts, anchor, offset, products, summed), self._earlier
+        self._earlier = None
+        self._restart()
+        return latest if earlier is None else earlier.merged(latest)

@@ -123,10 +123,7 @@ class Footer:
         if chunk.n_rows == 0:
             return
         names = [variable.column for variable in plain]
-        tails = [
-            readers.coder(variable).labels.take(arrow.from_numpy(codes[-ROWS_JUDGED:])).to_pylist()
-            for variable, codes in plain.items()
-        ]
+        tails = [readers.coder(v).labels_of(codes[-ROWS_JUDGED:]) for v, codes in plain.items()]
         by_name = dict(zip(names, plain.values(), strict=True))
 
         def is_rare(row: SummaryRow) -> bool:
@@ -143,8 +140,8 @@ class Footer:
             codes = by_name[names[0]]
             if np.count_nonzero(codes == codes[row.row]) > 1 or not is_used(row):
                 return row
-            labels = readers.coder(next(iter(plain))).labels
-            return SummaryRow(row.row, names[0], labels[int(codes[row.row])].as_py(), row.label)
+            (label,) = readers.coder(next(iter(plain))).labels_of(codes[[row.row]])
+            return SummaryRow(row.row, names[0], label, row.label)
 
         self._marked += map(droppable, filter(is_rare, chunk.summaries))
         if not plain:
@@ -156,10 +153,11 @@ class Footer:
             SummaryRow(0, names[0] if label and uses[label] == 1 else "", label)
             for label in tails[0][-MOST_NAMED:]
         ]
-        labels, codes = readers.coder(next(iter(plain))).labels, by_name[names[0]]
-        if len(labels) <= MOST_LABELS and len(
-            named := np.flatnonzero(arrow.matches(labels, SUMMARY))
-        ):
+        coder, codes = readers.coder(next(iter(plain))), by_name[names[0]]
+        if coder.count > MOST_LABELS:
+            return
+        labels = coder.labels
+        if len(named := np.flatnonzero(arrow.matches(labels, SUMMARY))):
             counts = np.bincount(codes, minlength=len(labels))
             for code in named[counts[named] > 0]:
                 row = SummaryRow(0, names[0], labels[int(code)].as_py())
@@ -217,7 +215,9 @@ class Footer:
         if outcome not in self._last or n_rows < 8 or np.count_nonzero(sums) <= 4:
             return []
         last, row = self._last[outcome]
-        is_sum = abs(last) > 1 and math.isclose(float(np.nansum(sums)), 2 * last, rel_tol=1e-7)
+        is_sum = abs(last) > 1 and math.isclose(
+            float(np.sum(sums, where=~np.isnan(sums))), 2 * last, rel_tol=1e-7
+        )
         if not is_sum or self._named():
             return []
         message = (

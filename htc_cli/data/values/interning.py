@@ -1,6 +1,7 @@
 """Numbering distinct values, and distinct tuples of codes, the same way in every chunk."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -53,7 +54,7 @@ class Integers:
     """
 
     def __init__(self, known: Ints = NONE) -> None:
-        self._known, self.count, self._low = [known], len(known), 0
+        self.parts, self.count, self._low = [known], len(known), 0
         self.release()
 
     def release(self) -> None:
@@ -64,9 +65,9 @@ class Integers:
     @property
     def known(self) -> Ints:
         """The integer that has each number."""
-        if len(self._known) > 1:
-            self._known = [np.concatenate(self._known)]
-        return self._known[0]
+        if len(self.parts) > 1:
+            self.parts = [np.concatenate(self.parts)]
+        return self.parts[0]
 
     def code(self, values: Ints) -> Ints:
         """Each row's number."""
@@ -79,7 +80,7 @@ class Integers:
         else:
             places, fresh = self._by_index(self._index, values)
         if len(fresh):
-            self._known.append(values.take(fresh))
+            self.parts.append(values.take(fresh))
             self.count += len(fresh)
         return places
 
@@ -87,6 +88,10 @@ class Integers:
         """Widen the table to hold these values too, or else give it up."""
         low, high = int(values.min()), int(values.max())
         if self._low <= low and high < self._low + len(self._table):
+            return
+        if len(self._table) and self._low <= low and high - self._low <= 8 * self.count:
+            more = (high - self._low) * 5 // 4 + 1 - len(self._table)
+            self._table = np.pad(self._table, (0, more), constant_values=-1)
             return
         low, high = int(self.known.min(initial=low)), int(self.known.max(initial=high))
         if high - low > 8 * (self.count + len(values)) + BLOCK:
@@ -124,36 +129,67 @@ class Integers:
 class Values:
     """Numbers the distinct raw values of a column of one type, in the order they first came.
 
-    The indexes only speed up the search of `known`, and catch up with it when they are needed.
+    They are kept in the `parts` in which they came, and joined only on request. The indexes only
+    speed up the search, and catch up with the parts when they are needed.
     """
 
     def __init__(self, kind: pa.DataType) -> None:
-        self.known = pa.nulls(0, kind)
+        self.type, self.count = kind, 0
+        self.parts: list[pa.Array] = []
         self._fits_words = True
         self.release()
+
+    @property
+    def known(self) -> pa.Array:
+        """The value that has each number."""
+        self.parts = [self.since(0)]
+        return self.parts[0]
+
+    def since(self, start: int) -> pa.Array:
+        """The values from this number on."""
+        found, end = [], self.count
+        for part in reversed(self.parts):
+            if end <= start:
+                break
+            end -= len(part)
+            found.append(part[max(0, start - end) :].cast(self.type))
+        return arrow.whole(pa.chunked_array(found[::-1], self.type))
+
+    def take(self, numbers: Ints) -> list[Any]:
+        """A few of the values."""
+        ends = np.cumsum([len(part) for part in self.parts])
+        owners, found = ends.searchsorted(numbers, side="right"), np.empty(len(numbers), object)
+        for owner in np.unique(owners):
+            part, own = self.parts[owner], owners == owner
+            places = arrow.from_numpy(numbers[own] - (ends[owner] - len(part)))
+            found[own] = part.take(places).cast(self.type).to_pylist()
+        return list(found)
 
     def release(self) -> None:
         """Free the indexes."""
         self._words, self._integers = WordIndex(), Integers()
 
     def extend(self, values: pa.Array) -> None:
-        """Add values that are sure to be distinct and new."""
-        self.known = pa.concat_arrays([self.known, values])
+        """Add values that are sure to be distinct and new. They are cast to the type when read."""
+        self.parts.append(values)
+        self.count += len(values)
 
     def code(self, values: pa.Array) -> Ints:
         """Each row's number. New values are added to `known`."""
-        nulls = values.null_count + self.known.null_count
+        nulls = values.null_count + sum(part.null_count for part in self.parts)
         if pa.types.is_signed_integer(values.type) and not nulls:
-            self._integers.code(arrow.integers(self.known[self._integers.count :]))
+            self._integers.code(arrow.integers(self.since(self._integers.count)))
             places = self._integers.code(arrow.integers(values))
-            if self._integers.count > len(self.known):
-                self.known = arrow.from_numpy(self._integers.known).cast(values.type)
+            if self._integers.count > self.count:
+                self.extend(arrow.from_numpy(self._integers.parts[-1]))
             return places
-        behind, blocks = self._blocks(self.known[self._words.count :]), self._blocks(values)
+        behind = self._blocks(self.since(self._words.count)) if self._fits_words else []
+        blocks = self._blocks(values)
         if not self._fits_words:
             if nulls and values.type == pa.string():
                 values = pc.coalesce(values, arrow.strings([""])[0])
-            places, self.known = intern(self.known, values)
+            places, known = intern(self.known, values)
+            self.parts, self.count = [known], len(known)
             return places
         _code_words(self._words, behind)
         places, first = _code_words(self._words, blocks)
@@ -174,7 +210,8 @@ class Values:
         return (self.known,)
 
     def __setstate__(self, state: tuple[pa.Array]) -> None:
-        self.known, self._fits_words = state[0], True
+        self.type, self.count, self.parts = state[0].type, len(state[0]), [state[0]]
+        self._fits_words = True
         self.release()
 
 

@@ -32,6 +32,9 @@ _DOUBTFUL = (*_SURE_GAPS, *NULLS, *NO_ID)
 
 def clean(texts: pa.Array, conventions: Conventions) -> pa.Array:
     """Trim spaces, compose accents, and write a whole number such as 12.0 as 12."""
+    data = arrow.text_bytes(texts)[1] if texts.type == pa.string() else None
+    if data is not None and data.min(initial=127) > ord(".") and data.max(initial=0) < 127:
+        return texts  # no space, mark or accent, as in most ids
     # In a guessed code page, what looks like a no-break space may be a letter.
     trim = pc.ascii_trim_whitespace if conventions.guessed_encoding else pc.utf8_trim_whitespace
     texts = on_non_ascii(trim(texts), lambda text: unicodedata.normalize("NFC", text))
@@ -124,10 +127,19 @@ class Coder:
         """The label of each code."""
         return self._labels.known
 
+    @property
+    def count(self) -> int:
+        """The number of codes, that of a missing label included."""
+        return self._labels.count
+
+    def labels_of(self, codes: Ints) -> list[str]:
+        """A few labels, however many there are."""
+        return self._labels.take(codes)
+
     def _restart(self, kind: pa.DataType) -> None:
         self._raw = Values(kind)
-        self._raw_codes: Ints = np.empty(0, dtype=np.intp)
-        self._verbatim = len(self.labels) == 1  # each label is the text of one raw value
+        self._raw_codes: Ints | None = None  # while each code is its raw value's number plus one
+        self._verbatim = self.count == 1  # each label is the text of one raw value
 
     def release(self) -> None:
         """Free what only speeds up the coding of more rows."""
@@ -157,13 +169,17 @@ class Coder:
             kind = kind.value_type
         if pa.types.is_nested(kind):
             raise not_plain(self.column, kind)
-        if kind != self._raw.known.type:
+        if kind != self._raw.type:
             self._restart(kind)
+        before = self._raw.count
         places = self._raw.code(values)
-        if len(self._raw.known) > len(self._raw_codes):
-            fresh = self._learn(self._raw.known[len(self._raw_codes) :])
-            self._raw_codes = np.concatenate([self._raw_codes, fresh])
-        if self._verbatim and len(self.labels) == len(self._raw_codes) + 1:
+        if self._raw.count > before:
+            fresh = self._learn(self._raw.since(before))
+            if self._raw_codes is not None:
+                self._raw_codes = np.concatenate([self._raw_codes, fresh])
+            elif not (self._verbatim and self.count == self._raw.count + 1):
+                self._raw_codes = np.concatenate([np.arange(1, before + 1), fresh])
+        if self._raw_codes is None:
             places += 1
             return places
         return self._raw_codes.take(places)
@@ -182,6 +198,9 @@ class Coder:
         return codes.take(indices)
 
     def _learn(self, raw: pa.Array) -> Ints:
+        plain = self._verbatim and not (self.names or self.conventions.na)
+        if plain and pa.types.is_integer(raw.type):  # their text is made only if it is needed
+            return self._append(raw.drop_null(), arrow.flags(raw.is_valid()))
         texts = clean(written := as_text(raw), self.conventions)
         missing = clean_typed(self.conventions.na, self.conventions)
         gaps = arrow.among(texts, missing)
@@ -207,11 +226,15 @@ class Coder:
     def _number(self, texts: pa.Array, written: pa.Array, kind: pa.DataType) -> Ints:
         """While cleaning changes nothing, new raw values are new labels, and need no search."""
         present = np.diff(arrow.text_bytes(texts)[0]) > 0
-        labels, written = (part.filter(arrow.from_numpy(present)) for part in (texts, written))
+        labels = texts
+        if not present.all():
+            labels, written = (part.filter(arrow.from_numpy(present)) for part in (texts, written))
         self._verbatim &= (kind == pa.string() or pa.types.is_integer(kind)) and labels == written
-        if not self._verbatim:
-            return self._labels.code(texts)
-        codes: Ints = (len(self.labels) - 1 + np.cumsum(present)) * present
+        return self._append(labels, present) if self._verbatim else self._labels.code(texts)
+
+    def _append(self, labels: pa.Array, present: Bools) -> Ints:
+        """The codes of raw values that are either these new labels, or missing."""
+        codes: Ints = np.where(present, self.count - 1 + np.cumsum(present), MISSING)
         self._labels.extend(labels)
         return codes
 
@@ -233,7 +256,7 @@ class Coder:
         self.order = merged_order(self.order, other.order)
         self._only_integers &= other._only_integers
         self._verbatim = False
-        if len(self.labels) == 1:
+        if self.count == 1:
             codes: Ints = np.arange(len(other.labels))
             self._labels.extend(other.labels[1:])
         else:
@@ -245,10 +268,16 @@ class Coder:
 
     def ranks(self) -> Ints:
         """Each code's place in an order that does not depend on the rows; -1 for missing."""
-        if len(self._ranks) < len(self.labels):  # tests that share a pass ask in turn
-            self._ranks = np.full(len(self.labels), -1)
-            self._ranks[1:][sorted_order(self.labels[1:])] = np.arange(len(self.labels) - 1)
+        if len(self._ranks) < self.count:  # tests that share a pass ask in turn
+            self._ranks = np.full(self.count, -1)
+            self._ranks[1:][self._text_order()] = np.arange(self.count - 1)
         return self._ranks
+
+    def _text_order(self) -> Ints:
+        parts = self._labels.parts
+        if len(parts[0]) == 1 and len({part.type for part in parts[1:]}) == 1:
+            return sorted_order(pa.concat_arrays(parts[1:]))
+        return sorted_order(self.labels[1:])
 
     def notes(
         self, *, na_is_label: bool = True, gaps_are_labels: bool = True, is_cluster: bool = False
@@ -259,8 +288,8 @@ class Coder:
             found.append(na_note(self.column))
         if gaps_are_labels:
             found += self.gap_notes(is_cluster=is_cluster)
-        if self._spelling[0] < len(self.labels) and not self._only_integers:
-            self._spelling = len(self.labels), self._spelling_notes()
+        if self._spelling[0] < self.count and not self._only_integers:
+            self._spelling = self.count, self._spelling_notes()
         return found + self._spelling[1]
 
     def _spelling_notes(self) -> list[Note]:
@@ -275,7 +304,7 @@ class Coder:
             )
             found.append(Note("lost_digits", message))
         if twins := look_alikes(self.labels[1:]):
-            count = len(self.labels) - 1
+            count = self.count - 1
             message = (
                 f"column {column} has the labels {quoted(revealed(twins.first))} and "
                 f"{quoted(revealed(twins.second))}, which were kept apart. Its {count:,} labels "

@@ -5,20 +5,21 @@ every chunk and probe it a row at a time. This one is kept, and is probed a bloc
 time, which is several times faster. Matches are compared in full, so they are exact.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from htc_cli.arrays import BLOCK, Bools, Ints
+from htc_cli.arrays import BLOCK, Bools, Ints, blocks
 from htc_cli.data import arrow
 
 Words: TypeAlias = NDArray[np.uint64]  # (keys, words in the longest key)
 
 MAX_BYTES = 64
 ODD = np.array([pow(0x9E3779B97F4A7C15, j + 1, 1 << 64) for j in range(MAX_BYTES // 8)], np.uint64)
+TENS = 10 ** np.arange(19, dtype=np.int64)
 # Row n keeps the first n bytes of a key.
 MASKS = (255 * np.tri(MAX_BYTES + 1, MAX_BYTES, -1, dtype=np.uint8)).view(np.uint64)
 
@@ -68,14 +69,48 @@ def _text_words(texts: pa.StringArray | pa.BinaryArray) -> Words | None:
     return words
 
 
-def sorted_order(texts: pa.StringArray) -> Ints:
-    """The positions of distinct strings in the order of their bytes.
+def sorted_order(values: pa.Array) -> Ints:
+    """The positions of distinct strings, or integers written out, in the order of their bytes.
 
-    Sorting eight bytes of each as a number is many times faster than comparing strings, so only
-    those that tie are compared. The eight come after the start that all the strings share.
+    Sorting the start of each as a number is many times faster than comparing strings, so only
+    those that tie are compared.
     """
-    if len(texts) < BLOCK:
-        return arrow.integers(pc.sort_indices(texts))
+    if len(values) < BLOCK:
+        return arrow.integers(pc.sort_indices(values.cast(pa.string())))
+    if pa.types.is_integer(values.type) and _are_short_naturals(values):
+        order, keys = _by_first_digits(arrow.integers(values))
+    else:
+        order, keys = _by_first_bytes(values.cast(pa.string()))
+    tied = np.zeros(len(keys) + 1, dtype=bool)
+    tied[1:-1] = keys[1:] == keys[:-1]
+    places = np.flatnonzero(tied[1:] | tied[:-1])
+    rows = order[places]
+    texts = values.take(arrow.from_numpy(rows)).cast(pa.string())
+    order[places] = rows[arrow.integers(pc.sort_indices(texts))]
+    return order
+
+
+def _are_short_naturals(values: pa.Array) -> bool:
+    ends = pc.min_max(values).as_py()
+    return bool(ends["min"] >= 0 and ends["max"] < TENS[-1])
+
+
+def _by_first_digits(numbers: Ints) -> tuple[Ints, Ints]:
+    """An order, and the keys in it. Each key carries its position, as a plain sort is faster."""
+    low_bits, digits = len(numbers).bit_length(), len(str(numbers.max()))
+    spare = max(0, (10**digits).bit_length() + low_bits - 63)
+    keys = np.empty(len(numbers), dtype=np.int64)
+    for rows in blocks(len(numbers)):
+        filled = numbers[rows] * TENS.take(digits - TENS.searchsorted(numbers[rows], side="right"))
+        keys[rows] = filled >> spare << low_bits | np.arange(rows.start, rows.start + len(filled))
+    keys.sort()
+    order = keys & ((1 << low_bits) - 1)
+    keys >>= low_bits
+    return order, keys
+
+
+def _by_first_bytes(texts: pa.StringArray) -> tuple[Ints, NDArray[Any]]:
+    """The same, by the eight bytes after the start that all the strings share."""
     ends = pc.min_max(texts)
     low, high = (ends[key].as_py().encode() for key in ("min", "max"))
     shared = next((i for i, byte in enumerate(low) if byte != high[i]), len(low))
@@ -87,13 +122,7 @@ def sorted_order(texts: pa.StringArray) -> Ints:
         # Inverted bytes sort backwards, apart from the padding, which stays first if negated.
         keys[start : start + BLOCK] = np.negative(words.view(np.uint8)).view(">u8")[:, 0]
     order = np.argsort(keys)
-    keys = keys.take(order)
-    tied = np.zeros(len(keys) + 1, dtype=bool)
-    tied[1:-1] = keys[1:] == keys[:-1]
-    places = np.flatnonzero(tied[1:] | tied[:-1])
-    rows = order[places]
-    order[places] = rows[arrow.integers(pc.sort_indices(texts.take(arrow.from_numpy(rows))))]
-    return order
+    return order, keys.take(order)
 
 
 def _widened(words: Words, width: int) -> Words:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from htc_cli.arrays import BLOCK, EPS, Bools, Floats, Ints, ratio
-from htc_cli.engine.cells import Cells, Layout
+from htc_cli.arrays import BLOCK, EPS, Bools, Floats, Ints, blocks, ratio
+from htc_cli.engine.cells import Cells, Layout, down
 
 AMPLE_EVENTS = 100  # with this many expected in the smallest group, the guard adds nothing
 FEW_CLUSTERS = 10  # a variance that rests on fewer is unreliable
@@ -34,8 +34,9 @@ class Totals(NamedTuple):
     def per(cls, cells: Cells, denominators: Floats) -> Self:
         """A variable's plain sums, over other denominators."""
         layout = cells.layout
-        rows_each = float(ratio(layout.weights.sum(axis=0), denominators.sum(axis=0)).max())
-        sums = layout.weights * (cells.origin + cells.means)
+        rows_each = float(ratio(down(layout.weights), down(denominators)).max())
+        sums = cells.origin + cells.means
+        sums *= layout.weights
         return cls(sums, denominators, layout.present, 0.0, cells.magnitude * rows_each)
 
     @classmethod
@@ -68,7 +69,7 @@ class WeightedMeans:
         h = np.array(cells.denominators.T, dtype=np.float64, order="C")
         u = np.array(cells.totals.reshape(m, k, -1).T, dtype=np.float64, order="C")
         size = max(1024, BLOCK // u[:, :, 0].size)
-        self._blocks = [slice(start, start + size) for start in range(0, m, size)]
+        self._blocks = blocks(m, size)
         self.weights: Floats = self.total(h)  # W
         self.centred: Floats = np.zeros(u.shape[:2])  # θ less the origin
         for _ in range(2):  # the second round takes out the rounding of the first
@@ -104,9 +105,14 @@ class WeightedMeans:
     @cached_property
     def df(self) -> float:
         """Satterthwaite's degrees of freedom, η, for the groups' differences or a single mean."""
-        h, k, shares = self.leverage, self.n_groups, np.sqrt(self.weights / self.weights.sum())
-        a, e = h / (1 - h), h / np.sqrt(1 - h)
-        spread = (a * self.repeats) @ (a * (1 - 2 * h)).T + ((e * self.repeats) @ e.T) ** 2
+        k, shares = self.n_groups, np.sqrt(self.weights / self.weights.sum())
+        spread, overlap = np.zeros((2, k, k))
+        for block in self._blocks:
+            h, repeats = self.leverage[:, block], self.repeats[block]
+            a, e = h / (1 - h), h / np.sqrt(1 - h)
+            spread += (a * repeats) @ (a * (1 - 2 * h)).T
+            overlap += (e * repeats) @ e.T
+        spread += overlap**2
         projection = np.eye(k) - np.outer(shares, shares) * (k > 1)
         return max(1, k - 1) / float(np.sum(projection**2 * spread))
 
@@ -156,7 +162,7 @@ class WeightedMeans:
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """first′·V·second for each component, of one or two groups. V includes the guard."""
-        found = self.total((first @ self.u) * (second @ self.u))
+        found = self._total_of(lambda u: (first @ u) * (second @ u), self.u)
         if self.n_groups == 2 and self.borrowing.any():
             smaller = self.effective.argmin()
             found += first[smaller] * second[smaller] * np.maximum(0, self.borrowed())

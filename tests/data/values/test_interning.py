@@ -80,6 +80,15 @@ def test_tuples(chunks):
     assert (found, list(zip(*tuples.columns(), strict=True))) == numbered(chunks)
 
 
+@given(st.sets(st.integers(0, 120) | st.integers(0, 10**18) | st.integers(-9, 2**63 - 1)))
+def test_integers_sort_as_their_text(numbers):
+    numbers = [*numbers - {1, 10, 100}, 100, 1, 10]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text_index, "BLOCK", 2)
+        order = text_index.sorted_order(pa.array(numbers))
+    assert [numbers[i] for i in order] == sorted(numbers, key=str)
+
+
 @given(st.text("aé", max_size=9), st.lists(TEXTS | LONG, min_size=2, unique=True))
 def test_sorting_by_words_gives_the_order_of_bytes(start, ends):
     texts = [start + end for end in ends]
