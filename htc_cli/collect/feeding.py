@@ -5,9 +5,7 @@ groups and subsets, they share the coding of cells.
 """
 
 import copy
-import operator
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -67,11 +65,10 @@ class Parsed:
 
         _each(read_one, list(dict.fromkeys([*labels, *numbers])), self.chunk.n_rows)
 
-    def key(self, variable: Variable) -> Ints:
-        """The codes of a variable that the whole scan rests on."""
+    def require(self, variable: Variable) -> None:
+        """The whole scan rests on this variable's codes."""
         if variable in self._bad_codes:
             raise self._bad_codes[variable]
-        return self.codes[variable]
 
     def problem(self, accumulator: Accumulator) -> HtcError | None:
         """Why an accumulator cannot go on, if it cannot."""
@@ -81,7 +78,7 @@ class Parsed:
         for variable in accumulator.labels:
             if variable in self._bad_codes:
                 return self._bad_codes[variable]
-            if len(self._readers.coder(variable).labels) > MAX_LEVELS + 1:
+            if self._readers.coder(variable).count > MAX_LEVELS + 1:
                 return too_many_levels(variable, "categories", MAX_LEVELS)
         return None
 
@@ -116,10 +113,18 @@ class CellGrid:
         self._by_subset = any(found.by_subset for found in self.accumulators)
         self.rows_per_cell = max((found.rows_per_cell for found in self.accumulators), default=0)
 
-    def code(self, parsed: Parsed, *, again: bool) -> dict[Scan, CodedChunk]:
-        """Code a chunk's cells. With `again`, these rows have been counted before."""
-        keys = [parsed.key(variable) for variable in self.plan.keys]
+    def check(self, parsed: Parsed) -> RowSubsets | None:
+        """All that needs the readers, before they go on to the next chunk."""
+        for variable in self.plan.keys:
+            parsed.require(variable)
         self.scans[0].check_levels()
+        return parsed.subsets(self.plan) if self._by_subset and parsed.chunk.n_rows else None
+
+    def code(
+        self, parsed: Parsed, subsets: RowSubsets | None, again: bool
+    ) -> dict[Scan, CodedChunk]:
+        """Code a chunk's cells. With `again`, these rows have been counted before."""
+        keys = [parsed.codes[variable] for variable in self.plan.keys]
         start, self.n_rows = self.n_rows, self.n_rows + parsed.chunk.n_rows
         if self.plan.rows_are_clusters:
             keys.insert(0, np.arange(start, self.n_rows) + 1)
@@ -131,7 +136,6 @@ class CellGrid:
             self._counts.add(cell, [], size, counts)
             for scan in self.scans:
                 scan.n_rows = self.n_rows
-        subsets = parsed.subsets(self.plan) if self._by_subset and len(cell) else None
         shared = parsed.chunk, cell, size, counts, parsed.numbers, parsed.codes
         return {scan: CodedChunk(*shared, scan.footer, subsets) for scan in self.scans}
 
@@ -225,7 +229,7 @@ def _rows_kept(scan: Scan) -> object:
 
 
 class Feeder:
-    """Feeds the scans of one source. A chunk is added up while the next is parsed.
+    """Feeds the scans of one source. A chunk is put in cells and added up while the next is parsed.
 
     Each reader and each accumulator gets the chunks in order, from one thread at a time.
     """
@@ -234,39 +238,44 @@ class Feeder:
         self._filters = list(map(RowFilter, _grouped(scans, _rows_kept)))
         self.grids = [grid for kept in self._filters for grid in kept.grids]
         self._adding: threads.Task[None] | None = None
+        self.enough_rows = 0  # in a chunk, for the cells that are known
         self._sizes: list[tuple[int, int]] = []  # each grid's rows and cells, after the first sweep
-
-    def enough_rows(self) -> int:
-        """The rows that a chunk should have, for the cells that are known."""
-        return int(max(grid.cells.count * grid.rows_per_cell for grid in self.grids))
 
     def add(self, chunk: Chunk, fed: Sequence[Fed]) -> None:
         """Hand a chunk to these accumulators."""
         again = bool(self._sizes)
         live = [(scan, found) for scan, found in fed if not found.error]
-        coded: dict[Scan, CodedChunk] = {}
-        parsed: dict[Scan, Parsed] = {}
+        waiting: list[tuple[CellGrid, Parsed, RowSubsets | None]] = []
         for kept in self._filters:
             own = kept.parse(chunk, live)
-            for grid in kept.grids:
-                coded |= grid.code(own, again=again)
-                parsed |= dict.fromkeys(grid.scans, own)
+            waiting += [(grid, own, grid.check(own)) for grid in kept.grids]
         self._wait()
-        for scan, rows in () if again else coded.items():
-            keys = {variable: rows.codes[variable] for variable in scan.plan.keys}
-            scan.footer.see(rows.chunk, keys, scan.readers)
+        self.enough_rows = int(max(grid.cells.count * grid.rows_per_cell for grid in self.grids))
+        parsed = {scan: own for grid, own, _ in waiting for scan in grid.scans}
+        for scan, own in () if again else parsed.items():
+            scan.footer.see(
+                own.chunk, {key: own.codes[key] for key in scan.plan.keys}, scan.readers
+            )
         ready = []
         for scan, found in live:
-            if len(coded[scan].cell) == 0:
+            if parsed[scan].chunk.n_rows == 0:
                 continue
             if error := parsed[scan].problem(found):
                 found.fail(error)
             else:
-                ready.append(partial(found.add, coded[scan]))
-        self._adding = threads.Task(partial(_each, operator.call, ready, chunk.n_rows))
+                ready.append((scan, found))
+
+        def add_up() -> None:
+            coded: dict[Scan, CodedChunk] = {}
+            for grid, own, subsets in waiting:
+                coded |= grid.code(own, subsets, again)
+            _each(lambda pair: pair[1].add(coded[pair[0]]), ready, chunk.n_rows)
+
+        self._adding = threads.Task(add_up)
 
     def rewind(self, earlier: Sequence[Fed], next_ones: Sequence[Fed]) -> None:
         """Expect the same rows again, for the next accumulators."""
+        self._wait()
         self._sizes = self._sizes or self._measure()
         for kept in self._filters:
             kept.rewind(earlier, next_ones)
@@ -278,6 +287,7 @@ class Feeder:
         return not self._sizes or self._sizes == self._measure()
 
     def _measure(self) -> list[tuple[int, int]]:
+        self._wait()
         return [(grid.n_rows, grid.cells.count) for grid in self.grids]
 
     def finish(self) -> None:

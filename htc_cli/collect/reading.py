@@ -67,7 +67,7 @@ def read_into(scans: Sequence[Scan], source: Source, tick: Callable[[float], Non
         for index, sweep in groupby(reading, itemgetter(0)):
             if index:
                 feeder.rewind([fed for band in bands[:index] for fed in band], bands[index])
-            for chunk in at_least(feeder.enough_rows, map(itemgetter(1), sweep)):
+            for chunk in at_least(lambda: feeder.enough_rows, map(itemgetter(1), sweep)):
                 feeder.add(chunk, bands[index])
                 tick((index + chunk.share) / len(bands))
                 _require_room(feeder.grids, room, source)
