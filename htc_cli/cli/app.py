@@ -9,8 +9,8 @@ from typer.core import TyperCommand, TyperGroup
 
 from htc_cli.cli import catalogue
 from htc_cli.cli.execute import flags_of
-from htc_cli.cli.targets import write_failure
 from htc_cli.commands.declaration import Command
+from htc_cli.data.files.folders import write_failure
 from htc_cli.errors import usage
 from htc_cli.request.options import Option, flag
 from htc_cli.version import __version__

@@ -1,7 +1,6 @@
 """Writing results: to standard output, or to a file that is replaced in one step."""
 
 import os
-import stat
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,8 +9,9 @@ from typing import IO
 from htc_cli import report as formats
 from htc_cli.cli import console
 from htc_cli.data.files.addresses import is_remote
+from htc_cli.data.files.folders import replacing, write_failure
 from htc_cli.data.files.opening import input_files
-from htc_cli.errors import InputError, usage
+from htc_cli.errors import usage
 from htc_cli.records import Report
 from htc_cli.report import verdicts
 from htc_cli.report.chart import Chart
@@ -24,11 +24,6 @@ MISLEADING = (
     *(".xls", ".xlsx", ".xlsm", ".xlsb", ".xltx", ".ods", ".ots", ".fods", ".numbers"),
     *(".ppt", ".pptx", ".pptm", ".pps", ".ppsx", ".potx", ".odp", ".otp", ".odg", ".key"),
 )
-
-
-def write_failure(name: str, error: OSError) -> InputError:
-    """The error for a failed write."""
-    return InputError("write_failed", f"cannot write {name}: {error.strerror or error}.")
 
 
 def tell(lines: Sequence[str]) -> None:
@@ -84,7 +79,7 @@ class Target:
                 with open(self.path, "wb") as file:
                     yield file
             else:
-                with _replacing(os.path.realpath(self.path)) as file:
+                with replacing(os.path.realpath(self.path)) as file:
                     yield file
         except BrokenPipeError:
             raise
@@ -102,22 +97,6 @@ class Target:
             view = memoryview(content)
             while view:  # a pipe that closes midway can take part of a write without an error
                 view = view[file.write(view) :]
-
-
-@contextmanager
-def _replacing(path: str) -> Iterator[IO[bytes]]:
-    draft = os.path.join(os.path.dirname(path), f".htc-{os.urandom(6).hex()}.tmp")
-    try:
-        with open(draft, "xb") as file:
-            with suppress(OSError):
-                os.chmod(draft, stat.S_IMODE(os.stat(path).st_mode))
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        with suppress(OSError):
-            os.unlink(draft)
 
 
 class ReportTarget(Target):

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from htc_cli.data.files.opening import reusable
 from htc_cli.data.opening import open_source
 from htc_cli.data.source import ReadOptions, Source
+from htc_cli.errors import InputError
 
 
 class Sources(ExitStack):
@@ -25,3 +26,14 @@ class Sources(ExitStack):
             opened = open_source(self._data[key], reading, expected)
             self._open[key, reading] = self.enter_context(opened)
         return self._open[key, reading]
+
+
+def is_empty(source: Source) -> bool:
+    """Whether a file has a header and nothing more."""
+    try:
+        next(source.chunks([name for name in source.names if name not in source.partial][:1]))
+    except InputError as error:
+        if error.code != "empty_file":
+            raise
+        return True
+    return False

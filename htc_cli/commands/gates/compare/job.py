@@ -10,31 +10,19 @@ from htc_cli.collect.accumulator import SubsetKey
 from htc_cli.collect.column_counts import GapCounts
 from htc_cli.collect.passes import ScanRequest
 from htc_cli.collect.scan import Scan
-from htc_cli.collect.sources import Sources
+from htc_cli.collect.sources import Sources, is_empty
 from htc_cli.commands.gates.compare import columns
 from htc_cli.commands.gates.compare.checks import ColumnChecks, Settings, Subject, cluster_checks
 from htc_cli.commands.gates.compare.columns import ComparedColumn
 from htc_cli.commands.gates.compare.samples import BothFiles, Part
 from htc_cli.data import threads
-from htc_cli.data.source import Source
 from htc_cli.engine.finding import Finding
-from htc_cli.errors import InputError, Note, UntestableError, counted
+from htc_cli.errors import Note, UntestableError, counted
 from htc_cli.request.binding import Options
 from htc_cli.request.plan import FILES, Lookup, Plan, Selection, make_plan, translated
 from htc_cli.results import Result
 
 COUNTED = ("gaps", "labels", "numbers")
-
-
-def _is_empty(source: Source) -> bool:
-    """Whether a file has a header and nothing more."""
-    try:
-        next(source.chunks([name for name in source.names if name not in source.partial][:1]))
-    except InputError as error:
-        if error.code != "empty_file":
-            raise
-        return True
-    return False
 
 
 def _row_count(subject: Subject, current: int, baseline: int | None, least: int) -> Result:
@@ -197,7 +185,7 @@ def compare_job(options: Options, sources: Sources) -> Job[list[Result]]:
     selection = options.fill(Selection)
     lookups = open_files(options, sources, selection.expected_names)
     plan = make_plan(lookups[1], selection)
-    if _is_empty(lookups[0].source):
+    if is_empty(lookups[0].source):
         empty = _row_count(Subject(None, None, options.fill(Settings)), 0, None, 1)
         return Job(lambda progress: [], lambda scans, progress: [empty])
     comparison = _Comparison(lookups, plan, options)

@@ -1,0 +1,1 @@
+"""The profiles of `monitor`, gathered in the one pass."""

@@ -1,0 +1,88 @@
+"""A folder of small files, here or in an object store, each of which is replaced in one step."""
+
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, Protocol
+
+from htc_cli.errors import InputError
+
+
+@contextmanager
+def replacing(path: str) -> Iterator[IO[bytes]]:
+    """A draft that takes the file's place only if all goes well."""
+    draft = os.path.join(os.path.dirname(path), f".htc-{os.urandom(6).hex()}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            with suppress(OSError):
+                os.chmod(draft, stat.S_IMODE(os.stat(path).st_mode))
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    finally:
+        with suppress(OSError):
+            os.unlink(draft)
+
+
+def write_failure(name: str, error: OSError) -> InputError:
+    """The error for a failed write."""
+    return InputError("write_failed", f"cannot write {name}: {error.strerror or error}.")
+
+
+class Folder(Protocol):
+    """A folder that is not there has no files, and is made by the first write."""
+
+    name: str
+
+    def name_of(self, file: str) -> str:
+        """A file's path or address, for messages."""
+
+    def files(self) -> list[str]:
+        """The names of what it holds."""
+
+    def read(self, file: str, most: int) -> bytes:
+        """The first bytes of a file."""
+
+    def write(self, file: str, content: bytes) -> None:
+        """Make or replace a file."""
+
+
+class LocalFolder:
+    """A folder on this machine."""
+
+    def __init__(self, path: str) -> None:
+        self.name, self.path = path, os.path.expanduser(path)
+
+    def name_of(self, file: str) -> str:
+        return os.path.join(self.name, file)
+
+    def files(self) -> list[str]:
+        try:
+            return os.listdir(self.path)
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            if isinstance(error, NotADirectoryError) and not os.path.exists(self.path):
+                return []
+            raise self._unreadable(f"the folder {self.name}", error) from None
+
+    def read(self, file: str, most: int) -> bytes:
+        try:
+            with open(os.path.join(self.path, file), "rb") as opened:
+                return opened.read(min(most, os.fstat(opened.fileno()).st_size))
+        except OSError as error:
+            raise self._unreadable(self.name_of(file), error) from None
+
+    @staticmethod
+    def _unreadable(name: str, error: OSError) -> InputError:
+        return InputError("unreadable_file", f"cannot read {name}: {error.strerror or error}.")
+
+    def write(self, file: str, content: bytes) -> None:
+        try:
+            os.makedirs(self.path, exist_ok=True)
+            with replacing(os.path.join(self.path, file)) as draft:
+                draft.write(content)
+        except OSError as error:
+            raise write_failure(self.name_of(file), error) from None
