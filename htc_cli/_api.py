@@ -51,6 +51,13 @@ def _results(run: Results | Rows) -> Results | Rows:
     return run
 
 
+def _stored(batches: Rows) -> Rows:
+    """A history that could not be written must not go unnoticed."""
+    if error := batches[-1].error:
+        raise InputError(*error)
+    return batches
+
+
 def _figure(chart: Chart) -> Any:
     from htc_cli.report.image_plot import figure_of
 
@@ -63,6 +70,7 @@ RETURNS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "tests": ("Results", _results),
     "checks": ("Results", lambda results: results),
     "rows": ("Rows", _results),
+    "batches": ("Rows", _stored),
     "curves": ("Rows", _results),
     "chart": ("Figure", _figure),
     "data": ("DataFrame", lambda table: table.to_pandas()),

@@ -88,6 +88,36 @@ class ResultRecord:
 FIELDS = [item.name for item in fields(ResultRecord) if not item.name.startswith("_")]
 
 
+@dataclass
+class BatchRecord:
+    """One batch of `monitor`. docs/output.md describes the fields."""
+
+    test: str = "monitor"
+    name: str | None = None
+    batch: str | None = None
+    n_obs: int = 0
+    n_usual: int = 0
+    verdict: str = "same"
+    findings: list[Record] = field(default_factory=list)
+    learning: list[Record] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
+    error: Note | None = None
+    _pasts: Sequence[Sequence[tuple[str, float]]] = ()  # for each finding, its usual values
+    _is_last: bool = False  # of its run, so that it decides the gate
+    _fail_on: str = "significant"
+    _advice: Sequence[str] = ()
+    _notes: Sequence[Note] = ()
+
+    def to_dict(self) -> Record:
+        """The row as it stands in the JSON output."""
+        return {key: plain(value) for key, value in vars(self).items() if not key.startswith("_")}
+
+    @property
+    def tripped(self) -> bool:
+        """Whether this batch trips the gate."""
+        return self._is_last and self.verdict == "changed" and self._fail_on != "never"
+
+
 class Invocation(NamedTuple):
     """How a run came about: the words of its command line, what it read, and how long it took."""
 
@@ -102,7 +132,7 @@ class Report:
     `row_type` is `test`, with `tests` beside the records, or the command whose rows these are.
     `notes` are remarks on the run that are not warnings. With `strict`, a warning fails the run.
     `sort` is the order that was asked for. Of a report that shows only some of its results,
-    `whole` has them all.
+    `whole` has them all. A report of `monitor` has `batches`, and any tests `beside` them.
     """
 
     notes: Sequence[Note] = ()
@@ -110,6 +140,8 @@ class Report:
     origin = Invocation()
     sort: str | None = None
     thinned_from: "Report | None" = None
+    batches: Sequence[BatchRecord] = ()
+    beside: "Report | None" = None
 
     def __init__(
         self,

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
 
-from htc_cli.errors import Note, UntestableError
-from htc_cli.records import Record, Report, ResultRecord, exit_code, plain
+from htc_cli.errors import InputError, Note, UntestableError
+from htc_cli.records import BatchRecord, Record, Report, ResultRecord, exit_code, plain
 from htc_cli.report import text
 from htc_cli.report.chart import Chart
 
@@ -24,7 +24,7 @@ class Result(ResultRecord):
 
 
 class Row:
-    """One row of `describe`, `type1`, `power` or `study`, with its fields as attributes."""
+    """One row of a command that is not a test, with its fields as attributes."""
 
     __slots__ = ("__dict__", "_alpha", "_command")  # so that `vars` gives only the fields
 
@@ -43,6 +43,8 @@ class Row:
         return self._alone()._repr_html_()
 
     def _alone(self) -> "Rows":
+        if self._command == "monitor":
+            return Batches([BatchRecord(**vars(self), _is_last=True)])
         return Rows(self._command, [self.to_dict()], self._alpha)
 
     if TYPE_CHECKING:
@@ -88,7 +90,7 @@ class Run(Report, Sequence[Item]):
         """One row for each result. `flat` spreads nested fields over columns: `by.region`."""
         import pandas
 
-        order = list(self.whole.records[0])
+        order = list(dict.fromkeys(key for record in self.whole.records for key in record))
         if not self.records:
             return pandas.DataFrame(columns=order)
         if not flat:
@@ -194,3 +196,46 @@ class Rows(Run[Row]):
             )
             for record in self.records
         ]
+
+
+class Batches(Rows):
+    """The rows of `monitor`. From a check file, its tests stand among them as results."""
+
+    def __init__(
+        self,
+        rows: Sequence[BatchRecord | Result],
+        tests: Results | None = None,
+        *,
+        strict: bool = False,
+    ) -> None:
+        """`tests` are those of the rows, as the gate has judged and arranged them."""
+        self.batches = [row for row in rows if isinstance(row, BatchRecord)]
+        self.beside, self.strict = tests, strict or (tests is not None and tests.strict)
+        errors = [InputError.exit_code for batch in self.batches if batch.error]
+        if strict:
+            errors.append(UntestableError.exit_code)
+        tripped = any(batch.tripped for batch in self.batches)
+        notes = [note for batch in self.batches for note in batch._notes]
+        if tests is not None:
+            errors += [tests.exit_code] if tests.exit_code > 1 else []
+            tripped, notes = tripped or tests.exit_code == 1, [*tests.notes, *notes]
+            if tests.sort or tests.thinned_from is not None:
+                rows = [*tests, *self.batches]
+        records, code = [row.to_dict() for row in rows], exit_code(errors, tripped=tripped)
+        super().__init__("monitor", records, exit_code=code, notes=notes)
+        if tests is not None:
+            self.alpha, self.adjust = tests.alpha, tests.adjust
+            pairs = zip(rows, self._items, strict=True)
+            self._items = cast(list[Row], [a if isinstance(a, Result) else b for a, b in pairs])
+            if isinstance(whole := tests.thinned_from, Results):
+                self.thinned_from = Batches([*whole, *self.batches], whole, strict=strict)
+
+    def __repr__(self) -> str:
+        from htc_cli.report import batches, verdicts
+
+        return batches.render(self, "text") + "".join(f"{x}\n" for x in verdicts.messages(self))
+
+    def _repr_html_(self) -> str:
+        from htc_cli.report.batches.html import for_notebook
+
+        return for_notebook(self)

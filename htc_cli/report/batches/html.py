@@ -1,0 +1,67 @@
+"""Batches on the page: a card for each finding, with its figure drawn over time."""
+
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from htc_cli.records import BatchRecord, Report
+from htc_cli.report.batches import drawn, text, verdicts
+from htc_cli.report.batches.verdicts import Series
+from htc_cli.report.html import cards
+from htc_cli.report.html.markup import Part, element, verbatim, written
+from htc_cli.report.verdicts import messages
+
+STATES = {"changed": "bad", "accepted": "unsure", "learning": "unsure", "same": "good"}
+MOST_DRAWN = 60  # earlier batches, counted from the latest
+CAPTION = "○ usual batches, ● this one; shaded values would have passed"
+
+
+def _findings(batch: BatchRecord) -> Iterator[Element]:
+    places, rest = verdicts.shown_findings(batch)
+    for place in places:
+        finding = batch.findings[place]
+        name = finding["column"] or "whole batch"
+        said = finding["message"].removeprefix(f"{name}: ")
+        picture = drawn.over_time(finding, batch._pasts[place], str(batch.batch))
+        figure = (
+            None if picture is None else element("figure", element("figcaption", CAPTION), picture)
+        )
+        heading = element("h2", cards.badge(STATES[batch.verdict], finding["figure"]), " ", name)
+        sides = element(
+            "div.sides", element("div", heading, element("p", said)), element("div", figure)
+        )
+        yield element(f"article.{STATES[batch.verdict]}", sides)
+    if rest:
+        yield element("p.muted", rest)
+
+
+def _parts(series: Series, *, is_alone: bool) -> Iterator[Part]:
+    last = series.last
+    if not is_alone:
+        state = STATES[last.verdict]
+        heading = element("h2", cards.badge(state, last.verdict), " ", verdicts.label(last))
+        yield element(f"article.{state}", heading, element("p", verdicts.size(last)))
+    yield from _findings(last)
+    for line in last._advice:
+        yield element("pre", line) if line.startswith("htc ") else element("p", line)
+    if series.earlier:
+        folds = []
+        for place, batch in enumerate(reversed(series.tripped)):
+            summary = element("summary", element("b", batch.batch), " ", verdicts.in_brief(batch))
+            lines = (element("p", line) for line in verdicts.finding_lines(batch))
+            folds.append(
+                element("details", summary, *(_findings(batch) if place < MOST_DRAWN else lines))
+            )
+        yield element("article", element("h2", series.tally), *folds)
+
+
+def body(report: Report) -> list[Part]:
+    """The last batch of each `monitor` in full, and the earlier ones that tripped."""
+    every = list(verdicts.series_of(report))
+    is_alone = len(every) == 1 and report.beside is None
+    return [part for series in every for part in _parts(series, is_alone=is_alone)]
+
+
+def for_notebook(report: Report) -> str:
+    """The text, which a notebook shows as it is."""
+    lines = "".join(f"{line}\n" for line in messages(report))
+    return written(verbatim("pre", text.render(report) + lines))

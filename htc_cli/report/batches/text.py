@@ -1,0 +1,30 @@
+"""Batches as text: those that tripped in a line each, then the last in full."""
+
+from htc_cli import report as formats
+from htc_cli.records import BatchRecord, Report
+from htc_cli.report.batches import verdicts
+from htc_cli.report.batches.verdicts import Series
+from htc_cli.report.words import safe
+
+
+def in_full(batch: BatchRecord) -> list[str]:
+    """A batch's verdict, its findings and what to do."""
+    lines = [verdicts.stated(batch), *(f"  {line}" for line in verdicts.finding_lines(batch))]
+    if batch._advice:
+        lines += ["", *(f"  {x}" if x.startswith("htc ") else x for x in batch._advice)]
+    return list(map(safe, lines))
+
+
+def _lines(series: Series) -> list[str]:
+    if not series.earlier:
+        return in_full(series.last)
+    listed = [f"  {batch.batch}  {verdicts.in_brief(batch)}" for batch in series.tripped]
+    return [series.tally, *map(safe, listed), "", *in_full(series.last)]
+
+
+def render(report: Report, to_terminal: bool = False) -> str:
+    """Any tests come first, as a table."""
+    blocks = ["".join(f"{line}\n" for line in _lines(own)) for own in verdicts.series_of(report)]
+    if report.beside is not None:
+        blocks.insert(0, formats.render(report.beside, "table", to_terminal=to_terminal))
+    return "\n".join(blocks)
