@@ -9,7 +9,8 @@ from htc_cli.request import shared_options as shared
 
 def _columns(*, data: object, reading: ReadOptions) -> Lines:
     with open_source(data, reading) as source:
-        return Lines("".join(f"{safe(name)}\n" for name in source.names if name), source.notes)
+        text = "".join(f"{safe(name)}\n" for name in source.names if name)
+        return Lines(text, source.notes, source.left_out())
 
 
 COLUMNS = Command(
@@ -21,7 +22,7 @@ COLUMNS = Command(
         "htc columns sample_data/schools.parquet",
     ),
     (shared.DATA,),
-    shared.READ_OPTIONS[:5],
+    (*shared.READ_OPTIONS[:5], shared.READ_OPTIONS[-1]),
     _columns,
     "lines",
 )

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 from htc_cli.analysis import gate
@@ -12,9 +13,12 @@ from htc_cli.commands import TESTS
 from htc_cli.commands.declaration import PIPELINES, Command, Help, command
 from htc_cli.data.files.addresses import is_remote
 from htc_cli.data.files.settings import read_toml
+from htc_cli.data.opening import query_inputs
+from htc_cli.data.source import Query
 from htc_cli.errors import InputError, quoted, suggestion, usage
 from htc_cli.request.binding import Options, excludes
 from htc_cli.request.options import Option, flag, parse_options
+from htc_cli.request.query_options import AGAINST_QUERY, QUERY
 from htc_cli.request.shared_options import (
     ADJUST,
     AGAINST,
@@ -65,7 +69,9 @@ class CheckFile(NamedTuple):
     def inputs(self) -> Sequence[str | None]:
         """The files that a run reads, which no output may overwrite."""
         baselines = (table.get("against") or None for table in (self.shared, *self.tables))
-        return self.path, self.data, *baselines
+        values = (value for table in (self.shared, *self.tables) for value in table.values())
+        queries = (value for value in values if isinstance(value, Query))
+        return self.path, self.data, *baselines, *chain.from_iterable(map(query_inputs, queries))
 
 
 @contextmanager
@@ -163,6 +169,14 @@ def _located(table: dict[str, Any], key: str, path: str) -> None:
         table[key] = os.path.join(os.path.dirname(path), os.path.expanduser(name))
 
 
+def _locate_inputs(table: dict[str, Any], path: str) -> None:
+    """So too for a baseline, and for the files of queries."""
+    _located(table, "against", path)
+    for key in ("query", "against-query"):
+        if isinstance(table.get(key), str):
+            table[key] = Query(table[key], os.path.dirname(path))
+
+
 def _place(path: str, number: int, table: Mapping[str, Any]) -> str:
     return f"{path}, test {number}" + (f" ({table['name']})" if "name" in table else "")
 
@@ -182,13 +196,13 @@ def _load(given: Any) -> CheckFile:
         if not (isinstance(tables, list) and tables and all(isinstance(t, dict) for t in tables)):
             raise usage("there are no tests. Start each one with a line [[test]].")
         _located(document, "data", path)
-        _located(shared, "against", path)
+        _locate_inputs(shared, path)
         settings = parse_options(
             RUN_WIDE, {o.name: document.get(flag(o.name)[2:]) for o in RUN_WIDE}
         )
     for number, table in enumerate(tables, 1):
         with _at(_place(path, number, table)):
-            _located(table, "against", path)
+            _locate_inputs(table, path)
     return CheckFile(path, document.get("data"), settings, shared, tables)
 
 
@@ -198,13 +212,14 @@ def _entries(file: CheckFile, overrides: Mapping[str, Any]) -> list[Entry]:
     for number, table in enumerate(file.tables, 1):
         with _at(place := _place(file.path, number, table)):
             entries.append(_entry(place, table, file.shared | dict(overrides)))
-    if "against" in overrides and not any(
-        entry.options.values.get("against") is overrides["against"] for entry in entries
-    ):
-        raise usage(
-            f"--against does not apply: no test of {file.path} takes it. A test needs to compare "
-            "groups, and to have no group or against of its own."
-        )
+    for key, value in overrides.items():
+        able = [e.options.values for e in entries if key == "query" or "against" in e.options.values]
+        if not any(values.get(key.replace("-", "_")) is value for values in able):
+            needs = "to have no" if key == "query" else "to compare groups, and to have no group or"
+            raise usage(
+                f"--{key} does not apply: no test of {file.path} takes it. A test needs {needs} "
+                f"{key} of its own."
+            )
     return entries
 
 
@@ -213,6 +228,8 @@ def _check(
     path: CheckFile,
     data: object,
     against: object,
+    query: Query | None,
+    against_query: Query | None,
     alpha: float | None,
     adjust: str | None,
     sort: str | None,
@@ -222,7 +239,8 @@ def _check(
     progress: Progress,
 ) -> Results:
     """Run every test, then adjust and judge them together."""
-    entries = _entries(path, {} if against is None else {"against": against})
+    typed = {"against": against, "query": query, "against-query": against_query}
+    entries = _entries(path, {key: value for key, value in typed.items() if value is not None})
     if data is None and not path.data:
         raise usage('the check file names no data. Add data = "FILE" to it, or use --data.')
     alpha = alpha or path.gate.get("alpha", ALPHA.default)
@@ -264,6 +282,10 @@ CHECK = Command(
     (
         Option("data", "data", "Test this file, not the one that the check file names."),
         AGAINST._replace(help="The baseline, in place of against at the top of the check file."),
+        *(
+            option._replace(help=f"In place of {flag(option.name)[2:]} at the top of the check file.")
+            for option in (QUERY, AGAINST_QUERY)
+        ),
         *(
             option._replace(help=f"Overrides the check file's {option.name}.", default=None)
             for option in (ALPHA, ADJUST)

@@ -4,6 +4,7 @@ from htc_cli.commands.declaration import PIPELINES, Command, Help, run_gate
 from htc_cli.commands.gates.compare.job import compare_job
 from htc_cli.commands.hypotheses.small_sample import parse_margin
 from htc_cli.request import shared_options as shared
+from htc_cli.request.query_options import AGAINST_QUERY
 from htc_cli.request.options import OPEN_UNIT, Option, from_to
 
 MARGINS = "How much drift matters"
@@ -29,6 +30,7 @@ COMPARE = Command(
         shared.AGAINST._replace(
             help="The baseline: a file that is known to be good.", required=True
         ),
+        AGAINST_QUERY,
         shared.CLUSTER,
         shared.UNMATCHED._replace(help="The same label in both files is not the same cluster."),
         Option("cluster_weighted", "flag", "Count every cluster equally, and not every row."),
