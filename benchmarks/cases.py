@@ -6,6 +6,7 @@ from pathlib import Path
 
 import baselines
 from measuring import HTC
+from query_cases import query
 
 M = 10**6
 TTEST = "ttest y -g arm"
@@ -227,5 +228,5 @@ def huge(bench):
 
 
 USUAL = [startup, stream, threads, memory, batch, ids, clusters, columns, check, compare, effects]
-USUAL += [mixed, ranks, solve, study, small_sample, scaling]
+USUAL += [mixed, ranks, solve, study, small_sample, scaling, query]
 CASES = {case.__name__.replace("_", "-"): case for case in [*USUAL, huge]}

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,8 @@ import pyarrow as pa
 from htc_cli.arrays import Bools
 from htc_cli.data import arrow
 from htc_cli.errors import InputError, Note, listed, quoted, suggestion, usage
+
+WIDE_TO_LONG = 'stack them with --query: see "Wide to long" in docs/sql.md'
 
 
 @dataclass(frozen=True)
@@ -273,9 +276,18 @@ class Source:
             raise InputError(
                 "unknown_column",
                 f"{self.name} has no column {quoted(typed)}. "
-                f"{suggestion(typed, self.names)}{self.header_advice}",
+                f"{self._other_names(typed)}{self.header_advice}",
             )
         return found[0]
+
+    def _other_names(self, typed: str) -> str:
+        """What to try in place of a name. Wide data has `score_1` and `score_2`, and no `score`."""
+        stem = re.escape(name_key(typed))
+        pattern = re.compile(rf"{stem}(?:[_ -]\w+|\.?\d+)|\w+[_ -]{stem}")
+        alike = [name for name in self.names if pattern.fullmatch(name_key(name))]
+        if len(alike) < 2:
+            return suggestion(typed, self.names)
+        return f"It has {listed(alike, 4)}. If those are one measurement, {WIDE_TO_LONG}."
 
     @property
     def header_place(self) -> str:
