@@ -213,7 +213,9 @@ def _entries(file: CheckFile, overrides: Mapping[str, Any]) -> list[Entry]:
         with _at(place := _place(file.path, number, table)):
             entries.append(_entry(place, table, file.shared | dict(overrides)))
     for key, value in overrides.items():
-        able = [e.options.values for e in entries if key == "query" or "against" in e.options.values]
+        able = [
+            e.options.values for e in entries if key == "query" or "against" in e.options.values
+        ]
         if not any(values.get(key.replace("-", "_")) is value for values in able):
             needs = "to have no" if key == "query" else "to compare groups, and to have no group or"
             raise usage(
@@ -283,7 +285,9 @@ CHECK = Command(
         Option("data", "data", "Test this file, not the one that the check file names."),
         AGAINST._replace(help="The baseline, in place of against at the top of the check file."),
         *(
-            option._replace(help=f"In place of {flag(option.name)[2:]} at the top of the check file.")
+            option._replace(
+                help=f"In place of {flag(option.name)[2:]} at the top of the check file."
+            )
             for option in (QUERY, AGAINST_QUERY)
         ),
         *(

@@ -11,6 +11,7 @@ ADDRESS = re.compile(
     re.DOTALL,
 )
 POSTGRES = re.compile(r"(?<![A-Za-z0-9+])(postgres(?:ql)?(?:\+\w+)?)://(.*)", re.DOTALL | re.I)
+WITH_AT = re.compile(r"[?&](\w*password|user|application_name|options|passfile|ssl\w+)=[^&]*")
 SAFE_SETTING = re.compile(r"(host|hostaddr|port|user|dbname|service|sslmode)=[^=]*")
 PASSWORD = re.compile(r"""(?i)(\bpassword\s*=\s*)(?:'(?:[^'\\]|\\.)*'?|[^\s']+)""")
 
@@ -27,9 +28,8 @@ class Address(NamedTuple):
 def _of_postgres(found: re.Match[str]) -> Address:
     """A password may be in the login or among the settings, and may hold @, / or ? in either."""
     rest = found[2]
-    starts = [m.start() for m in re.finditer(r"\?(?=[\w-]+=)", rest)]
-    after_host = r"(?s)(?:.*@)?[^@/:]*(?::\d*)?(?:,[^@/]*)?(?:/[^@]*)?"
-    end = next((at for at in starts if re.fullmatch(after_host, rest[:at])), len(rest))
+    settings = (m.start() for m in re.finditer(r"\?(?=[\w-]+=)", rest))
+    end = next((at for at in settings if "@" not in WITH_AT.sub("", rest[at:])), len(rest))
     login, _, path = rest[:end].rpartition("@")
     return Address(found[1].lower(), login, path, rest[end + 1 :])
 

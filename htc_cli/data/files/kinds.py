@@ -70,7 +70,7 @@ def kind_of(stream: Stream) -> str:
     for signature, kind in SIGNATURES.items():
         if head.startswith(signature):
             return kind
-    if head[8:12] == b"DUCK" and head[13:14] == b"\0":
+    if head[8:12] == b"DUCK" and head[16:20] == bytes(4):
         return "DuckDB"
     if head.startswith(b"PAR1") and (b"\0" in head or b"\n" not in head):
         return "Parquet"

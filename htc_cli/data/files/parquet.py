@@ -85,7 +85,7 @@ def _fields(file: pq.ParquetFile) -> list[Field]:
     fields = flattened(file.schema_arrow)
     if all(field.type != STORED_INTERVAL for field in fields):
         return fields
-    spans = {column.path for column in file.schema if column.logical_type.type == "INTERVAL"}
+    spans = {column.path for column in file.schema if column.converted_type == "INTERVAL"}
     return [f._replace(type=pa.month_day_nano_interval()) if f.name in spans else f for f in fields]
 
 

@@ -153,9 +153,8 @@ def test_a_check_file_runs_a_query_once_and_finds_files_beside_it(
     )
     found = results("check plans/a.toml")
     assert_same(found[0], expected)
-    assert (
-        found[1]["n_obs"] == (DATA.score > 50).sum() and found[2]["n_obs"] == 2 * DATA.score.count()
-    )
+    assert found[1]["n_obs"] == (DATA.score > 50).sum()
+    assert found[-1]["n_obs"] == 2 * len(DATA)
     assert len(runs) == 1
     for kept in ("plans/q.sql", "plans/pupils.parquet"):
         refused(f"check plans/a.toml -f csv -o {kept}", 2, "overwrite")
