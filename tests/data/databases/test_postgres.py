@@ -169,8 +169,8 @@ def test_failures_are_in_the_servers_words(server):
     refused(asking(server, "pupls"), 2, 'relation "pupls" does not exist', '"pupils"')
     refused(asking(server, "Other rows", "n -c n"), 2, "is both an outcome")
     lost = "case when i < 400000 then true else pg_terminate_backend(pg_backend_pid()) end"
-    rows = f"select i % 99 as c, i as y, repeat('x', 90) from generate_series(1, 500000) i where {lost}"
-    done = htc(asking(server, rows, "y -c c"))
+    rows = "select i % 99 as c, i as y, repeat('x', 90) from generate_series(1, 500000) i"
+    done = htc(asking(server, f"{rows} where {lost}", "y -c c"))
     assert (done.code, done.out) == (2, "") and "connection" in done.err
 
 

@@ -4,8 +4,8 @@ from htc_cli.commands.declaration import PIPELINES, Command, Help, run_gate
 from htc_cli.commands.gates.compare.job import compare_job
 from htc_cli.commands.hypotheses.small_sample import parse_margin
 from htc_cli.request import shared_options as shared
-from htc_cli.request.query_options import AGAINST_QUERY
 from htc_cli.request.options import OPEN_UNIT, Option, from_to
+from htc_cli.request.query_options import AGAINST_QUERY
 
 MARGINS = "How much drift matters"
 
