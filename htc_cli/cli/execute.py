@@ -109,6 +109,7 @@ def _data(
 def _lines(inputs: InputPaths, formats: Sequence[str]) -> Show:
     def show(lines: Lines) -> int:
         Target(None).write(lines.text)
+        _warn(lines.remarks, "note")
         return _warn(lines.notes)
 
     return show

@@ -20,6 +20,7 @@ from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import Options, Rule, checked, excludes, only_with
 from htc_cli.request.options import Option, flag
 from htc_cli.request.plan import FILE
+from htc_cli.request.query_options import AGAINST_QUERY, with_baseline
 from htc_cli.results import Result, Results, Rows
 
 # The panels of `htc --help`: the question that each command answers.
@@ -47,6 +48,7 @@ class Lines(NamedTuple):
 
     text: str
     notes: Sequence[Note] = ()
+    remarks: Sequence[Note] = ()  # notes that are not warnings
 
 
 def _with_files_as_groups(
@@ -117,6 +119,8 @@ class Command(NamedTuple):
     ) -> Options:
         """Parse and cross-check what was given. A default that cannot apply is left out."""
         check = partial(checked, (*self.arguments, *self.options), rules=self.rules)
+        if AGAINST_QUERY in self.options:
+            given, defaults = with_baseline(given, defaults or {})
         if self.test and shared.AGAINST in self.options:
             options = _with_files_as_groups(check, given, defaults or {})
         else:
@@ -192,7 +196,14 @@ def declare_test(
     if naive:
         options.append(shared.NAIVE)
     if grouped:
-        options += [shared.CONTROL, shared.AGAINST, shared.UNMATCHED, shared.LEVELS, shared.MATCH]
+        options += [
+            shared.CONTROL,
+            shared.AGAINST,
+            AGAINST_QUERY,
+            shared.UNMATCHED,
+            shared.LEVELS,
+            shared.MATCH,
+        ]
     if spec.takes != "categories":
         options.append(shared.ZERO_FILL)
     options += [shared.WHERE, shared.ALL, shared.EXCLUDE, shared.BY]

@@ -5,6 +5,7 @@ from typing import Any
 
 from htc_cli.errors import quoted, usage
 from htc_cli.request.options import OPEN_UNIT, Option, from_to
+from htc_cli.request.query_options import QUERY
 
 ROWS, BATCH, GATE, READING = "Rows to use", "Many tests at once", "The gate", "Reading the file"
 
@@ -218,5 +219,6 @@ READ_OPTIONS = tuple(
         ),
         Option("keep_na_label", "flag", "Treat NA as a real label, not as missing."),
         Option("date_format", "text", "How the file writes dates, such as %d/%m/%Y.", "CODES"),
+        QUERY,
     )
 )
