@@ -14,6 +14,7 @@ from htc_cli.collect.sources import Sources
 from htc_cli.collect.subsets import Subsets
 from htc_cli.data.opening import in_shared_units
 from htc_cli.data.source import FILE_ITSELF, Query, ReadOptions, Source
+from htc_cli.data.values.durations import in_one_unit
 from htc_cli.data.values.variables import Variable
 from htc_cli.errors import InputError, Note, usage
 from htc_cli.request.binding import Options
@@ -141,6 +142,14 @@ def _inputs(
     return [inputs_of(variable, lookup) for variable in variables]
 
 
+def _share_paired_units(lookups: Sequence[Lookup], inputs: Sequence[Inputs]) -> None:
+    """Durations that are subtracted from each other are counted in one unit."""
+    variables = [p for own in inputs for v in own.numbers if v.minus for p in v.parts]
+    if columns := {variable.column for variable in variables if not variable.condition}:
+        for lookup in lookups:
+            lookup.source = in_one_unit(lookup.source, map(lookup.source.resolve, columns))
+
+
 def subsets_job(
     spec: InputSpec, options: Options, sources: Sources, **chosen: object
 ) -> Job[Subsets]:
@@ -154,6 +163,7 @@ def subsets_job(
     takes = spec.takes if isinstance(spec.takes, str) else options.bind(spec.takes)()
     suitable = Suitable(lookups, takes, selection)
     inputs = _inputs(spec, options, lookups, of_one_file, suitable)
+    _share_paired_units(lookups, inputs)
     if selection.zero_fill:
         inputs = [own._replace(zero_fill=True) for own in inputs]
     plan = make_plan(lookups[0], of_one_file)
@@ -174,6 +184,7 @@ def subsets_job(
     def finish(scans: Sequence[Scan], progress: Progress) -> Subsets:
         notes = reading_notes(lookups) + suitable.warnings
         remarks = suitable.remarks + left_out(lookups, selection, everything=selection.all)
+        remarks += dict.fromkeys(note for scan in scans for note in scan.readers.remarks())
         return Subsets(scans, selection, notes, remarks)
 
     return Job(lambda progress: requests, finish)

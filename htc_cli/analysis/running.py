@@ -196,6 +196,9 @@ def job_of(test: Test, options: Options, sources: Sources) -> Job[list[Result]]:
             results.append(runner.result(subset))
             if subsets.plan.group:
                 results[-1].details["group"] = subsets.plan.group.name
+            outcome = subset.inputs.numbers.get("outcome")
+            if outcome and (unit := scans[0].readers.time_unit(outcome)):
+                results[-1].details["unit"] = unit
         if results:
             results[0]._notes += subsets.remarks
         return results

@@ -9,6 +9,7 @@ from htc_cli.analysis.requirements import of_group
 from htc_cli.arrays import Bools, Floats
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.subsets import Subset
+from htc_cli.data.source import WIDE_TO_LONG
 from htc_cli.engine.finding import Finding
 from htc_cli.engine.robust.means import WeightedMeans
 from htc_cli.errors import Note, quoted
@@ -38,7 +39,8 @@ def remarks_on(subset: Subset) -> list[Note]:
         return []
     message = (
         "every cluster has one row, so there is no clustering to correct for. That is right if "
-        "the rows are totals; if not, check that --cluster names the clusters."
+        "the rows are totals; if not, check that --cluster names the clusters. If a cluster's "
+        f"measurements are in several columns, {WIDE_TO_LONG}."
     )
     return [Note("single_row_clusters", message)]
 

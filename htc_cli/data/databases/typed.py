@@ -8,6 +8,7 @@ import pyarrow as pa
 from htc_cli.data.databases.statements import Statement, as_name
 from htc_cli.data.source import Source
 from htc_cli.data.values.column_types import TypedColumn
+from htc_cli.data.values.durations import in_one_unit
 from htc_cli.errors import InputError, Note, quoted
 
 
@@ -22,7 +23,10 @@ class TypedTable:
         self.failure: Exception | None = None  # DuckDB passes on only the words of an error
         self.totals: list[Note] = []
         self.records = self._wanted_records()
-        self.columns = {name: TypedColumn(source, name) for name in self._wanted_columns()}
+        wanted = self._wanted_columns()
+        # The query may subtract one from another, and sees only numbers.
+        self.source = in_one_unit(source, source.conventions.time_units.keys() & wanted)
+        self.columns = {name: TypedColumn(self.source, name) for name in wanted}
         self._judge()
         self.schema = pa.schema((name, column.type) for name, column in self.columns.items())
 

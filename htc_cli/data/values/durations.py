@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from htc_cli.arrays import Bools, Floats
 from htc_cli.data import arrow
+from htc_cli.data.source import Source
 from htc_cli.errors import Note, quoted
 
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -39,6 +40,13 @@ def finest(units: Iterable[str]) -> str:
 def time_units(types: Mapping[str, pa.DataType]) -> dict[str, str]:
     """The unit of each column that holds durations."""
     return {column: unit for column, kind in types.items() if (unit := unit_of(kind))}
+
+
+def in_one_unit(source: Source, columns: Iterable[str]) -> Source:
+    """The source, with these columns in the finest unit that any of them has."""
+    units = {column: source.conventions.time_units.get(column, "") for column in columns}
+    unit = finest(units.values())
+    return source.in_units(dict.fromkeys(units, unit)) if unit else source
 
 
 def interval_parts(intervals: pa.Array) -> np.ndarray:

@@ -81,13 +81,7 @@ class NumberReader:
     """Turns the chunks of one column into floats, with NaN for a missing value."""
 
     def __init__(
-        self,
-        column: str,
-        conventions: Conventions,
-        advice: str = "",
-        *,
-        as_written: bool = False,
-        time_unit: str = "",
+        self, column: str, conventions: Conventions, advice: str = "", *, as_written: bool = False
     ) -> None:
         self.column, self.conventions, self.advice = column, conventions, advice
         self.as_written = as_written
@@ -97,7 +91,7 @@ class NumberReader:
         self.unit = ""  # of money, or %
         self.example = ""  # a cell with that unit, and how it was read
         self._bare = False  # whether some number other than 0 has no unit
-        self.durations = DurationReader(column, time_unit or conventions.time_units.get(column, ""))
+        self.durations = DurationReader(column, conventions.time_units.get(column, ""))
         self._style = ""  # `plain` numbers, `durations`, or a pair of LETTERS
         self._thousands = conventions.decimal is not None
         self._tidiness = 2  # 2: plain numbers so far; 1: with gaps; 0: needs the full treatment

@@ -91,3 +91,13 @@ class Readers:
         """Warnings about the variable's use as numbers or as a comparison."""
         readers = [self.numeric[part] for part in variable.parts if part in self.numeric]
         return [note for reader in readers for note in reader.notes()]
+
+    def time_unit(self, variable: Variable) -> str:
+        """What a variable's numbers count, if they are durations."""
+        reader = self.numeric.get(variable.parts[0])
+        return reader.durations.unit_name if isinstance(reader, NumberReader) else ""
+
+    def remarks(self) -> list[Note]:
+        """Notes on how all the numbers were counted."""
+        readers = (r.numbers if isinstance(r, Comparer) else r for r in self.numeric.values())
+        return [note for reader in readers for note in reader.durations.remarks()]
