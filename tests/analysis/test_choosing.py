@@ -102,7 +102,7 @@ def test_the_advice_runs_and_gives_the_p_value_that_was_quoted(line, code):
 
 
 def test_a_distorted_interval_comes_with_better_ones():
-    line = f"ttest {SCORE}"
+    line = f"ttest {SCORE} --mu 0"
     text = message(result(line), "interval_width")
     for option in ("--variance emp", "--small-sample"):
         better = result(f"{line} {option}")
@@ -188,7 +188,8 @@ def test_a_result_that_rests_on_a_few_clusters_is_flagged():
     x[[7, 90, 300]] = 20, 500, 30
     data = saved({"c": np.arange(400) // 2, "g": np.arange(400) // 200, "x": x})
     for options in ("", "--small-sample", "-g g --per row", "-g g --margin 1"):
-        assert '"45"' in message(result(f"ttest {data} x -c c {options}"), "few_events")
+        found = result(f"ttest {data} x -c c --alpha 0.9 {options}")
+        assert '"45"' in message(found, "few_events")
 
 
 def test_a_dominant_cluster_is_named_with_the_filter_that_drops_it():

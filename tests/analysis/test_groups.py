@@ -192,10 +192,13 @@ def test_strict_fails_on_a_warning_at_every_door():
 def test_clusters_that_come_and_go_warn_only_where_they_are_weighted_unevenly():
     files = f"{SAMPLES / 'today.parquet'} --against {SAMPLES / 'last_week.parquet'}"
     line = f"ttest {files} latency -c user"
-    (warning,) = result(line)["warnings"]
+    assert "note: over a quarter" in htc(line).err and "--unmatched" in htc(line).err
+    (warning,) = result(line.replace("ttest", "levene", 1))["warnings"]
     assert warning["code"] == "incomplete_clusters" and "--unmatched" in warning["message"]
-    for remedy in ("--unmatched", "--per row", "--per user"):
-        assert result(f"{line} {remedy}")["warnings"] == []
+    for remedy in ("--unmatched", "--per row", "--per user --match user"):
+        assert htc(f"{line} {remedy}").err == ""
+    # Today's bots have many rows each, so they do move a total for each user.
+    assert "--match user" in result(f"{line} --per user")["warnings"][0]["message"]
 
 
 @pytest.mark.parametrize(

@@ -179,8 +179,8 @@ def test_designs_that_a_test_cannot_use():
     ("line", "code", "words"),
     [
         (f"wilcox {LITTERS} gain -c litter -g cage --resamples 99", "approximate_resampling", "9%"),
-        (f"ttest {SCORE}", "interval_width", "--variance emp gives the interval 61.8"),
-        (f"oneway {SCORE} -g mood", "incomplete_clusters", "lack a group"),
+        (f"ttest {SCORE} --mu 0", "interval_width", "--variance emp gives the interval 61.8"),
+        (f"levene {SCORE} -g mood", "incomplete_clusters", "lack a group"),
         (f"chisq {PUPILS} club -c school --p 0.1,0.4,0.5", "rare_category", "below 5"),
         (f"chisq {PUPILS} mood -c school -g sex --variance sand.est", "liberal_method", "MoM"),
         (f"chisq {LITTERS} weight -c litter --large-sample", "reduced_rank", "df"),

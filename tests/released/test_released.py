@@ -26,9 +26,24 @@ CORRECTED = {
     "0.1.0": {
         # The correlation counted the treatment effect.
         "describe ../reference/trial.csv --all -c clinic -g arm": ("icc", "design_effect"),
+        # With no null given, the variance at 0 made the interval several times too wide.
+        "pickle.loads(pickle.dumps(htc.ttest": ("conf_low", "conf_high"),
     },
-    "0.2.0": {},
+    "0.2.0": {
+        # `few_events` fired on harmless data.
+        "study orders --n-clusters 20": ("warned_of", "rate_unwarned"),
+    },
 }
+# Warnings of 0.2.0 that cried wolf, with the start of each request that no longer gets them.
+WITHDRAWN = {
+    "incomplete_clusters": (
+        *(f"{test} 0.2.0/after.csv --against" for test in ("ttest", "oneway", "prop", "chisq")),
+        "check 0.2.0/checks/baseline.toml",
+    ),
+    "few_events": ("chisq ../reference/orders.csv kind -c user -g arm --per row",),
+}
+# Only the later of these two files has blanks in y, so `uneven_gaps` now fails --strict.
+UNEVEN = "0.2.0/after.csv --against 0.2.0/before.csv y -c site --unmatched --strict"
 
 
 def assert_kept(old, new, ignored, exact, place="$"):
@@ -36,7 +51,7 @@ def assert_kept(old, new, ignored, exact, place="$"):
         assert old.keys() == new.keys() if exact else old.keys() <= new.keys(), place
         for key in old.keys() - ignored:
             if key == "warnings" and not exact:
-                assert codes(old[key]) <= codes(new[key]), f"{place}.{key}"
+                assert codes(old[key]) - ignored <= codes(new[key]), f"{place}.{key}"
             else:
                 assert_kept(old[key], new[key], ignored, exact, f"{place}.{key}")
     elif isinstance(old, list):
@@ -66,6 +81,11 @@ def assert_answered(version, request, answer):
     for start, keys in CORRECTED[version].items():
         if request.startswith(start):
             ignored.update(keys)
+    ignored.update(code for code, starts in WITHDRAWN.items() if request.startswith(starts))
+    if UNEVEN in request:
+        assert answer["exit"] == 3
+        assert "uneven_gaps" in codes(answer["output"]["results"][0]["warnings"])
+        ignored.add("exit")
     assert_kept(ANSWERS[version][request], answer, ignored, exact)
 
 

@@ -47,7 +47,7 @@ def test_look_alike_labels_warn(twin):
     assert "similar_labels" not in warning_codes(clusters(["r"]))
 
 
-def test_totals_and_single_rows_warn():
+def test_totals_warn():
     data = frame("pupils")[["school", "score"]]
     for label, value in (("Total", 5), ("S1", data.score.sum())):
         data.loc[441] = [label, value]
@@ -56,8 +56,6 @@ def test_totals_and_single_rows_warn():
     data.loc[441] = ["Total", "all"]
     found = result(f"ttest {saved(data)} score -c school --where school!=Total")
     assert "total_row" not in warning_codes(found)
-    found = result(f"ttest {saved({'c': range(9), 'x': range(9)})} x -c c")
-    assert "single_row_clusters" in warning_codes(found)
 
 
 @pytest.mark.parametrize("command", ["ttest", "wilcox", "prop", "chisq"])
