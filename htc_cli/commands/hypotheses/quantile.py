@@ -20,6 +20,7 @@ from htc_cli.commands.hypotheses.small_sample import (
     margin_options,
     question_of,
 )
+from htc_cli.commands.hypotheses.weights import WEIGHT, weight_clashes, weight_of
 from htc_cli.data.values.factors import Factor
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.cells import Cells
@@ -39,8 +40,9 @@ SIDES = ["below", "at", "above"]
 NEARER = "Try a --q nearer 0.5, or get more clusters."
 
 
-def _inputs(outcome: Variable, lookup: Lookup) -> Inputs:
-    return Inputs(outcome.name, ByRole(outcome=outcome), detail="rows")
+def _inputs(outcome: Variable, lookup: Lookup, *, weight: str | None) -> Inputs:
+    numbers = ByRole(outcome=outcome, weight=weight_of(lookup, weight))
+    return Inputs(outcome.name, numbers, detail="rows")
 
 
 def _name(q: float) -> str:
@@ -66,7 +68,8 @@ def _sides(sample: Sample, values: list[float]) -> Floats | Ints:
 
 
 def _require_varying(sample: Sample, scores: WeightedMeans, values: list[float], q: float) -> None:
-    for k in np.flatnonzero(scores.variances[0] == 0).tolist():
+    if not scores.variances.all():
+        k = int(scores.variances[0].argmin())
         raise UntestableError(
             "no_variation",
             f"the {_name(q)}{requirements.of_group(sample, k)} is {values[k]:.7g}, and the share "
@@ -91,8 +94,10 @@ def _warn_if_few_beyond(finding: Finding, sample: Sample, sides: Floats | Ints, 
 
 def _warn_if_unbounded(finding: Finding, q: float, *, ratio: bool) -> None:
     ends = {"lower": (finding.conf_low, "less"), "upper": (finding.conf_high, "greater")}
-    lacking = [name for name, (end, side) in ends.items() if end is None]
-    if lacking := [name for name in lacking if ends[name][1] != finding.alternative]:
+    lacking = [
+        name for name, (end, side) in ends.items() if end is None and side != finding.alternative
+    ]
+    if lacking:
         why = f"too few clusters lie beyond the {_name(q)}"
         if ratio:
             why += ", or the second group's is not clearly above 0"
@@ -177,6 +182,7 @@ QUANTILE = declare_test(
         ),
         MU_OR_RATIO,
         PER_ROW,
+        WEIGHT,
         RATIO,
         *margin_options("0.5 in the outcome's units, or 2%"),
         shared.ALTERNATIVE,
@@ -185,5 +191,5 @@ QUANTILE = declare_test(
     InputSpec(_inputs),
     _quantile,
     _naive,
-    [only_with("group", "ratio"), form_rule(), _clashes],
+    [only_with("group", "ratio"), weight_clashes, form_rule(), _clashes],
 )

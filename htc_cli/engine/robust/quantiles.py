@@ -236,9 +236,10 @@ def _answer(
 def test(
     groups: Sequence[Distribution], q: float, scores: WeightedMeans, question: Question
 ) -> Finding:
-    """The test and interval of Q, Q₁ − Q₂ or Q₁/Q₂, given the means of the rows' `scores`."""
-    if not scores.variances.all():
-        raise no_variation()
+    """The test and interval of Q, Q₁ − Q₂ or Q₁/Q₂, given the means of the rows' `scores`.
+
+    Those must vary between clusters in every group.
+    """
     hypothesis, errors = question.hypothesis, np.sqrt(scores.variances[0]).tolist()
     bands = [Band(rows, q, error) for rows, error in zip(groups, errors, strict=True)]
     tested: OneQuantile | QuantileDifference | QuantileRatio
