@@ -51,7 +51,22 @@ def table(rng, cluster, level, day):
     return found | {"flag": rng.random(n) < 0.1}
 
 
-SHAPES = {shape.__name__: shape for shape in (events, outcomes, regression, table)}
+def sessions(rng, cluster, level):
+    """The columns of the sample scorecard, with each user in one arm, and a second covariate."""
+    n, views = len(level), 1 + rng.poisson(6, len(level))
+    return {
+        "arm": pa.array(["control", "treatment"]).take(cluster % 2),
+        "spent_before": pa.array(np.exp(4 + level).round(2), mask=cluster % 7 == 0),
+        "visits_before": np.rint(np.exp(2 + level / 2 + cluster % 5 / 10)),
+        "revenue": pa.array(rng.lognormal(3 + level / 2).round(2), mask=rng.random(n) > 0.02),
+        "views": views,
+        "clicks": rng.binomial(views, 0.2),
+        "latency": rng.lognormal(5 + level / 3, 0.4).round(1),
+        "crashed": (rng.random(n) < 0.03).astype(np.int64),
+    }
+
+
+SHAPES = {shape.__name__: shape for shape in (events, outcomes, regression, sessions, table)}
 
 
 def cluster_ids(kind, count):

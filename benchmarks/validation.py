@@ -2,11 +2,13 @@
 
 import argparse
 
+import experiment_rates
 import published_rates as papers
 import robust_rates as robust
 
 TABLES = (
     *(robust.level, robust.power, robust.sparse, robust.models, robust.estimates, robust.margins),
+    *(experiment_rates.adjusted, experiment_rates.shuffled),
     *(papers.published, papers.more_published, papers.pairs, papers.beyond),
     *(papers.trial, papers.smallest, papers.exact),
 )

@@ -11,6 +11,7 @@ import numpy as np
 from htc_cli.arrays import Floats, Ints, sum_by
 from htc_cli.collect import trials
 from htc_cli.collect.accumulator import Accumulator, CodedChunk, Recoding, added
+from htc_cli.collect.averages import Averages
 from htc_cli.collect.blanks import FILLED_ROLES, filled_numbers
 from htc_cli.collect.joining import Labels, joined, of_baseline, stacked
 from htc_cli.collect.scan import Scan
@@ -38,6 +39,7 @@ class Entries(NamedTuple):
     error: HtcError | None
     notes: list[Note]
     tallies: dict[str, Ints]  # by cell: the blanks of a role, and under `trials` all the trials
+    averages: Averages
 
 
 def _padded(tally: Ints | None, n_cells: int) -> Ints:
@@ -49,7 +51,8 @@ class Outcome(Accumulator):
     """What both kinds share."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self.inputs, self.numbers, self.labels = inputs, list(inputs.numbers), list(inputs.labels)
+        self.inputs, self.labels = inputs, list(inputs.labels)
+        self.numbers = [*inputs.numbers, *inputs.averaged]
         self._clear()
 
     def _clear(self) -> None:
@@ -57,6 +60,7 @@ class Outcome(Accumulator):
         self.moments: Moments | None = None
         self.rows: list[tuple[Ints, list[Floats]]] = []
         self.tallies: dict[str, Ints] = {}
+        self.averages = Averages.none(len(self.inputs.averaged))
 
     def add(self, rows: CodedChunk) -> None:
         if "trials" in self.inputs.numbers:
@@ -96,10 +100,11 @@ class Outcome(Accumulator):
         return values % 1 if role == "fraction" else values
 
     def _read(self, rows: CodedChunk) -> tuple[Ints, list[Floats]]:
-        """Each row's entry, and its numbers."""
+        """Each row's entry, and its numbers. Those that are `averaged` come last."""
         values = [self._values(rows, *pair) for pair in self.inputs.numbers.pairs]
         if values:
             rows.footer.see_numbers(self.inputs.name, values[0])
+        values += [rows.numbers[variable] for variable in self.inputs.averaged]
         if not self.labels:
             return rows.cell, values
         return self.entries.code([rows.cell, *(rows.codes[v] for v in self.labels)]), values
@@ -123,12 +128,16 @@ class Outcome(Accumulator):
                 values = [np.concatenate(x) for x in zip(*(x for _, x in self.rows), strict=True)]
             cell, codes = cell[entry], [column[entry] for column in codes]
         tallies = {name: _padded(own, scan.cells.count) for name, own in self.tallies.items()}
+        p, averages = len(self.inputs.numbers), self.averages.resized(len(cell))
+        values, averaged = values[:p], values[p:]
+        if averaged and not moments:
+            averages = Averages.of_rows(averaged, self.inputs.numbers.holding(values).get("trials"))
         self._clear()
         if self.inputs.summed and not self.error:
             sums = moments.sums(0) if moments else values[0]
             notes += scan.footer.notes_on(self.inputs.name, sums, scan.n_rows)
         labels = [Labels(scan.readers.coder(v), c) for v, c in zip(self.labels, codes, strict=True)]
-        return Entries(cell, labels, values, moments, self.error, notes, tallies)
+        return Entries(cell, labels, values, moments, self.error, notes, tallies, averages)
 
 
 class OutcomeRows(Outcome):
@@ -155,16 +164,19 @@ class OutcomeMoments(Outcome):
 
     def _add(self, rows: CodedChunk, entry: Ints, values: list[Floats]) -> None:
         size, counts = (self.entries.count, None) if self.labels else (rows.n_cells, rows.counts)
-        if gappy := [x for x in values if np.isnan(x.min())]:
+        p = len(self.inputs.numbers)
+        if gappy := [x for x in values[:p] if np.isnan(x.min())]:
             self._tally_blanks(rows)
             whole = np.flatnonzero(~np.logical_or.reduce([np.isnan(x) for x in gappy]))
             entry, values, counts = entry.take(whole), [x.take(whole) for x in values], None
-        by_role = self.inputs.numbers.holding(values)
+        by_role = self.inputs.numbers.holding(values[:p])
         weights, summed = by_role.get("weight"), list(by_role.without("weight"))
         if self._sums is None:
             spread = self.inputs.detail == "spread"
             self._sums = RunningSums(len(summed), spread=spread, weighted=weights is not None)
         self._sums.add(entry, summed, size, counts, weights)
+        self.averages = self.averages.with_room(size)
+        self.averages.add(entry, values[p:], by_role.get("trials"))
 
     def finish(self) -> None:
         super().finish()
@@ -182,6 +194,8 @@ class OutcomeMoments(Outcome):
             labels = [recoding.codes[v][old] for v, old in zip(self.labels, labels, strict=True)]
             entry, size = self.entries.code([entry[cells], *labels]), self.entries.count
         self.moments = other.moments.merged_into(self.moments, entry, size)
+        self.averages = self.averages.with_room(size)
+        self.averages.merge(other.averages, entry)
 
     def footprint(self, n_rows: int, n_cells: int) -> tuple[int, int]:
         p = len(self.numbers)
@@ -218,4 +232,5 @@ def entries_of(scans: Sequence[Scan], outcomes: Sequence[Outcome]) -> Entries:
         first.error or second.error,
         first.notes + of_baseline(second.notes),
         tallies,
+        Averages.joined([first.averages, second.averages]),
     )

@@ -25,6 +25,8 @@ class Sample:
     Its columns go by the roles in `inputs`: `labels`, and for rows `numbers`.
     """
 
+    averages: Floats | None = None  # (p, M): each cluster's means of `inputs.averaged`, or NaN
+
     def __init__(
         self,
         inputs: Inputs,

@@ -191,6 +191,9 @@ class Subsets:
                     kept, n_unmatched = kept[matched], int(sizes[kept[~matched]].sum())
                 sample = self._sample(inputs, found, labels, kept, are_cells)
                 sample.n_dropped = int(cell_rows[counted_cells].sum()) - sample.n_obs - n_unmatched
+                if inputs.averaged:
+                    rows, cluster = _sizes(inputs, found)[kept], self.cluster[cell[kept]]
+                    sample.averages = found.averages.by_cluster(kept, cluster, rows)
                 yield Subset(
                     inputs,
                     by,

@@ -44,12 +44,15 @@ class Draws(NamedTuple):
 def resample(
     finding: Finding, draws: Draws, observed: float, redraw: Redraw, values_per_draw: int
 ) -> Finding:
-    """Replace the p-value by (b+1)/(B+1). A test with no direction uses the upper tail."""
+    """Replace the p-value by (b+1)/(B+1). A test with no direction uses the upper tail.
+
+    A draw whose statistic is NaN counts in both tails.
+    """
     slack = 1e-9 * abs(observed) + 1e-12 if np.isfinite(observed) else 0.0
     below = above = 1
     for batch in draws.run(redraw, values_per_draw):
-        below += int(np.sum(batch <= observed + slack))
-        above += int(np.sum(batch >= observed - slack))
+        below += len(batch) - int(np.sum(batch > observed + slack))
+        above += len(batch) - int(np.sum(batch < observed - slack))
     total = draws.number + 1
     finding.p_value = laws.sided(below / total, above / total, finding.alternative or "greater")
     finding.details.update(resamples=draws.number, seed=draws.seed)

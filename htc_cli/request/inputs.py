@@ -77,6 +77,7 @@ class Inputs(NamedTuple):
     detail: str = "means"  # `means`, `spread` (also sums of products) or `rows`
     term: str | None = None  # the covariate under test
     zero_fill: bool = False  # whether a blank outcome or denominator is 0
+    averaged: tuple[Variable, ...] = ()  # wanted only as each cluster's mean; a blank drops no row
 
     @property
     def summed(self) -> ByRole[Variable]:
@@ -85,4 +86,8 @@ class Inputs(NamedTuple):
 
     def map(self, change: Callable[[Variable], Variable]) -> "Inputs":
         """With each variable changed."""
-        return self._replace(numbers=self.numbers.map(change), labels=self.labels.map(change))
+        return self._replace(
+            numbers=self.numbers.map(change),
+            labels=self.labels.map(change),
+            averaged=tuple(map(change, self.averaged)),
+        )

@@ -6,6 +6,7 @@ from htc_cli.analysis.jobs import InputSpec
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import TYPICAL, Help, declare_test
 from htc_cli.commands.hypotheses import per, weights
+from htc_cli.commands.hypotheses.caps import CAP, Cap
 from htc_cli.commands.hypotheses.claims import by_group
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
@@ -20,17 +21,19 @@ from htc_cli.request.binding import excludes
 
 
 def _oneway(
-    sample: Sample, *, inference: Inference, cluster: tuple[str, ...], table: bool
+    sample: Sample, *, inference: Inference, cluster: tuple[str, ...], table: bool, cap: Cap | None
 ) -> Finding:
     if table:
         requirements.require_rows(
             sample, [variable.name for variable in sample.inputs.numbers.all("means")]
         )
     requirements.require_clusters(sample)
-    small = per.small_means(sample, inference)
+    small = per.small_means(sample, inference, cap)
 
     def named(finding: Finding) -> Finding:
-        what = per.measure(finding, sample, inference.per, cluster) if inference.per else "means"
+        what = (
+            per.measure(finding, sample, inference.per, cluster, cap) if inference.per else "means"
+        )
         title = f"{'One' if inference.per else 'Group-weighted one'}-way test of {what}"
         return by_group(finding, sample).named("jackknife", title, what)
 
@@ -66,6 +69,7 @@ ONEWAY = declare_test(
             "where a group is absent.",
         ),
         per.PER,
+        CAP,
         weights.WEIGHT,
         *FORMS,
         shared.NO_DIRECTION,

@@ -9,6 +9,7 @@ from htc_cli.analysis import requirements
 from htc_cli.analysis.forms import Inference
 from htc_cli.arrays import Bools, Floats
 from htc_cli.collect.sample import Sample
+from htc_cli.commands.hypotheses.caps import Cap, CappedTotals
 from htc_cli.commands.hypotheses.small_sample import SmallMeans
 from htc_cli.data.values.variables import Domain, Variable
 from htc_cli.engine.finding import Finding
@@ -60,10 +61,16 @@ def denominator(lookup: Lookup, per: str | None, cluster: tuple[str, ...]) -> Va
     )
 
 
-def per_clashes(*, per: str | None, cluster: tuple[str, ...]) -> Iterator[Clash]:
-    """Without clusters, a total for each cluster means nothing."""
+def per_clashes(
+    *, per: str | None, cluster: tuple[str, ...], group: str | None, cap: Cap | None = None
+) -> Iterator[Clash]:
+    """Without clusters, a total for each cluster means nothing. A cap is on such totals."""
     if per and per.strip().casefold() in ("cluster", *(c.strip().casefold() for c in cluster)):
         yield Clash("naive", "with --per cluster: a test that ignores clusters has none", "per")
+    else:
+        yield Clash("cap", "without --per cluster: it limits each cluster's total")
+    if cap and cap.in_percent and group is None:
+        yield Clash("cap", "in percent without --group. Give the limit itself, such as 500")
 
 
 def unit_of(sample: Sample, per: str, cluster: tuple[str, ...]) -> str:
@@ -73,25 +80,35 @@ def unit_of(sample: Sample, per: str, cluster: tuple[str, ...]) -> str:
     return "row" if per == "row" else cluster[0] if len(cluster) == 1 else "cluster"
 
 
-def measure(finding: Finding, sample: Sample, per: str, cluster: tuple[str, ...]) -> str:
+def measure(
+    finding: Finding, sample: Sample, per: str, cluster: tuple[str, ...], cap: Cap | None
+) -> str:
     """What `--per` makes the mean of, in words, which go in the `details` too."""
     outcome, unit = sample.inputs.numbers["outcome"], unit_of(sample, per, cluster)
     name = f"({outcome.name} - {outcome.minus.name})" if outcome.minus else outcome.name
-    finding.details.update(per=unit, estimand=f"{name} per {unit}")
-    return f"{name} per {unit}"
+    words = f"{name} per {unit}"
+    if cap:
+        _, limit, n_capped = CappedTotals.of(sample, cap)
+        finding.details.update(cap=limit, n_capped=n_capped)
+        words += f" capped at {limit:.7g}"
+    finding.details.update(per=unit, estimand=words)
+    return words
 
 
-def small_means(sample: Sample, inference: Inference) -> SmallMeans:
+def small_means(sample: Sample, inference: Inference, cap: Cap | None = None) -> SmallMeans:
     """The small-sample test of the outcome, over the denominators that `--per` names."""
-    return SmallMeans(sample, inference, lambda: totals_of(sample, inference.per))
+    return SmallMeans(sample, inference, lambda: totals_of(sample, inference.per, cap))
 
 
-def totals_of(sample: Sample, per: str | None) -> Totals:
+def totals_of(sample: Sample, per: str | None, cap: Cap | None = None) -> Totals:
     """Each cell's total and denominator."""
     if per is None or per == "row":
         return Totals.of(sample.cells, by_rows=per == "row")
     if "denominator" not in sample.inputs.numbers:
-        return Totals.per(sample.cells, sample.layout.present.astype(np.float64))
+        plain = Totals.per(sample.cells, sample.layout.present.astype(np.float64))
+        if cap and (cut := CappedTotals.of(sample, cap)).n_capped:
+            return plain._replace(totals=cut.totals, magnitude=float(np.abs(cut.totals).max()))
+        return plain
     sums = sample.sums("denominator")
     requirements.require_denominators(sample, sums, sample.inputs.numbers["denominator"].name)
     return Totals.per(sample.cells, sums)

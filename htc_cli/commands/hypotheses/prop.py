@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from htc_cli.analysis import requirements
-from htc_cli.analysis.forms import Inference, choose
+from htc_cli.analysis.forms import Inference
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import SHARES, Help, declare_test
-from htc_cli.commands.hypotheses import weights
-from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, by_group, comparing
+from htc_cli.commands.hypotheses import experiments, per, weights
+from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, Resampling, by_group, comparing
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
     MU_OR_RATIO,
@@ -48,11 +48,16 @@ def _inputs(
     weight: str | None,
     trials: str | None,
     naive: bool,
+    covariate: tuple[str, ...],
 ) -> Inputs:
     column = weights.weight_of(lookup, weight)
     numbers = ByRole(weight=column) if group else weights.for_counting(column)
     inputs = Inputs(
-        outcome.name, numbers, ByRole(outcome=outcome), "rows" if naive and column else "means"
+        outcome.name,
+        numbers,
+        ByRole(outcome=outcome),
+        "rows" if naive and column else "means",
+        averaged=experiments.covariates_of(lookup, covariate),
     )
     return weights.with_trials(inputs, lookup, trials)
 
@@ -81,18 +86,27 @@ def _question(sample: Sample, claim: Claim, inference: Inference, p: float) -> Q
     return question_of(inference, claim.hypothesis(float(inference.ratio)), limits)
 
 
+def _totals(cells: Cells, unit: str | None) -> Totals:
+    """With `--per cluster`, a cell is one trial, which any of its rows makes a success."""
+    if unit != "cluster":
+        return Totals.of(cells, by_rows=unit == "row")
+    present = cells.layout.present
+    return Totals((cells.means > 0).astype(np.float64), present.astype(np.float64), present)
+
+
 def _named(
     finding: Finding, sample: Sample, inference: Inference, success: str, method: str
 ) -> Finding:
-    weighted = "Row" if inference.per else "Group" if sample.groups else "Cluster"
-    what = "proportions of all rows" if inference.per else "proportions"
+    by_rows = inference.per == "row"
+    weighted = "Row" if by_rows else "Group" if sample.groups and not inference.per else "Cluster"
+    of_what = {"row": " of all rows", "cluster": " of clusters with a success"}.get(
+        inference.per or "", ""
+    )
+    what = f"proportions{of_what}"
     if not sample.groups:
         assert finding.estimate is not None
         finding.estimates = {success: finding.estimate}
-        subject, quantity = (
-            "a proportion",
-            "proportion of all rows" if inference.per else "proportion",
-        )
+        subject, quantity = "a proportion", f"proportion{of_what}"
     else:
         subject, quantity = "the ratio of proportions" if inference.ratio else "proportions", what
         if len(by_group(finding, sample).estimates) == 2:
@@ -108,6 +122,7 @@ def _prop(
     *,
     claim: Claim,
     inference: Inference,
+    resampling: Resampling,
     p: float,
     success: str | None,
     table: bool,
@@ -116,12 +131,13 @@ def _prop(
 ) -> Finding:
     successes, label = _successes(sample, success, table)
     if (k := len(sample.groups)) > 2:
-        for name in ("ratio", "margin", "mu"):
+        for name in ("ratio", "margin", "mu", "covariate", "resamples"):
             refuse(name, SEVERAL)
         inference = inference._replace(ratio=False, margin=None)
     requirements.require_clusters(sample)
     cells = Cells.from_successes(successes, sample.layout)
-    small = SmallMeans(sample, inference, lambda: Totals.of(cells, by_rows=bool(inference.per)))
+    small = SmallMeans(sample, inference, lambda: _totals(cells, inference.per))
+    small = experiments.refined(small, resampling)
     question = _question(sample, claim, inference, p)
 
     def published() -> Finding:
@@ -135,13 +151,14 @@ def _prop(
 
     def small_form() -> Finding:
         if k == 0:
-            finding = binomial_test(small.means, weights.rows_counted(sample), question)
+            n = sample.n_clusters if inference.per == "cluster" else weights.rows_counted(sample)
+            finding = binomial_test(small.means, n, question)
             small.warned(finding, events=True)
         else:
             finding = small.t_test(question) if k == 2 else small.f_test()
         return _named(finding, sample, inference, label, "")
 
-    return choose(sample, inference, published, small_form, small.sparse, means=lambda: small.means)
+    return experiments.chosen(small, published, small_form)
 
 
 def _small_p_value(alone: WeightedMeans, sample: Sample, question: Question) -> float:
@@ -213,11 +230,16 @@ PROP = declare_test(
             accepts="str | int | bool",
         ),
         MU_OR_RATIO._replace(help="With --group: the null difference, 0, or the null ratio, 1."),
-        PER_ROW,
+        PER_ROW._replace(
+            help="Count every row equally (row), or take the share of clusters with any success "
+            "(cluster), such as conversion per user.",
+            choices=per.WORDS,
+        ),
         weights.WEIGHT,
         weights.TRIALS,
         RATIO,
         *margin_options("0.02 for two points, or 10% of the proportion"),
+        *experiments.OPTIONS,
         *FORMS,
         Option(
             "variance",
@@ -238,10 +260,12 @@ PROP = declare_test(
     _naive_prop,
     [
         excludes("group", "p", "variance"),
-        excludes("table", "success"),
+        excludes("table", "success", "covariate"),
         only_with("group", "ratio"),
         weights.weight_clashes,
-        form_rule("ratio", "weight"),
+        *experiments.RULES,
+        form_rule("ratio", "weight", "covariate", "resamples"),
+        per.per_clashes,
         _prop_clashes,
     ],
 )

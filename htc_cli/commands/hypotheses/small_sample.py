@@ -77,7 +77,9 @@ def form_rule(*asking: str, units: Sequence[str] = ("", "%")) -> Rule:
             reason = f"with {flag(cause)}"
             if cause != "small_sample":
                 reason += ", which uses the small-sample test"
-            yield from (Clash(name, reason, cause) for name in PUBLISHED_OPTIONS)
+            yield from (
+                Clash(name, reason, cause) for name in PUBLISHED_OPTIONS if name not in asking
+            )
             if inference.method in PUBLISHED_METHODS:
                 yield Clash("method", f"as {inference.method} {reason}", cause)
         if inference.margin is None:
@@ -109,7 +111,7 @@ class SmallMeans:
         totals: Callable[[], Totals],
         categories: Sequence[str] = (),
     ) -> None:
-        self.sample, self.inference, self._totals, self.categories = (
+        self.sample, self.inference, self.totals, self.categories = (
             sample,
             inference,
             totals,
@@ -119,7 +121,7 @@ class SmallMeans:
     @cached_property
     def means(self) -> WeightedMeans:
         """The means, with their variances."""
-        return WeightedMeans(self._totals())
+        return WeightedMeans(self.totals())
 
     def sparse(self) -> str | None:
         """How the groups' data is sparse, if it is."""

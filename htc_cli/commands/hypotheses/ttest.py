@@ -6,13 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from htc_cli.analysis import requirements, warnings
-from htc_cli.analysis.forms import Inference, choose
+from htc_cli.analysis.forms import Inference
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import EPS, ratio
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import TYPICAL, Help, declare_test
-from htc_cli.commands.hypotheses import per, weights
-from htc_cli.commands.hypotheses.claims import Claim, by_group, comparing
+from htc_cli.commands.hypotheses import experiments, per, weights
+from htc_cli.commands.hypotheses.caps import CAP, Cap
+from htc_cli.commands.hypotheses.claims import Claim, Resampling, by_group, comparing
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
     MU_OR_RATIO,
@@ -45,6 +46,7 @@ def mean_inputs(
     cluster: tuple[str, ...],
     naive: bool,
     weight: str | None,
+    covariate: tuple[str, ...] = (),
 ) -> Inputs:
     # Beside the difference, the paired column tells how large the inputs are, and so what is mere
     # rounding.
@@ -56,7 +58,8 @@ def mean_inputs(
         detail = "rows"
     numbers = ByRole(outcome=outcome._replace(minus=other), paired=other, denominator=denominator)
     numbers |= ByRole(weight=weights.weight_of(lookup, weight))
-    return Inputs(outcome.name, numbers, detail=detail)
+    averaged = experiments.covariates_of(lookup, covariate)
+    return Inputs(outcome.name, numbers, detail=detail, averaged=averaged)
 
 
 def _last_sd(cells: Cells, *, by_rows: bool) -> float:
@@ -77,10 +80,17 @@ def _question(sample: Sample, claim: Claim, inference: Inference) -> Question:
 
 
 def _named(
-    finding: Finding, sample: Sample, inference: Inference, cluster: tuple[str, ...], method: str
+    finding: Finding,
+    sample: Sample,
+    inference: Inference,
+    cluster: tuple[str, ...],
+    cap: Cap | None,
+    method: str,
 ) -> Finding:
     paired = sample.inputs.numbers.get("paired")
-    what = per.measure(finding, sample, inference.per, cluster) if inference.per else "means"
+    what = f"mean changes from {paired.name}" if paired and sample.groups else "means"
+    if inference.per:
+        what = per.measure(finding, sample, inference.per, cluster, cap)
     weighted = "" if inference.per else "group-weighted " if sample.groups else "cluster-weighted "
     if sample.groups:
         kind, quantity = "Two-sample", comparing(finding, sample, what, ratio=inference.ratio)
@@ -97,11 +107,18 @@ def _named(
 
 
 def _ttest(
-    sample: Sample, *, claim: Claim, inference: Inference, cluster: tuple[str, ...], variance: str
+    sample: Sample,
+    *,
+    claim: Claim,
+    inference: Inference,
+    resampling: Resampling,
+    cluster: tuple[str, ...],
+    variance: str,
+    cap: Cap | None,
 ) -> Finding:
     requirements.require_two_groups(sample, "ttest", "htc oneway")
     requirements.require_clusters(sample)
-    small = per.small_means(sample, inference)
+    small = experiments.refined(per.small_means(sample, inference, cap), resampling)
 
     def published() -> Finding:
         if sample.groups:
@@ -110,14 +127,14 @@ def _ttest(
             finding = means.one_sample(sample.cells, claim.hypothesis(), variance)
             warnings.warn_if_few_events(finding, sample, small.means)
         return _named(
-            finding, sample, inference, cluster, "jackknife" if sample.groups else variance
+            finding, sample, inference, cluster, cap, "jackknife" if sample.groups else variance
         )
 
     def small_form() -> Finding:
         finding = small.t_test(_question(sample, claim, inference), events=not sample.groups)
-        return _named(finding, sample, inference, cluster, "")
+        return _named(finding, sample, inference, cluster, cap, "")
 
-    return choose(sample, inference, published, small_form, small.sparse, means=lambda: small.means)
+    return experiments.chosen(small, published, small_form)
 
 
 def _naive_ttest(sample: Sample, *, claim: Claim, inference: Inference) -> float:
@@ -147,12 +164,16 @@ TTEST = declare_test(
     ),
     (
         shared.GROUP,
-        shared.PAIRED,
+        shared.PAIRED._replace(
+            help="Test OUTCOME minus this column, row by row. With --group, compare those changes."
+        ),
         MU_OR_RATIO,
         per.PER,
+        CAP,
         weights.WEIGHT,
         RATIO,
         *margin_options("0.5 in the outcome's units, 2% or 0.2sd"),
+        *experiments.OPTIONS,
         *FORMS,
         Option(
             "variance",
@@ -169,10 +190,11 @@ TTEST = declare_test(
     _ttest,
     _naive_ttest,
     [
-        excludes("group", "paired", "variance"),
+        excludes("group", "variance"),
         only_with("group", "ratio"),
         weights.weight_clashes,
-        form_rule("ratio", "weight", units=("", "%", "sd")),
+        *experiments.RULES,
+        form_rule("ratio", "weight", "covariate", "resamples", units=("", "%", "sd")),
         per.per_clashes,
         _ttest_clashes,
     ],

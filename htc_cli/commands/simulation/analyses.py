@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from htc_cli.commands.declaration import command
-from htc_cli.commands.simulation import field_recipes
+from htc_cli.commands.simulation import experiments, field_recipes
 from htc_cli.commands.simulation.designs import DESIGNS
 from htc_cli.commands.simulation.recipes import Parameters
 from htc_cli.errors import InputError, listed, quoted, usage
@@ -13,6 +13,7 @@ from htc_cli.request.binding import Options
 
 NAIVE, DEFAULT, SMALL = "naive", "default", "small-sample"
 LARGE = {"large_sample": True}  # a published test, even on sparse data
+SHUFFLED = ("rare", "spend", "noisy", "revenue", "conversion")  # their groups are whole clusters
 TAKE_MARGINS = ("ttest", "prop", "var", "wilcox")
 
 
@@ -189,6 +190,31 @@ def _orders(p: Parameters) -> Analyses:
             yield Analysis(test, f"per-{per}-ratio", {"per": per, "ratio": True}, truth=_ratio(p))
 
 
+def _revenue(p: Parameters) -> Analyses:
+    test, (first, second, *more) = _test_of_means(p), experiments.revenue_per_user(p).tolist()
+    gap, plain = None if more else first - second, {"per": "cluster"}
+    capped_gap = 0.0 if gap == 0 else None
+    yield Analysis(test, "per-cluster", plain, truth=gap)
+    yield Analysis(test, "cap", plain | {"cap": "95%"}, truth=capped_gap)
+    if more:
+        return
+    adjusted = plain | {"covariate": "z"}
+    yield Analysis(test, "covariate", adjusted, truth=gap)
+    yield Analysis(test, "covariate-ratio", adjusted | {"ratio": True}, truth=first / second)
+    yield Analysis(test, "cap-covariate", adjusted | {"cap": "95%"}, truth=capped_gap)
+    change = _difference(p, field_recipes.MEAN_AMOUNT)
+    yield Analysis(test, "paired", {"paired": "y", "small_sample": True}, truth=change)
+
+
+def _conversion(p: Parameters) -> Analyses:
+    gap, plain = _difference(p, p.share), {"per": "cluster"}
+    yield Analysis("prop", "per-cluster", plain, truth=gap)
+    if p.groups == 2:
+        adjusted = plain | {"covariate": "z"}
+        yield Analysis("prop", "covariate", adjusted, truth=gap)
+        yield Analysis("prop", "covariate-ratio", adjusted | {"ratio": True}, truth=_ratio(p))
+
+
 def _regression(family: str, **more: str) -> Callable[[Parameters], Analyses]:
     def analyses(p: Parameters) -> Analyses:
         truth = _difference(p)
@@ -216,6 +242,8 @@ TESTS: dict[str, Callable[[Parameters], Analyses]] = {
     "noisy": _noisy,
     "slopes": _slopes,
     "orders": _orders,
+    "revenue": _revenue,
+    "conversion": _conversion,
     "linear": _regression("gaussian"),
     "logistic": _regression("binomial"),
     "counts": _regression("poisson", exposure="exposure"),
@@ -227,6 +255,13 @@ def _resampled(family: Sequence[Analysis], resamples: int) -> Analyses:
         if method := analysis.given.get("method"):
             given = {"method": method, "resamples": resamples}
             yield analysis._replace(method=f"{method}-resampled", given=given)
+
+
+def _shuffled(family: Sequence[Analysis], resamples: int) -> Analyses:
+    for analysis in family:
+        if analysis.method in (SMALL, "per-cluster", "covariate"):
+            given = analysis.given | {"resamples": resamples}
+            yield analysis._replace(method=f"{analysis.method}-resampled", given=given)
 
 
 def _with_margin(name: str, default: Analysis, margin: str) -> Analyses:
@@ -247,11 +282,14 @@ def _catalogue(name: str, p: Parameters, resamples: int | None, margin: str | No
         yield from family
         if resamples and test == "wilcox":
             yield from _resampled(family, resamples)
+        if resamples and name in SHUFFLED and test in ("ttest", "prop") and p.groups == 2:
+            yield from _shuffled(family, resamples)
         if margin and test in TAKE_MARGINS:
-            default = next(analysis for analysis in family if analysis.method == DEFAULT)
+            default = next((own for own in family if own.method == DEFAULT), family[0])
             yield from _with_margin(name, default._replace(usual=True), margin)
         # Ignoring clusters, `mixed` is the same test as `means` and `ttest`.
-        yield family[0]._replace(method=NAIVE, usual=family[0].usual and test != "mixed")
+        if family[0].given.get("per") != "cluster":
+            yield family[0]._replace(method=NAIVE, usual=family[0].usual and test != "mixed")
     if name in ("binary", "means", "spread", "trial"):
         yield Analysis("ics", "mean", {"method": "mean"}, usual=False)
         if name in ("means", "spread"):

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from htc_cli.arrays import Ints
+from htc_cli.commands.simulation import experiments, recipes
 from htc_cli.commands.simulation import field_recipes as field
-from htc_cli.commands.simulation import recipes
 from htc_cli.commands.simulation.recipes import Parameters, SimulatedRows
 from htc_cli.data import arrow
 
@@ -129,6 +129,21 @@ DESIGNS = {
         {**ARMS, **TIED},
         columns=("x", "views"),
         scaled="mean",
+    ),
+    "revenue": Design(
+        experiments.revenue,
+        "users' spending, and what they spent before",
+        {**_arms(8, 1), "correlation": (0.95,)},
+        columns=("x", "y", "z"),
+        scaled="mean",
+    ),
+    "conversion": Design(
+        experiments.conversion,
+        "users who buy at all",
+        {**_arms(4, 1), "correlation": (0.8,), "share": 0.3},
+        "binary",
+        ("x", "z"),
+        "share",
     ),
     "linear": Design(
         field.linear, "an adjusted difference", {**ARMS, **TIED, "icc": 0.3}, columns=("x", "z")

@@ -33,7 +33,7 @@ def rare(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
 def spend(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """A log-normal amount where the event of `rare` happens, and otherwise zero."""
     cluster, group, (bought,) = rare(rng, p)
-    amount = MEAN_AMOUNT * _lognormal(rng.standard_normal(len(cluster)), 1)
+    amount = MEAN_AMOUNT * lognormal(rng.standard_normal(len(cluster)), 1)
     return SimulatedRows(cluster, group, [bought * amount])
 
 
@@ -76,7 +76,7 @@ def slopes(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     return SimulatedRows(cluster, None, [slope[cluster] * z + noise, z])
 
 
-def _lognormal(u: Floats, sd: float) -> Floats:
+def lognormal(u: Floats, sd: float) -> Floats:
     """With mean 1, from a standard normal u."""
     return np.exp(sd * u - sd**2 / 2)
 
@@ -84,7 +84,7 @@ def _lognormal(u: Floats, sd: float) -> Floats:
 def _informative(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, Ints, Floats]:
     """Each row's cluster and group, and each cluster's level u, with which its size grows."""
     u = rng.standard_normal(p.n_clusters)
-    sizes = 1 + rng.poisson(FURTHER_ROWS * _lognormal(u, p.informative / 2))
+    sizes = 1 + rng.poisson(FURTHER_ROWS * lognormal(u, p.informative / 2))
     cluster = np.repeat(np.arange(p.n_clusters), sizes)
     return cluster, cluster * p.groups // p.n_clusters, u
 
@@ -93,7 +93,7 @@ def orders(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """A skewed value that grows with the views. Clusters with more rows have higher values."""
     cluster, group, u = _informative(rng, p)
     views = 1 + rng.poisson(MEAN_VIEWS - 1, len(cluster))
-    per_view = _lognormal(u, 0.5)[cluster] * rng.gamma(2, 0.5, len(cluster))
+    per_view = lognormal(u, 0.5)[cluster] * rng.gamma(2, 0.5, len(cluster))
     return SimulatedRows(cluster, group, [views * per_view * (1 + p.shifts)[group], views])
 
 
@@ -132,5 +132,5 @@ def counts(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     cluster, group, u = _informative(rng, p)
     z, predictor = _predictor(rng, p, group)
     exposure = rng.uniform(1, 3, len(cluster))
-    mean = exposure * np.exp(predictor) * _lognormal(u, 0.5)[cluster]
+    mean = exposure * np.exp(predictor) * lognormal(u, 0.5)[cluster]
     return SimulatedRows(cluster, group, [rng.poisson(mean), z, exposure])

@@ -9,6 +9,7 @@ import numpy as np
 
 from htc_cli.analysis import requirements
 from htc_cli.analysis.running import Runner
+from htc_cli.arrays import Floats, sum_by
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.sources import Sources
 from htc_cli.commands.declaration import command
@@ -17,6 +18,7 @@ from htc_cli.commands.simulation.designs import DESIGNS, Design, labels
 from htc_cli.commands.simulation.recipes import Parameters, SimulatedRows
 from htc_cli.data.source import ReadOptions
 from htc_cli.data.values.factors import Factor
+from htc_cli.data.values.variables import Variable
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import HtcError, UntestableError
 from htc_cli.request.binding import Options
@@ -68,13 +70,22 @@ def _sample(
     columns = dict(zip(design.columns, rows.outcomes, strict=True))
     binary = design.outcome == "binary"
     levels = ["0", "1"] if binary else labels(p.categories, "a")
-    return Sample(
+
+    def values(variable: Variable) -> Floats:
+        first, *rest = (np.asarray(columns[part.name], dtype=np.float64) for part in variable.parts)
+        return first - rest[0] if rest else first
+
+    sample = Sample(
         inputs,
         rows.cluster,
         Factor(rows.group, groups) if groups and rows.group is not None else None,
         inputs.labels.map(lambda v: Factor(np.asarray(columns[v.name], np.intp), levels, binary)),
-        numbers=inputs.numbers.map(lambda v: np.asarray(columns[v.name], dtype=np.float64)),
+        numbers=inputs.numbers.map(values),
     )
+    if inputs.averaged:
+        sums = [sum_by(sample.cluster, values(variable)) for variable in inputs.averaged]
+        sample.averages = np.array(sums) / sample.layout.sizes
+    return sample
 
 
 def _runner(analysis: Analysis, options: Options, **more: int) -> Runner:

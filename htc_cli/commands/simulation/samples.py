@@ -5,6 +5,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -113,6 +114,53 @@ def orders(seed: int = SEED) -> pa.Table:
     )
 
 
+def sessions(seed: int = SEED) -> pa.Table:
+    """An A/B test in which treated users buy more often, and their pages are a little faster."""
+    rng = np.random.default_rng([seed, 5])
+    n_users = 1500
+    treated, returning = (rng.random((2, n_users)) < [[0.5], [0.8]]).astype(int)
+    keen, clicky, slow = rng.standard_normal((3, n_users))
+    visits, chance = 2 * np.exp(0.5 * keen), 0.75 / (1 + np.exp(-1.8 * keen))
+    basket = 30 * np.exp(0.4 * keen)
+    before = rng.poisson(8 * (1 + visits) * chance) * basket * rng.lognormal(0, 0.1, n_users)
+    user = np.repeat(np.arange(n_users), 1 + rng.poisson(visits))
+    n, new = len(user), treated[user]
+    bought = rng.random(n) < chance[user] * (1 + 0.2 * new)
+    views = 1 + rng.poisson(6, n)
+    latency = rng.lognormal(5.5 + 0.3 * slow[user] - 0.12 * new, 0.4)
+    return pa.table(
+        {
+            "user": _ids("U", user),
+            "arm": labelled(new, ["control", "treatment"]),
+            "spent_before": pa.array(np.rint(before[user]).astype(int), mask=returning[user] == 0),
+            "revenue": pa.array(np.round(basket[user] * rng.lognormal(0, 0.2, n), 2), mask=~bought),
+            "views": views,
+            "clicks": rng.binomial(views, 1 / (1 + np.exp(1.4 - 0.5 * clicky))[user]),
+            "latency": np.rint(latency).astype(int),
+            "crashed": (rng.random(n) < 0.03).astype(int),
+        }
+    )
+
+
+def answers(skill: float, seed: int = SEED) -> pa.Table:
+    """A model's results on questions about 80 passages. Both models have their good passages."""
+    shared, own = (
+        np.random.default_rng([seed, 6]),
+        np.random.default_rng([seed, 7, int(10 * skill)]),
+    )
+    passage = np.repeat(np.arange(80), shared.integers(3, 13, 80))
+    ease = shared.normal(0, 1, 80)[passage] + shared.normal(0, 1.5, len(passage))
+    ease += skill + own.normal(0, 0.8, 80)[passage]
+    correct = (ease > own.logistic(0, 0.5, len(passage))).astype(int)
+    return pa.table(
+        {
+            "passage": _ids("P", passage),
+            "question": _ids("Q", np.arange(len(passage))),
+            "correct": pa.array(correct, mask=own.random(len(passage)) < 0.02),
+        }
+    )
+
+
 def write_all(folder: Path) -> None:
     """Write every sample file."""
     files: dict[str, Callable[[], pa.Table]] = {
@@ -121,6 +169,9 @@ def write_all(folder: Path) -> None:
         "trial.csv": trial,
         "eyes.csv": eyes,
         "orders.csv": orders,
+        "sessions.csv": sessions,
+        "old_model.csv": partial(answers, 0.5),
+        "new_model.csv": partial(answers, 1.0),
         "today.parquet": events.today,
         "last_week.parquet": events.last_week,
     }

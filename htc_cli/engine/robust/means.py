@@ -54,6 +54,11 @@ class Totals(NamedTuple):
         kept = repeats > 0
         return cls(totals[kept], member[kept], member[kept] > 0, repeats=repeats[kept])
 
+    def by_cluster(self) -> tuple[Floats, Floats]:
+        """Each cluster's total and denominator, over all its groups."""
+        ones = np.ones(self.denominators.shape[1])
+        return self.totals @ ones, self.denominators @ ones
+
 
 class WeightedMeans:
     """θ for C components in K groups. Arrays run (C, K, M), so sums over clusters are fast.
