@@ -8,6 +8,7 @@ MODULES = {
     "oneway": "hypotheses.oneway",
     "wilcox": "hypotheses.wilcox",
     "quantile": "hypotheses.quantile",
+    "logrank": "hypotheses.logrank",
     "var": "hypotheses.var",
     "levene": "hypotheses.levene",
     "prop": "hypotheses.prop",

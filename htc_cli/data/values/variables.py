@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import pyarrow.compute as pc
+
 from htc_cli.arrays import Bools, Floats, Ints
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions
 from htc_cli.data.values.comparer import Comparer
 from htc_cli.data.values.conditions import Condition
-from htc_cli.data.values.labels import Coder
-from htc_cli.data.values.numbers import NumberReader
+from htc_cli.data.values.labels import GAPS, Coder
+from htc_cli.data.values.numbers import NumberReader, bad_cell
 from htc_cli.errors import InputError, Note
 
 
@@ -23,6 +25,15 @@ class Domain(NamedTuple):
     covers_bad_cells: bool = False  # whether an infinite or unreadable cell gets this code too
 
 
+class Vocabulary(NamedTuple):
+    """The labels that a column may hold besides gaps, and the error for a cell with another."""
+
+    words: tuple[str, ...]  # in lower case
+    problem: str
+    remedy: str
+    code: str
+
+
 class Variable(NamedTuple):
     """A column, or a comparison on it, or one variable less another."""
 
@@ -31,6 +42,7 @@ class Variable(NamedTuple):
     condition: Condition | None = None
     minus: "Variable | None" = None
     domain: Domain | None = None
+    vocabulary: Vocabulary | None = None
 
     @property
     def parts(self) -> "tuple[Variable, ...]":
@@ -77,9 +89,16 @@ class Readers:
 
     def codes(self, variable: Variable, chunk: Chunk) -> Ints:
         """The variable as label codes."""
+        coder = self.coder(variable)
         if variable.condition:
-            return self.coder(variable).code(arrow.from_numpy(self.numbers(variable, chunk)))
-        return self.coder(variable).code(chunk.columns[variable.column])
+            return coder.code(arrow.from_numpy(self.numbers(variable, chunk)))
+        codes = coder.code(chunk.columns[variable.column])
+        if variable.vocabulary:
+            words, problem, remedy, code = variable.vocabulary
+            known = arrow.among(pc.utf8_lower(coder.labels), (*words, *GAPS))
+            if (bad := ~known[codes]).any():
+                raise bad_cell(chunk, variable.column, bad, problem, remedy, code)
+        return codes
 
     def adopt(self, other: "Readers") -> dict[Variable, Ints]:
         """Take in what other readers saw. Gives, for each coder, the codes here of its codes."""
