@@ -15,6 +15,7 @@ from htc_cli.errors import usage
 from htc_cli.records import Report
 from htc_cli.report import verdicts
 from htc_cli.report.chart import Chart
+from htc_cli.report.shortening import shortened
 
 IMAGES = ("png", "svg", "pdf")
 # Extensions that promise what no format of results is.
@@ -120,7 +121,10 @@ class ReportTarget(Target):
     def show(self, report: Report) -> int:
         """Write the report and its messages, and give the exit code."""
         name = self.format or ("text" if len(report.whole.records) == 1 else "table")
-        content = formats.render(report, name, to_terminal=self.is_terminal)
+        full, report = report, shortened(report)
+        content = formats.render(
+            full if name in formats.FOR_PROGRAMS else report, name, to_terminal=self.is_terminal
+        )
         messages, for_people = verdicts.messages(report), name in ("text", "table")
         if self.path and for_people:
             content += "".join(f"{line}\n" for line in messages)

@@ -5,6 +5,7 @@ from importlib import import_module
 from htc_cli.records import Report
 
 FORMATS = ("text", "table", "json", "jsonl", "csv", "markdown", "junit", "html")
+FOR_PROGRAMS = ("json", "jsonl", "csv")  # in which no label is shortened
 BY_SUFFIX = {
     ".json": "json",
     ".jsonl": "jsonl",

@@ -41,6 +41,11 @@ def is_check(record: Record) -> bool:
     return bool(record["test"] == "compare")
 
 
+def places_of_tests(report: Report) -> list[int]:
+    """The places of the results that do not."""
+    return [place for place, record in enumerate(report.records) if not is_check(record)]
+
+
 def verdict_of(check: Record) -> str:
     """`changed`, `undecided`, `same` or `error`."""
     return "error" if check["error"] else check["details"].get("verdict", "same")
@@ -69,20 +74,22 @@ def _in_margins(check: Record) -> float:
     return abs(check["estimate"] or 0) * 2 / (high - low) if high > low else 0
 
 
-def _severity(column: Compared) -> tuple[int, int, float]:
+def severity(column: Compared) -> tuple[int, int, float]:
+    """What orders columns from the worst down."""
     verdict, method = _telling(column.checks[0])
     broken = column.verdict == "changed" and column.p_adjusted is None
     return verdict, method if broken else len(WHEN_MOVED), -max(map(_in_margins, column.deciding))
 
 
 def columns(report: Report) -> list[Compared]:
-    """Broken columns first, then by how many margins they moved."""
+    """Broken columns first, then by how many margins they moved, unless they were sorted."""
     records, places = report.records, dict[tuple[str, str | None], list[int]]()
     for place, record in enumerate(records):
         if is_check(record):
             places.setdefault((subject(record), record["outcome"]), []).append(place)
     ordered = (sorted(own, key=lambda place: _telling(records[place])) for own in places.values())
-    return sorted((Compared([records[p] for p in own], own) for own in ordered), key=_severity)
+    found = [Compared([records[p] for p in own], own) for own in ordered]
+    return found if report.sort else sorted(found, key=severity)
 
 
 def counts(found: Sequence[Compared]) -> str:

@@ -1,6 +1,7 @@
 """The `junit` format: one case for each test, failing where the gate trips."""
 
 from collections import Counter
+from itertools import compress
 from xml.etree import ElementTree
 
 from htc_cli.records import Record, Report, ResultRecord
@@ -30,7 +31,12 @@ def _printed(result: ResultRecord, record: Record, adjusted: bool) -> str:
 
 def render(report: Report) -> str:
     """The XML document. The tests share one reading of the data, so each gets an equal time."""
-    rows = list(zip(report.tests, report.records, strict=True))
+    whole = report.whole
+    rows = list(zip(whole.tests, whole.records, strict=True))
+    labels = words.labels(whole.records, as_keys=True)
+    if whole is not report:  # a CI system must see every case that did not pass
+        kept = [row[0].significant or _problem(report, *row) for row in rows]
+        rows, labels = list(compress(rows, kept)), list(compress(labels, kept))
     problems = [_problem(report, *row) for row in rows]
     tags = [problem[0] for problem in problems if problem]
     totals = {
@@ -45,9 +51,7 @@ def render(report: Report) -> str:
     properties = ElementTree.SubElement(suite, "properties")
     ElementTree.SubElement(properties, "property", name="verdict", value=verdicts.verdict(report))
     seen, adjusted = Counter[str](), verdicts.is_adjusted(report)
-    for (result, record), problem, label in zip(
-        rows, problems, words.labels(report.records), strict=True
-    ):
+    for (result, record), problem, label in zip(rows, problems, labels, strict=True):
         seen[label] += 1  # CI systems merge cases that share a name
         case = ElementTree.SubElement(
             suite,

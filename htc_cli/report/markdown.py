@@ -4,12 +4,18 @@ On GitHub a backslash does not stop `@name` or `#12` from linking, so users' tex
 """
 
 import re
+from bisect import bisect_left
+from collections.abc import Sequence
 
+from htc_cli.errors import counted
 from htc_cli.records import Report
-from htc_cli.report import verdicts
+from htc_cli.report import findings, methods, verdicts
 from htc_cli.report.grid import Column, Grid
 from htc_cli.report.grids import grids_of
+from htc_cli.report.words import safe
 
+LONGEST = 65_536  # the most that GitHub takes in a comment
+FEWEST_LINES = 10  # of the messages, and of a table's footer, that are kept
 # Markup, mentions, references to issues and commits, emoji codes and bare links.
 # An underscore between letters is never markup, and nor is a sign that stands alone.
 ACTIVE = re.compile(
@@ -53,20 +59,49 @@ def _cells(column: Column) -> list[str]:
     return [header, ":--" if column.is_text else "--:", *rest]
 
 
-def _blocks(grid: Grid) -> list[str]:
+def _first(lines: Sequence[str], most: int, noun: str) -> list[str]:
+    if len(lines) <= most:
+        return list(lines)
+    return [*lines[:most], f"{counted(len(lines) - most, f'more {noun}')} left out."]
+
+
+def _blocks(grid: Grid, most: int) -> list[str]:
+    footer = _first(grid.footer, max(most, FEWEST_LINES), "line")
+    if grid.n_rows > most:
+        rest = counted(grid.n_rows - most, "more result")
+        footer.insert(0, f"{rest} left out, to fit a comment. -f html has them all.")
+        grid = grid.worst(most)
     rows = zip(*map(_cells, grid.columns), strict=True)
     return [
         f"**{prose(grid.title.strip())}**" if grid.title else "",
-        "\n".join(f"| {' | '.join(row)} |" for row in rows),
-        *map(_paragraph, grid.footer),
+        "\n".join(f"| {' | '.join(row)} |" for row in rows) if grid.n_rows else "",
+        *map(_paragraph, footer),
     ]
 
 
 def render(report: Report) -> str:
-    """The gate's outcome, the tables, the verdict and the messages."""
-    blocks = [
-        f"### {verdicts.headline(report)}" if report.tests else "",
-        *(block for grid in grids_of(report) for block in _blocks(grid)),
-        "\n".join(f"- {prose(line)}" for line in verdicts.messages(report)),
-    ]
-    return "\n\n".join(filter(None, blocks)) + "\n"
+    """What was found, the tables and the messages: as many rows, from the worst, as fit."""
+    grids, messages = grids_of(report), verdicts.messages(report)
+    headline = f"### {findings.headline(report)}" if report.row_type == "test" else ""
+    sentence = _paragraph(safe(methods.sentence(report)))
+
+    def document(most: int) -> str:
+        shown = messages
+        if len(messages) > max(most // 4, FEWEST_LINES):  # errors first, and rows before messages
+            shown = _first(messages[::-1], max(most // 4, FEWEST_LINES), "message")
+        blocks = [
+            headline,
+            *(block for grid in grids for block in _blocks(grid, most)),
+            "\n".join(f"- {prose(line)}" for line in shown),
+            sentence,
+        ]
+        return "\n\n".join(filter(None, blocks)) + "\n"
+
+    def is_too_long(most: int) -> bool:
+        return len(document(most).encode(errors="replace")) > LONGEST
+
+    # No row is shorter than four characters, so with this many nothing that could fit is cut.
+    most = LONGEST // 4
+    return document(
+        bisect_left(range(1, most), True, key=is_too_long) if is_too_long(most) else most
+    )

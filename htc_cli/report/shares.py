@@ -49,8 +49,13 @@ def shares_of(record: Record) -> ShareTable | None:
 
 
 def most_different(
-    caption: str, groups: Sequence[str], categories: dict[str, list[float]], most: int = 8
+    caption: str,
+    groups: Sequence[str],
+    categories: dict[str, list[float]],
+    most: int = 8,
+    first: str | None = None,
 ) -> ShareTable:
-    """The categories whose shares lie furthest apart."""
+    """The categories whose shares lie furthest apart, after one that must come `first`."""
     ranked = sorted(categories.items(), key=lambda item: round(min(item[1]) - max(item[1]), 12))
+    ranked.sort(key=lambda item: item[0] != first)
     return ShareTable(caption, groups, dict(ranked[:most]), len(ranked[most:]))

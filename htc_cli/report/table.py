@@ -8,6 +8,7 @@ from rich.cells import cell_len, chop_cells
 from rich.style import Style
 
 from htc_cli.records import Report
+from htc_cli.report import findings
 from htc_cli.report.grid import Column, Grid
 from htc_cli.report.grids import grids_of
 from htc_cli.report.words import screen
@@ -15,14 +16,12 @@ from htc_cli.report.words import screen
 GAP = 2
 LABEL_WIDTH = 12  # a label has at least this much room before a table is split in two
 STYLES = {
-    "*": "bold red",
-    "FAIL": "bold red",
-    "changed": "bold red",
-    "error": "yellow",
-    "undecided": "yellow",
-    "too often": "bold red",
-    "too rarely": "yellow",
+    **dict.fromkeys(("FAIL", "worse", "not shown", "changed", "too often"), "bold red"),
+    **dict.fromkeys(("error", "undecided", "too rarely"), "yellow"),
+    **dict.fromkeys(("better", "equivalent", "non-inferior"), "bold green"),
+    **dict.fromkeys(("significant", "*"), "bold blue"),
 }
+HEADLINE_STYLES = {"bad": "bold red", "error": "bold yellow"}
 
 
 def _width(column: Column) -> int:
@@ -36,11 +35,17 @@ def _room(columns: list[Column], label_width: int | None = None) -> int:
     return sum(widths) + GAP * (len(widths) - 1)
 
 
-def _fitted(columns: list[Column], width: int, wraps: bool) -> list[list[Column]]:
+def _fitted(grid: Grid, width: int, wraps: bool) -> list[list[Column]]:
     """Give up spare columns, and if the rest are still too wide, continue in a second table."""
-    for column in sorted((c for c in columns if c.spare), key=lambda c: c.spare):
+    columns = [column.lined_up() or column for column in grid.columns]
+    for spare in sorted({column.spare for column in columns} - {0}):
         if _room(columns) > width:
-            columns = [other for other in columns if other is not column]
+            kept = (column.brief if column.spare == spare else column for column in columns)
+            columns = list(filter(None, kept))
+    if grid.stays_whole:
+        if _room(columns, LABEL_WIDTH) > width:  # the padding goes before the line breaks
+            columns = [c._replace(cells=[" ".join(x.split()) for x in c.cells]) for c in columns]
+        return [columns]
     label_width = LABEL_WIDTH if wraps else None
     if not wraps and _width(columns[0]) > width // 4:  # two tables would repeat long names
         return [columns]
@@ -90,7 +95,7 @@ def laid_out(grids: Sequence[Grid], to_terminal: bool = False) -> str:
     lines: list[str] = []
     for grid in grids:
         lines += [*_wrapped(grid.title, width), ""] if grid.title else []
-        for columns in _fitted(grid.columns, width, to_terminal):
+        for columns in _fitted(grid, width, to_terminal) if grid.n_rows else ():
             lines += [*_lines(columns, width if to_terminal else None, colour), ""]
         for line in grid.footer:
             lines += [line] if re.search(r"\bhtc ", line) else _wrapped(line, width)
@@ -100,5 +105,12 @@ def laid_out(grids: Sequence[Grid], to_terminal: bool = False) -> str:
 
 
 def render(report: Report, to_terminal: bool = False) -> str:
-    """The report as one or more tables."""
-    return laid_out(grids_of(report), to_terminal)
+    """What was found, then one or more tables."""
+    grids = grids_of(report)
+    if report.row_type != "test":
+        return laid_out(grids, to_terminal)
+    width, colour = screen(to_terminal)
+    headline = "\n".join(_wrapped(findings.headline(report), width))
+    if colour:
+        headline = Style.parse(HEADLINE_STYLES.get(findings.state(report), "bold")).render(headline)
+    return headline + ("\n" if grids[0].title else "\n\n") + laid_out(grids, to_terminal)

@@ -1,11 +1,12 @@
 """The `text` format, in the layout and rounding of R's printed tests."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from htc_cli.errors import counted
-from htc_cli.records import Record, Report
-from htc_cli.report import drift, verdicts, words
+from htc_cli.records import Record, Report, ResultRecord
+from htc_cli.report import drift, estimates, findings, remarks, verdicts, words
 from htc_cli.report.shares import ShareTable, shares_of
+from htc_cli.report.shortening import shortened
 from htc_cli.report.words import number, numbers, safe, stated_p
 
 RELATIONS = {"two-sided": "not equal to", "less": "less than", "greater": "greater than"}
@@ -36,15 +37,16 @@ def _statistic_line(record: Record, adjusted: bool) -> str:
     elif record["df"] is not None:
         parts.append(f"df = {_df(record['df'])}")
     parts.append(stated_p("p-value", record["p_value"]))
-    if adjusted:
+    if adjusted and not verdicts.is_equivalence(record):
         parts.append(stated_p("adjusted p-value", record["p_adjusted"]))
     return ", ".join(parts)
 
 
-def _named_values(values: Mapping[str, float]) -> list[str]:
+def _named_values(values: Mapping[str, float | None]) -> list[str]:
     """Names above values, wrapped at 80 columns."""
     lines = ["", ""]
-    for name, value in zip(map(safe, values), numbers(list(values.values()), 7), strict=True):
+    shown = words.some_numbers(list(values.values()), 7)
+    for name, value in zip(map(safe, values), shown, strict=True):
         width = max(len(name), len(value))
         if lines[-1] and len(lines[-1]) + width > 80:
             lines += ["", ""]
@@ -54,27 +56,22 @@ def _named_values(values: Mapping[str, float]) -> list[str]:
 
 
 def _particulars(record: Record) -> list[str]:
-    details, lines = record["details"], []
-    if "success" in details:
-        lines.append(f"success:  {details['success']}")
-    if covariates := words.covariates(record):
-        lines.append(f"adjusted for:  {covariates}")
-        if record["estimates"]:
-            lines[-1] += "; estimates are at their averages"
+    details, facts = record["details"], remarks.facts_of(record)
+    if "adjusted for" in facts and record["estimates"]:
+        facts["adjusted for"] += "; estimates are at their averages"
+    lines = [f"{heading}:  {text}" for heading, text in facts.items()]
     if icc := number(details.get("icc")):
         between, within = (
             number(details["cluster_variance"], 5),
             number(details["residual_variance"], 5),
         )
         lines.append(f"variance:  {between} between clusters, {within} within; ICC = {icc}")
-    if exposure := details.get("exposure"):
-        lines.append(f"exposure:  {exposure}")
     if size := number(details.get("effective_size"), 5):
         lines.append(f"effective number of rows:  {size}")
-    if "resamples" in details:
-        lines.append(f"resamples:  {details['resamples']:,}, seed {details['seed']}")
     if record["p_naive"] is not None:
         lines.append(stated_p("ignoring clusters:  p-value", record["p_naive"]))
+    if "better" in details:
+        lines.append(f"verdict:  {details['verdict']}, where {details['better']} is better")
     return lines
 
 
@@ -108,16 +105,16 @@ def _share_lines(shares: ShareTable) -> list[str]:
 def _estimate_lines(record: Record, quantity: str) -> list[str]:
     if shares := shares_of(record):
         return _share_lines(shares)
-    estimates, details = dict(record["estimates"] or {}), record["details"]
+    details = record["details"]
+    values = details.get("paired_means", {}) | (record["estimates"] or {})
     unseen = details.keys() & {"term", "contrast", "change_percent", "coefficients"}
-    if record["estimate"] is not None and (unseen or not estimates):
-        estimates[quantity] = record["estimate"]
-    lines = ["sample estimates:", *_named_values(estimates)] if estimates else []
-    if change := words.change(record):
-        lines.append(f"change:  {change}")
-        if record["conf_level"] is not None:
-            low, high = (f"{100 * (end - 1):+,.1f}%" for end in words.bounds(record))
-            lines[-1] += f" ({low} to {high})".replace("inf%", "Inf")
+    if record["estimate"] is not None and (unseen or not values):
+        values[quantity] = record["estimate"]
+    lines = ["sample estimates:", *_named_values(values)] if values else []
+    if (shown := estimates.interval_of(record)) and shown.in_percent:
+        lines.append(f"change:  {words.change(record)}")
+        if shown.ends:
+            lines[-1] += f" ({shown.span()})"
     return lines
 
 
@@ -151,10 +148,13 @@ def body(record: Record, quantity: str, *, adjusted: bool = False) -> str:
     return "".join(f"{safe(line)}\n" for line in lines)
 
 
-def one_test(record: Record, quantity: str, *, adjusted: bool = False) -> str:
-    """The printed form of a test that was computed."""
+def one_test(
+    record: Record, quantity: str, *, adjusted: bool = False, more: Sequence[str] = ()
+) -> str:
+    """The printed form of a test that was computed, with `more` lines after its own."""
     title = ": ".join(filter(None, (record["name"], record["title"])))
     printed = f"\n\t{safe(title)}\n\n{body(record, quantity, adjusted=adjusted)}"
+    printed += "".join(f"{safe(line)}\n" for line in more)
     if record["details"].get("coefficients"):
         from htc_cli.report import table
         from htc_cli.report.grids.tests import of_coefficients
@@ -163,46 +163,30 @@ def one_test(record: Record, quantity: str, *, adjusted: bool = False) -> str:
     return printed
 
 
-def _described(record: Record) -> str:
-    from htc_cli.report.grids.rows import design_words
-
-    sizes = (
-        f"{record['size_min']} to {record['size_max']}, median {number(record['size_median'], 9)}"
-    )
-    cv = "" if record["size_cv"] is None else f", CV {record['size_cv']:.2f}"
-    groups = record["groups"] or []
-    facts = {
-        "rows": f"{record['n_obs']:,} used, {record['n_dropped']:,} with gaps",
-        "clusters": f"{record['n_clusters']:,}",
-        "cluster sizes": f"{sizes}, mean {number(record['size_mean'])}{cv}",
-        "groups": ", ".join(groups) if len(groups) <= 12 else str(len(groups)),
-        "design": design_words(record),
-        "success": record["success"],
-        "intraclass correlation": number(record["icc"], 3),
-        "design effect": number(record["design_effect_observed"], 3),
-        "mean of rows": number(record["row_mean"], 7),
-        "mean of clusters": number(record["cluster_mean"], 7),
-        "command that suits it": record["suggestion"],
-    }
-    title = ", where ".join(filter(None, (record["outcome"], words.by_words(record))))
-    lines = "".join(f"{name + ':':<24}{safe(value)}\n" for name, value in facts.items() if value)
-    advice = ""
-    if record["per_row_advice"]:
-        advice = "".join(f"\n{safe(line)}" for line in record["per_row_advice"].split("\n")) + "\n"
-    return f"\n\t{safe(title)}\n\n{lines}{advice}"
+def _of_the_run(result: ResultRecord) -> list[str]:
+    """The lines that the options add: which file is which, and the verdict of a gate."""
+    lines = [f"files:  {result._files}"] if result._files else []
+    if result.test != "compare" and "verdict" not in result.details:
+        standing = findings.of_test(result)
+        if standing.state in ("bad", "good"):
+            gate = "; the gate tripped" if result.tripped else ""
+            lines.append(f"verdict:  {standing.finding}{gate}")
+    return lines
 
 
 def render(report: Report) -> str:
     """Each result in turn. Errors and warnings are left to `verdicts.messages`."""
     if report.row_type == "describe":
-        return "".join(_described(record) for record in report.records if not record["error"])
+        from htc_cli.report.described import described
+
+        return "".join(described(record) for record in report.records if not record["error"])
     if report.row_type != "test":
         from htc_cli.report import table
 
         return table.render(report)
-    adjusted, several = verdicts.is_adjusted(report), len(report.tests) > 1
+    adjusted, several = verdicts.is_adjusted(report), len(report.whole.tests) > 1
     blocks = [
-        one_test(record, result._quantity, adjusted=adjusted)
+        one_test(record, result._quantity, adjusted=adjusted, more=_of_the_run(result))
         for record, result in zip(report.records, report.tests, strict=True)
         if not result.error and not (several and drift.is_check(record))
     ]
@@ -210,12 +194,16 @@ def render(report: Report) -> str:
         from htc_cli.report import table
         from htc_cli.report.grids.tests import of_columns
 
-        if blocks:
-            blocks.append("\n")
-        blocks.append(table.laid_out([of_columns(columns).tidied()]))
-    return "".join(blocks) + (f"\n{verdicts.verdict(report)}\n" if several else "")
+        blocks.append("\n" + table.laid_out([of_columns(columns).tidied()]))
+    if several:
+        blocks.insert(0, f"{findings.headline(report)}\n")
+    if several or not report.tests:
+        lines = [verdicts.verdict(report), *verdicts.context(report)]
+        blocks.append("\n" + "".join(f"{safe(line)}\n" for line in lines))
+    return "".join(blocks)
 
 
 def with_notes(report: Report) -> str:
     """The text, then its warnings and errors."""
+    report = shortened(report)
     return render(report) + "".join(f"{line}\n" for line in verdicts.messages(report))

@@ -1,4 +1,4 @@
-"""What a run comes to: the gate's verdict, why a test tripped it, and the messages."""
+"""What a run comes to: how its tests were judged, why one tripped the gate, and the messages."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from htc_cli.errors import counted
 from htc_cli.records import Record, Report, ResultRecord
-from htc_cli.report import drift, words
+from htc_cli.report import drift, estimates, findings, remarks, words
 from htc_cli.report.words import safe
 
 ADJUSTMENTS = {"bh": "Benjamini-Hochberg", "by": "Benjamini-Yekutieli"}
@@ -48,7 +48,7 @@ def gathered(report: Report) -> list[Message]:
     found = [Message("note", note.message) for note in report.notes]
     found += _warnings(report)
     found += [Message("error", text, places) for text, places in errors.items()]
-    if fails_by_strictness(report):
+    if findings.fails_by_strictness(report):
         found.append(Message("error", "--strict makes any warning a failure."))
     return found
 
@@ -72,59 +72,83 @@ def subjects(report: Report) -> list[str]:
 
 def messages(report: Report) -> list[str]:
     """The lines for standard error."""
-    labels = subjects(report)
+    labels = subjects(report.whole)
     return [
         safe(": ".join(filter(None, (message.level, scope(message, labels), message.text))))
-        for message in gathered(report)
+        for message in gathered(report.whole)
     ]
 
 
-def fails_by_strictness(report: Report) -> bool:
-    """Whether a warning fails the run."""
-    return report.strict and any(record["warnings"] for record in report.records)
+def is_equivalence(record: Record) -> bool:
+    """Whether a test is of equivalence or non-inferiority, and so is never adjusted."""
+    return bool(record["details"].get("equivalent"))
+
+
+def _n_covered(report: Report) -> int:
+    return sum(r["p_value"] is not None and not is_equivalence(r) for r in report.whole.records)
 
 
 def is_adjusted(report: Report) -> bool:
-    """Whether the p-values were adjusted for one another. Tests of equivalence stay out of that."""
-    covered = (
-        r["p_value"] is not None and not r["details"].get("equivalent") for r in report.records
-    )
-    return report.adjust != "none" and sum(covered) > 1
+    """Whether the p-values were adjusted for one another."""
+    return report.adjust != "none" and _n_covered(report) > 1
 
 
-def _significance(report: Report, records: Sequence[Record]) -> str:
+def _adjustment(report: Report, n_counted: int = 0) -> str:
+    """The end of a sentence, with the number of tests covered unless it was `n_counted` there."""
+    if (covered := _n_covered(report)) < 2:
+        return ""
+    if report.adjust == "none":
+        return ", with no adjustment"
+    how = f", after {ADJUSTMENTS.get(report.adjust, report.adjust.title())} adjustment"
+    return how if covered == n_counted else f"{how} for {covered:,} tests"
+
+
+def _significance(report: Report, records: Sequence[Record]) -> list[str]:
     computed = [record for record in records if not record["error"]]
-    hits = sum(bool(record["significant"]) for record in computed)
-    method = ADJUSTMENTS.get(report.adjust, report.adjust.title())
-    how = f", after {method} adjustment" if is_adjusted(report) else ""
-    if not how and len(computed) > 1:
-        how = ", with no adjustment"
-    line = f"{hits:,} of {counted(len(computed), 'test')} significant at {report.alpha:g}{how}."
-    failed = len(records) - len(computed)
-    if not computed:
-        return f"{counted(failed, 'test')} could not be computed."
-    return line + (f" {failed:,} more could not be computed." if failed else "")
+    usual = [record["significant"] for record in computed if not is_equivalence(record)]
+    margins = [record["significant"] for record in computed if is_equivalence(record)]
+    lines, level = [], f"significant at {report.alpha:g}"
+    if usual:
+        how = _adjustment(report, len(usual))
+        lines.append(f"{sum(usual):,} of {counted(len(usual), 'test')} {level}{how}.")
+    if margins:
+        how = ", with no adjustment" if len(report.records) > 1 else ""
+        tests = f"{counted(len(margins), 'test')} of equivalence"
+        lines.append(f"{sum(margins):,} of {tests} {level}{how}.")
+    if failed := len(records) - len(computed):
+        which = f"{failed:,} more" if computed else counted(failed, "test")
+        lines.append(f"{which} could not be computed.")
+    return lines
 
 
 def verdict(report: Report) -> str:
-    """What the gate saw: how many tests are significant, and how many columns changed."""
-    tests = [record for record in report.records if not drift.is_check(record)]
-    columns = drift.columns(report)
-    parts = [tests and _significance(report, tests), columns and drift.counts(columns)]
-    return " ".join(part for part in parts if part)
+    """How many tests are significant, and how many columns changed."""
+    whole = report.whole
+    parts = _significance(whole, [record for record in whole.records if not drift.is_check(record)])
+    if columns := drift.columns(whole):
+        parts.append(drift.counts(columns))
+    return " ".join(parts)
 
 
-def headline(report: Report) -> str:
-    """The outcome of the gate in a few words, in the order of the exit codes."""
-    errors = any(result.error for result in report.tests)
-    if any(result.tripped for result in report.tests):
-        return "Gate tripped, with errors" if errors else "Gate tripped"
-    if errors:
-        return "Gate failed with errors"
-    if fails_by_strictness(report):
-        return "Gate failed: a warning under --strict"
-    is_open = all(result._fail_on == "never" for result in report.tests)
-    return "Gate off" if is_open else "Gate passed"
+def basis(report: Report) -> str:
+    """How the findings of the headline were judged."""
+    records = report.whole.records
+    if all(record["p_value"] is None for record in records):
+        return ""
+    line = f"Judged at {report.alpha:g}{_adjustment(report)}."
+    if is_adjusted(report) and (count := sum(map(is_equivalence, records))):
+        line += f" Not adjusted: {counted(count, 'test')} of equivalence."
+    return line
+
+
+def context(report: Report) -> list[str]:
+    """Which file is which, and what the report leaves out."""
+    whole, lines = report.whole, []
+    if any(files := [result._files for result in whole.tests]):
+        lines += remarks.footnotes("files", files, subjects(whole))
+    if hidden := len(whole.records) - len(report.records):
+        lines.append(f"--only-significant leaves out {counted(hidden, 'result')}.")
+    return lines
 
 
 def reason(report: Report, result: ResultRecord, record: Record) -> str:
@@ -137,31 +161,55 @@ def reason(report: Report, result: ResultRecord, record: Record) -> str:
         found = f"estimate {words.number(record['estimate'])}"
         if extras := ", ".join(filter(None, (words.change(record), words.interval(record)))):
             found += f" ({extras})"
+    return _with_p(found, report, result)
+
+
+def _with_p(
+    found: str, report: Report, result: ResultRecord, name: str = "adjusted p-value"
+) -> str:
     if result.p_adjusted is None:
         return found
     relation = "below" if result.significant else "not below"
-    sure = f"adjusted p-value {words.p_value(result.p_adjusted)} is {relation} {report.alpha:g}"
+    sure = f"{name} {words.p_value(result.p_adjusted)} is {relation} {report.alpha:g}"
     return f"{found}; {sure}" if found else sure
 
 
+def _for_the_log(report: Report, place: int) -> tuple[str, str]:
+    """What a result is listed as, and what it found."""
+    result, record = report.tests[place], report.records[place]
+    if drift.is_check(record):
+        return "tripped", reason(report, result, record)
+    found = ""
+    if shown := estimates.interval_of(record):
+        found = f"{'change' if shown.in_percent else 'estimate'} {shown.show(shown.estimate)}"
+        if shown.ends:
+            found += f" ({shown.span()})"
+    name = "adjusted p-value" if is_adjusted(report) and not is_equivalence(record) else "p-value"
+    return findings.of_test(result).finding, _with_p(found, report, result, name)
+
+
 def summary(report: Report, path: str) -> list[str]:
-    """For a job log, when the results went to a file: the tests that tripped or failed."""
-    if not report.tests:
+    """For a job log, when the results went to a file: what was found, and what failed."""
+    if not (report := report.whole).tests:
         return []
-    tests, records, labels = report.tests, report.records, subjects(report)
+    tests, labels = report.tests, subjects(report)
+    places = findings.worst_first(report, drift.places_of_tests(report))
+    places = [p for p in places if findings.of_test(tests[p]).rank in (0, 2)]
     # A column of `compare` is named once, by its most telling check.
-    places = [place for place, record in enumerate(records) if not drift.is_check(record)]
-    places.sort(key=lambda place: tests[place].p_adjusted or 0)
     for column in drift.columns(report):
         places += [place for place in column.places if tests[place].tripped][:1]
-    tripped = [
-        f"{labels[p]}: {reason(report, tests[p], records[p])}" for p in places if tests[p].tripped
-    ]
+    lines = [" ".join(filter(None, (f"{findings.headline(report)}.", basis(report))))]
+    lines[0] += f" Wrote {path}."
+    for place in places[:MOST_NAMED]:
+        kind, found = _for_the_log(report, place)
+        lines.append(f"  {kind}: {labels[place]}: {found}")
+    if len(places) > MOST_NAMED:
+        lines.append(f"  and {len(places) - MOST_NAMED:,} more")
     errors = ((label, result.error) for label, result in zip(labels, tests, strict=True))
     failed = list(dict.fromkeys(f"{label} ({error.code})" for label, error in errors if error))
-    lines = [f"{headline(report)}. {verdict(report)} Wrote {path}."]
-    for kind, named in (("tripped", tripped), ("failed", failed)):
-        lines += [f"  {kind}: {line}" for line in named[:MOST_NAMED]]
-        if len(named) > MOST_NAMED:
-            lines.append(f"  and {len(named) - MOST_NAMED:,} more {kind}")
+    lines += [f"  failed: {line}" for line in failed[:MOST_NAMED]]
+    if len(failed) > MOST_NAMED:
+        lines.append(f"  and {len(failed) - MOST_NAMED:,} more failed")
+    if why := findings.why_not_zero(report):
+        lines.append(f"Exit code {why}.")
     return list(map(safe, lines))

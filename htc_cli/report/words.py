@@ -3,17 +3,29 @@
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from htc_cli.records import Record
 
 # Control characters, line and paragraph separators, marks that reorder text, and what XML bans.
 UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+LONGEST_LABEL = 120
 
 
 def safe(text: object) -> str:
     """Text that cannot act on a terminal: each unsafe character is written as an escape."""
     return UNSAFE.sub(lambda match: ascii(match.group())[1:-1], str(text))
+
+
+def cut(text: str, most: int = LONGEST_LABEL) -> str:
+    """Text that is too long, as its start and its end."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 6) :]}"
+
+
+def joined(names: Sequence[str]) -> str:
+    """`a, b and c`."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 def screen(to_terminal: bool) -> tuple[int, bool]:
@@ -37,6 +49,13 @@ def numbers(values: Sequence[float], digits: int) -> list[str]:
     scientific = [f"{value + 0.0:.{needed - 1}e}" for value in values]
     shown = fixed if max(map(len, fixed)) <= max(map(len, scientific)) else scientific
     return [text.replace("inf", "Inf") for text in shown]
+
+
+def some_numbers(values: Sequence[float | None], digits: int) -> list[str]:
+    """Groups' values. Only a median time can be missing."""
+    known = [value for value in values if value is not None]
+    shown = iter(numbers(known, digits) if known else ())
+    return ["not reached" if value is None else next(shown) for value in values]
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -93,14 +112,17 @@ def interval(record: Record) -> str:
     return "" if record["conf_level"] is None else span(bounds(record))
 
 
-def against_margin(record: Record, digits: int = 5) -> str:
+def against_margin(record: Record, digits: int = 5, *, as_change: bool = False) -> str:
     """Where the alternative hypothesis puts the truth: `beyond the margin -0.5 to 0.5`."""
     (low, high), inside = record["details"]["margin"], record["details"].get("equivalent")
+    shown = [number(end, digits_for((low, high), digits)) for end in (low, high)]
+    if as_change and "change_percent" in record["details"]:
+        shown = [f"{100 * (end - 1):+.{digits}g}%" for end in (low, high)]
     if record["alternative"] not in ("less", "greater"):
-        return f"{'inside' if inside else 'beyond'} the margin {span((low, high), digits)}"
+        return f"{'inside' if inside else 'beyond'} the margin {' to '.join(shown)}"
     above = record["alternative"] == "greater"
-    end, name = (low, "lower") if above == bool(inside) else (high, "upper")
-    return f"{'above' if above else 'below'} {number(end, digits)}, the margin's {name} end"
+    end, name = (shown[0], "lower") if above == bool(inside) else (shown[1], "upper")
+    return f"{'above' if above else 'below'} {end}, the margin's {name} end"
 
 
 def covariates(record: Record) -> str:
@@ -120,10 +142,24 @@ def by_words(record: Record) -> str:
     return ", ".join(f"{column} = {value}" for column, value in (record.get("by") or {}).items())
 
 
-def labels(records: Sequence[Record]) -> list[str]:
-    """For each row, what tells it apart from the others."""
+def _columns_tested(record: Record) -> str | None:
+    """The outcome, with the column that it is paired or correlated with."""
+    details = record.get("details") or {}
+    if other := details.get("paired"):
+        return f"{record['outcome']} - {other}"
+    if other := details.get("with"):
+        return f"{record['outcome']} with {other}"
+    return record.get("outcome")
+
+
+def labels(records: Sequence[Record], *, as_keys: bool = False) -> list[str]:
+    """For each row, what tells it apart from the others.
+
+    A test that has a name to itself goes by that alone. Labels `as_keys` are those by which a CI
+    system follows a test from run to run: always its name, command and outcome.
+    """
     show_test = len({record["test"] for record in records}) > 1
-    subjects = [(r["test"], r.get("name"), r.get("outcome"), by_words(r)) for r in records]
+    uses = Counter(record.get("name") for record in records)
     pairs = {
         tuple(record["groups"])
         for record in records
@@ -131,16 +167,20 @@ def labels(records: Sequence[Record]) -> list[str]:
     }
     show_groups = len(pairs) > 1
     found = []
-    for record, (test, name, outcome, by) in zip(records, subjects, strict=True):
-        groups = record.get("groups") or []
+    for record in records:
+        test, name, groups = record["test"], record.get("name"), record.get("groups") or []
         is_check = test == "compare"
-        command = test if show_test and "outcome" in record else ""
+        outcome = record.get("outcome") if as_keys else _columns_tested(record)
+        command = test if show_test and "outcome" in record and (as_keys or not name) else ""
         parts = [
             " ".join(filter(None, (command, outcome))),
             record["method"] if is_check else "",
-            by,
+            by_words(record),
             " vs ".join(groups) if show_groups and len(groups) == 2 and not is_check else "",
         ]
         label = ", ".join(filter(None, parts))
-        found.append(f"{name}: {label}" if name else label)
+        if name and uses[name] == 1 and label == record["outcome"] and not as_keys:
+            found.append(name)
+        else:
+            found.append(f"{name}: {label}" if name else label)
     return found

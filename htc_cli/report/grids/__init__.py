@@ -2,21 +2,21 @@
 
 from htc_cli.records import Report
 from htc_cli.report import drift, verdicts
-from htc_cli.report.grid import Grid
+from htc_cli.report.grid import Column, Grid
 from htc_cli.report.grids import rows, tests
 
 
 def grids_of(report: Report) -> list[Grid]:
-    """The tables of a report. The last has the verdict below it."""
+    """The tables of a report. The last has the verdict below it, and may have no rows."""
     if report.row_type != "test":
         return [rows.BUILDERS[report.row_type](report).tidied()]
     records, grids = report.records, []
-    if places := [place for place, record in enumerate(records) if not drift.is_check(record)]:
+    if places := drift.places_of_tests(report):
         grids.append(tests.of_tests(report, places))
     if len(records) == 1 and records[0]["details"].get("coefficients"):
         grids.append(tests.of_coefficients(records[0]))
     if columns := drift.columns(report):
         grids.append(tests.of_columns(columns))
-    last = grids.pop()
-    grids.append(last._replace(footer=[verdicts.verdict(report), *last.footer]))
-    return [grid.tidied() for grid in grids]
+    last = grids.pop() if grids else Grid("", [Column("", [])])
+    footer = [verdicts.verdict(report), *last.footer, *verdicts.context(report)]
+    return [grid.tidied() for grid in (*grids, last._replace(footer=footer))]

@@ -1,17 +1,20 @@
 """The `html` format: one page that fetches nothing and runs no script."""
 
 import shlex
+from collections.abc import Sequence
 from importlib.resources import files
 from xml.etree.ElementTree import Element
 
 from htc_cli.data.files.addresses import shown_name
 from htc_cli.errors import counted
 from htc_cli.records import Report
-from htc_cli.report import verdicts
+from htc_cli.report import findings, methods, verdicts
 from htc_cli.report.grids import grids_of
 from htc_cli.report.html import cards, drawn
+from htc_cli.report.html.forest import forest
 from htc_cli.report.html.markup import Part, element, table, verbatim, written
-from htc_cli.report.words import safe
+from htc_cli.report.shortening import shortened
+from htc_cli.report.words import cut, safe
 from htc_cli.version import __version__
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -22,11 +25,13 @@ Lines = list[tuple[str, str]]
 def _messages(report: Report) -> tuple[dict[int, Lines], Lines]:
     """The messages for each test's own card, and those that stand apart."""
     own: dict[int, Lines] = {}
-    apart, labels = [], verdicts.subjects(report)
-    for message in verdicts.gathered(report):
+    whole = report.whole
+    apart, labels = [], verdicts.subjects(whole)
+    has_cards = bool(report.tests) and whole is report
+    for message in verdicts.gathered(whole):
         n_cards = len({labels[place] for place in message.owners})
         is_general = len(message.owners) == len(labels) > 1 or n_cards > MOST_CARDS
-        if report.tests and message.owners and (message.level == "error" or not is_general):
+        if has_cards and message.owners and (message.level == "error" or not is_general):
             for place in message.owners:
                 own.setdefault(place, []).append((message.level, message.text))
         else:
@@ -36,16 +41,13 @@ def _messages(report: Report) -> tuple[dict[int, Lines], Lines]:
 
 
 def _banner(report: Report, headline: str) -> Element:
-    warnings = sum(message.level == "warning" for message in verdicts.gathered(report))
+    warnings = sum(message.level == "warning" for message in verdicts.gathered(report.whole))
     warned = f" {counted(warnings, 'warning')} below." if warnings else ""
-    if not report.tests:
+    if report.row_type != "test":
         return element("header", element("h1", headline), element("p", warned) if warned else None)
-    tripped = any(result.tripped for result in report.tests)
-    state = "bad" if tripped else "error" if report.exit_code else "good"
-    if state == "good" and any(r.significant for r in report.tests if r._fail_on == "never"):
-        state = "unsure"
+    state = findings.state(report)
     sign = element("span", f"{cards.SIGNS[state]} ", aria_hidden="true")
-    said = element("p", verdicts.verdict(report), warned)
+    said = element("p", " ".join([verdicts.basis(report), *verdicts.context(report)]), warned)
     return element(f"header.{state}", element("h1", sign, headline), said)
 
 
@@ -62,9 +64,9 @@ def _rows(report: Report) -> tuple[str, list[Part]]:
 def _origin(report: Report) -> Element:
     words, paths, _ = report.origin
     facts = {
-        "Command": shlex.join(["htc", *map(shown_name, words)]) if words else "",
+        "Command": shlex.join(["htc", *(cut(shown_name(w), 1000) for w in words)]) if words else "",
         "Files": ", ".join("standard input" if p == "-" else shown_name(p) for p in paths),
-        "Exit code": str(report.exit_code),
+        "Exit code": findings.why_not_zero(report) or str(report.exit_code),
         "Version": f"htc {__version__}",
     }
     pairs = [(element("dt", name), element("dd", fact)) for name, fact in facts.items() if fact]
@@ -81,10 +83,11 @@ def _without_secrets(root: Element, report: Report) -> None:
 
 
 def render(report: Report) -> str:
-    """The verdict, the tests with the tripped ones first, the messages, and how it was run."""
+    """What was found, a forest plot, a card for each test, the messages, and how it was run."""
     own, apart = _messages(report)
-    if report.tests:
-        headline, body = verdicts.headline(report), list[Part](cards.cards(report, own))
+    body: Sequence[Part]
+    if report.row_type == "test":
+        headline, body = findings.headline(report), [forest(report), *cards.cards(report, own)]
     else:
         headline, body = _rows(report)
     head = element(
@@ -96,6 +99,8 @@ def render(report: Report) -> str:
         verbatim("style", files(__name__).joinpath("page.css").read_text("utf-8")),
     )
     main = element("main", *body, cards.message_list(apart))
+    if sentence := methods.sentence(report):
+        main.append(element("p.methods", sentence))
     page = element("body", _banner(report, headline), main, _origin(report))
     _without_secrets(page, report)
     return f"<!DOCTYPE html>\n{written(element('html', head, page, lang='en'))}\n"
@@ -103,7 +108,9 @@ def render(report: Report) -> str:
 
 def for_notebook(report: Report) -> str:
     """Plain tables, which a notebook styles as it does a data frame."""
-    parts: list[Part] = []
+    report, parts = shortened(report), list[Part]()
+    if report.row_type == "test":
+        parts.append(element("p", element("b", findings.headline(report))))
     for grid in grids_of(report):
         parts += [element("p", element("b", grid.title)) if grid.title else None, table(grid)]
         parts += [element("p", line) for line in grid.footer]

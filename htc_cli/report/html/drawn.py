@@ -5,30 +5,26 @@ from xml.etree.ElementTree import Element
 from htc_cli.errors import quoted
 from htc_cli.records import Record, Report
 from htc_cli.report import drift, words
+from htc_cli.report.estimates import Interval, interval_of
+from htc_cli.report.findings import COLUMN_STATES
 from htc_cli.report.html import svg
 from htc_cli.report.html.markup import Part, element
-from htc_cli.report.html.svg import Interval
 from htc_cli.report.shares import most_different
 
 FILES = ("baseline", "current")
-STATES = {"changed": "bad", "error": "error", "undecided": "unsure", "same": "good"}
 HEAP = 0.05  # a share of the rows at the lowest decile itself that gets a bin of its own
 
 
 def figure(caption: str, picture: Element, check: Record | None = None) -> Element:
     """A picture below its caption, in the colour of the check that it shows."""
-    state = f".{STATES[drift.verdict_of(check)]}" if check else ""
+    state = f".{COLUMN_STATES[drift.verdict_of(check)]}" if check else ""
     return element(f"figure{state}", element("figcaption", caption), picture)
 
 
-def interval_of(record: Record) -> Interval | None:
-    """A test's estimate against its null value and its margin."""
-    if record["estimate"] is None:
-        return None
-    ends = () if record["conf_level"] is None else words.bounds(record)
-    return Interval(
-        record["estimate"], ends, record["null_value"], record["details"].get("margin") or ()
-    )
+def _named_share(check: Record) -> Record | None:
+    """The share that a check's summary names, which need not be the one that moved most."""
+    named = check["details"].get("named")
+    return next((s for s in check["details"].get("shares", ()) if s["label"] == named), None)
 
 
 def _has_nothing(check: Record) -> bool:
@@ -41,7 +37,10 @@ def shift(column: drift.Compared) -> Part:
         if (shown := interval_of(check)) and not _has_nothing(check):
             if check["method"] == "mean":
                 return figure("shift in the mean", svg.interval(shown))
-            where = check["details"].get("where", "missing")
+            where = "missing"
+            if share := _named_share(check):
+                where, moved = share["label"], share["current"] - share["baseline"]
+                shown = shown._replace(estimate=moved, ends=words.bounds(share))
             what = f"of {quoted(where)}" if check["method"] == "shares" else where
             return figure(f"shift in the share {what}, in points", svg.interval(shown, unit=0.01))
     return None
@@ -74,7 +73,7 @@ def before_and_after(column: drift.Compared) -> list[Part]:
         figures.append(figure("share by value: □ baseline, ■ current", picture, check))
     if check := checks.get("shares"):
         every = {share["label"]: _pair(share) for share in check["details"]["shares"]}
-        shares = most_different("shares", FILES, every, most=4)
+        shares = most_different("shares", FILES, every, most=4, first=check["details"]["named"])
         picture = svg.bars(shares.categories, FILES, words.share)
         figures.append(figure(shares.short_caption, picture, check))
     check = checks.get("missing")

@@ -1,9 +1,10 @@
 """Elements of a page. Text goes in only as text, so users' names can never become markup."""
 
+from collections.abc import Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from htc_cli.report.grid import Column, Grid
+from htc_cli.report.grid import Grid
 from htc_cli.report.words import safe
 
 Part = Element | str | None
@@ -36,20 +37,36 @@ def written(root: Element) -> str:
     return ElementTree.tostring(root, "unicode", method="html")
 
 
-def table(grid: Grid, figures: list[Element | None] | None = None, heading: str = "") -> Element:
-    """A grid's columns, then a figure for each row. It scrolls sideways on a narrow screen."""
+def table(
+    grid: Grid,
+    figures: Sequence[Element | None] = (),
+    heading: str = "",
+    *,
+    at: int | None = None,
+    states: Sequence[str] = (),
+    below: Element | None = None,
+) -> Element:
+    """A grid's columns. It scrolls sideways on a narrow screen.
 
-    def cell(tag: str, column: Column, text: str) -> Element:
-        return element(f"{tag}.name" if column.is_text else tag, text)
-
-    head = element("tr", *(cell("th", column, column.header) for column in grid.columns))
-    rows = [
-        element("tr", *(cell("td", *pair) for pair in zip(grid.columns, cells, strict=True)))
-        for cells in zip(*(column.cells for column in grid.columns), strict=True)
-    ]
+    A figure for each row goes `at` a place among the columns, or last, with something `below`.
+    `states` colour the rows.
+    """
+    head, rows = element("tr"), [element("tr") for _ in range(grid.n_rows)]
+    for column in grid.columns:
+        numbers = column.lined_up()
+        kind = ".name" if column.is_text else ".number" if numbers else ""
+        head.append(element(f"th{kind}", column.header))
+        for row, text in zip(rows, (numbers or column).cells, strict=True):
+            row.append(element(f"td{kind}", text))
+    at = len(grid.columns) if at is None else at
     if figures:
-        head.append(element("th.drawn", heading))
+        head.insert(at, element("th.drawn", heading))
         for row, figure in zip(rows, figures, strict=True):
-            row.append(element("td.drawn", figure))
+            row.insert(at, element("td.drawn", figure))
+    for row, state in zip(rows, states, strict=False):
+        row.set("class", state)
     whole = element("table", element("thead", head), element("tbody", *rows))
+    if below is not None:
+        last = element("tr", element("td", colspan=at), element("td.drawn", below))
+        whole.append(element("tfoot", last))
     return element("div.scroll", whole, tabindex=0)

@@ -2,40 +2,26 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from htc_cli.report.estimates import Interval
 from htc_cli.report.html.markup import element
-from htc_cli.report.words import digits_for, number, span
+from htc_cli.report.words import digits_for, number
 
 Place = Callable[[float], float]  # from a value to a percentage of the width
 LONGEST_LABEL = 40
 
 
-class Interval(NamedTuple):
-    """An estimate with its ends, which may be infinite, and what it is judged against."""
-
-    estimate: float
-    ends: Sequence[float] = ()
-    null: float | None = None
-    margin: Sequence[float] = ()
-
-    @property
-    def values(self) -> list[float]:
-        """All that must be in view."""
-        null = [] if self.null is None else [self.null]
-        return list(filter(math.isfinite, (self.estimate, *self.ends, *null, *self.margin)))
-
-    @property
-    def spoken(self) -> str:
-        """The picture in words."""
-        parts = [
-            f"estimate {number(self.estimate)}",
-            self.ends and f"interval {span(self.ends)}",
-            self.null is not None and f"null value {number(self.null)}",
-            self.margin and f"margin {span(self.margin)}",
-        ]
-        return ", ".join(part for part in parts if part)
+def spoken(shown: Interval) -> str:
+    """The picture of an interval, in words."""
+    parts = [f"estimate {shown.show(shown.estimate)}"]
+    if shown.ends:
+        parts.append(f"interval {shown.span()}")
+    if shown.null is not None:
+        parts.append(f"null value {shown.show(shown.null)}")
+    if shown.margin:
+        parts.append(f"margin {' to '.join(map(shown.show, shown.margin))}")
+    return ", ".join(parts)
 
 
 def scale(values: Sequence[float]) -> Place:
@@ -58,8 +44,8 @@ def _line(kind: str, x1: float, x2: float, y1: int, y2: int) -> Element:
     return element(f"line.{kind}", x1=_at(x1), x2=_at(x2), y1=y1, y2=y2)
 
 
-def _picture(parts: Sequence[Element], height: int, spoken: str) -> Element:
-    return element("svg", *parts, width="100%", height=height, role="img", aria_label=spoken)
+def _picture(parts: Sequence[Element], height: int, in_words: str) -> Element:
+    return element("svg", *parts, width="100%", height=height, role="img", aria_label=in_words)
 
 
 def _marks(shown: Interval, place: Place, top: int) -> list[Element]:
@@ -70,7 +56,7 @@ def _marks(shown: Interval, place: Place, top: int) -> list[Element]:
         size = {"width": _at(max(right - left, 0.3)), "height": 22}
         parts.append(element("rect.margin", x=_at(left), y=top, **size))
     if shown.null is not None:
-        parts.append(_line("null", place(shown.null), place(shown.null), top - 1, top + 23))
+        parts.append(_line("null", place(shown.null), place(shown.null), top - 2, top + 24))
     if shown.ends:
         parts.append(_line("span", place(shown.ends[0]), place(shown.ends[1]), y, y))
     for end in shown.ends:
@@ -98,6 +84,8 @@ def interval(shown: Interval, unit: float = 1) -> Element:
     place, digits = scale(shown.values), digits_for(shown.values)
 
     def show(value: float) -> str:
+        if shown.in_percent and value:
+            return shown.show(value)
         return number(value / unit, digits)
 
     above = [(place(v), show(v)) for v in (shown.estimate, *shown.ends) if math.isfinite(v)]
@@ -107,14 +95,27 @@ def interval(shown: Interval, unit: float = 1) -> Element:
         ends = list(map(show, shown.margin))
         below = [((left + right) / 2, f"margin {ends[0]} to {ends[1]}"), *below]
     parts = [*_marks(shown, place, 16), *_labels(above, 11), *_labels(below, 53)]
-    return _picture(parts, 57, shown.spoken)
+    return _picture(parts, 57, spoken(shown))
 
 
 def on_one_scale(intervals: Sequence[Interval | None]) -> list[Element | None]:
     """Without numbers, for the rows of a table."""
     values = [value for shown in intervals if shown for value in shown.values]
     place = scale(values or [0])
-    return [shown and _picture(_marks(shown, place, 1), 24, shown.spoken) for shown in intervals]
+    return [shown and in_a_row(shown, place, spoken(shown)) for shown in intervals]
+
+
+def in_a_row(shown: Interval, place: Place, in_words: str) -> Element:
+    """The marks alone, on a scale that other rows share."""
+    return _picture(_marks(shown, place, 2), 26, in_words)
+
+
+def axis(ticks: Sequence[tuple[float, str]], place: Place) -> Element:
+    """The scale below such rows. Where labels would collide, the earlier one stays."""
+    named = [(place(value), text) for value, text in ticks]
+    marks = [_line("axis", x, x, 1, 5) for x, _ in named]
+    parts = [_line("axis", 1, 99, 1, 1), *marks, *_labels(named, 18)]
+    return _picture(parts, 22, f"axis: {', '.join(text for _, text in sorted(named))}")
 
 
 def _cut(label: str) -> str:
@@ -144,8 +145,8 @@ def bars(
             text = f"{show(value)} {_cut(name)}"
             parts.append(element("text", text, x=_at(left + length + 2), y=y + 11))
             y += 14
-    spoken = "; ".join(f"{label} {', '.join(map(show, row))}" for label, row in rows.items())
-    return _picture(parts, y + 2, f"{', '.join(names)}: {spoken}")
+    said = "; ".join(f"{label} {', '.join(map(show, row))}" for label, row in rows.items())
+    return _picture(parts, y + 2, f"{', '.join(names)}: {said}")
 
 
 def histogram(bins: Mapping[str, Sequence[float]], show: Callable[[float], str]) -> Element:
@@ -162,5 +163,5 @@ def histogram(bins: Mapping[str, Sequence[float]], show: Callable[[float], str])
     peak = (tallest[0] + (0.7 if tallest[1][1] == top else 0.3)) * step
     names = [((j + 0.5) * step, label) for j, label in enumerate(bins)]
     parts += [*_labels([(peak, show(top))], 10), *_labels([names[-1], *names[:-1]], 75)]
-    spoken = "; ".join(f"{label}: {' to '.join(map(show, pair))}" for label, pair in bins.items())
-    return _picture(parts, 79, spoken)
+    said = "; ".join(f"{label}: {' to '.join(map(show, pair))}" for label, pair in bins.items())
+    return _picture(parts, 79, said)

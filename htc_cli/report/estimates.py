@@ -1,0 +1,109 @@
+"""An estimate as people read it: a ratio as a change in percent, and a one-sided interval open."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
+
+from htc_cli.records import Record
+from htc_cli.report import decimals, words
+
+
+class Interval(NamedTuple):
+    """An estimate with its ends, which may be infinite, and what it is judged against."""
+
+    estimate: float
+    ends: Sequence[float] = ()
+    null: float | None = None
+    margin: Sequence[float] = ()
+    in_percent: bool = False
+
+    @property
+    def values(self) -> list[float]:
+        """All that must be in view."""
+        null = [] if self.null is None else [self.null]
+        return list(filter(math.isfinite, (self.estimate, *self.ends, *null, *self.margin)))
+
+    @property
+    def width(self) -> float:
+        """That of the interval, or of a closed one that reaches as far. 0 if there is none."""
+        reaches = [abs(end - self.estimate) for end in self.ends if math.isfinite(end)]
+        return 2 * sum(reaches) / len(reaches) if reaches else 0.0
+
+    @property
+    def places(self) -> int:
+        """The decimal places that its precision warrants."""
+        if self.in_percent:
+            return max(1, decimals.places_for(self.width, 2))
+        if not self.width:
+            return decimals.places_for(abs(self.estimate), 4)
+        return decimals.places_for(self.width)
+
+    def mapped(self, function: Callable[[float], float]) -> Self:
+        """On another scale."""
+        return self._replace(
+            estimate=function(self.estimate),
+            ends=sorted(map(function, self.ends)),
+            null=None if self.null is None else function(self.null),
+            margin=sorted(map(function, self.margin)),
+        )
+
+    def as_change(self, sign: float = 1) -> Self:
+        """A ratio, as a change in percent."""
+        return self.mapped(lambda ratio: sign * 100 * (ratio - 1))._replace(in_percent=True)
+
+    def show(self, value: float, places: int | None = None) -> str:
+        """A value on this scale."""
+        places = self.places if places is None else places
+        text = decimals.fixed(value, places, words.digits_for(self.values))
+        if not self.in_percent or math.isinf(value):
+            return text
+        return f"{text}%" if text.startswith("-") else f"+{text}%"
+
+    def span(self, places: int | None = None) -> str:
+        """`-5.36 to 1.35`, `up to 1.35` or `-5.36 or more`."""
+        if not self.ends:
+            return ""
+        low, high = (self.show(end, places) for end in self.ends)
+        if math.isinf(self.ends[0]) == math.isinf(self.ends[1]):
+            return f"{low} to {high}"
+        return f"up to {high}" if math.isinf(self.ends[0]) else f"{low} or more"
+
+
+def is_ratio(record: Record) -> bool:
+    """Whether the estimate is one group's quantity over another's, or a factor for each unit."""
+    if record["test"] == "regress":
+        return bool(record["method"] != "gaussian")
+    return record["test"] == "logrank" or "change_percent" in record["details"]
+
+
+def in_own_units(record: Record) -> Interval | None:
+    """A test's estimate. The far end of a one-sided interval is open, whatever limits it."""
+    if record["estimate"] is None:
+        return None
+    ends = [] if record["conf_level"] is None else words.bounds(record)
+    if ends and record["alternative"] == "less":
+        ends[0] = -math.inf
+    if ends and record["alternative"] == "greater":
+        ends[1] = math.inf
+    margin = record["details"].get("margin") or ()
+    return Interval(record["estimate"], ends, record["null_value"], margin)
+
+
+def interval_of(record: Record) -> Interval | None:
+    """The same, in percent if the test gives a change."""
+    found, change = in_own_units(record), record["details"].get("change_percent")
+    if found is None or change is None:
+        return found
+    over_a_loss = change * (found.estimate - 1) < 0  # a larger ratio is then a fall
+    return found.as_change(-1 if over_a_loss else 1)
+
+
+def cells(intervals: Sequence[Interval | None]) -> tuple[list[str], list[str]]:
+    """The estimates and the intervals of a table's rows, with the same places where they can be."""
+    estimates, spans = [""] * len(intervals), [""] * len(intervals)
+    for in_percent in (False, True):
+        rows = {k: row for k, row in enumerate(intervals) if row and row.in_percent == in_percent}
+        shared = decimals.shared_places([row.places for row in rows.values()])
+        for (k, row), places in zip(rows.items(), shared, strict=True):
+            estimates[k], spans[k] = row.show(row.estimate, places), row.span(places)
+    return estimates, spans

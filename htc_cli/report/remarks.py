@@ -1,0 +1,95 @@
+"""What a reader must know of a test beyond its numbers: lines of text, or a table's footnotes."""
+
+from collections.abc import Callable, Sequence
+
+from htc_cli.errors import counted
+from htc_cli.records import Record
+from htc_cli.report import words
+
+MOST_TEXTS = 8  # under one heading
+MOST_OWNERS = 4  # named for one text
+SHORT = 24  # texts up to this long share a line
+
+
+def _detail(key: str) -> Callable[[Record], str]:
+    return lambda record: str(record["details"].get(key) or "")
+
+
+def _success(record: Record) -> str:
+    return "" if record["test"] == "logrank" else str(record["details"].get("success", ""))
+
+
+def _event(record: Record) -> str:
+    details = record["details"]
+    if "event" not in details:
+        return ""
+    return " = ".join(details[key] for key in ("event", "success") if key in details)
+
+
+def _variance_removed(record: Record) -> str:
+    share = record["details"].get("variance_removed")
+    return "" if share is None else f"{share:z.1%}"
+
+
+def _cap(record: Record) -> str:
+    details = record["details"]
+    if details.get("cap") is None:
+        return ""
+    return f"{words.number(details['cap'], 7)}, which cut {counted(details['n_capped'], 'total')}"
+
+
+def _resamples(record: Record) -> str:
+    details = record["details"]
+    if "resamples" not in details:
+        return ""
+    draws = f"{details['resamples']:,}, seed {details['seed']}"
+    if is_shuffled(record):
+        return f"{draws}; the p-value is from shuffling, the interval is not"
+    return draws
+
+
+def is_shuffled(record: Record) -> bool:
+    """Whether the p-value comes from shuffling the clusters' groups, and the interval does not."""
+    return "resamples" in record["details"] and record["test"] in ("ttest", "prop")
+
+
+# Each gives the text of its heading, or nothing. Every format for people shows them all.
+FACTS: dict[str, Callable[[Record], str]] = {
+    "success": _success,
+    "event": _event,
+    "adjusted for": words.covariates,
+    "variance removed": _variance_removed,
+    "exposure": _detail("exposure"),
+    "cap": _cap,
+    "resamples": _resamples,
+}
+
+
+def facts_of(record: Record) -> dict[str, str]:
+    """The facts that a test has, by heading."""
+    return {heading: text for heading, fact in FACTS.items() if (text := fact(record))}
+
+
+def some_of(names: Sequence[str]) -> str:
+    """`a, b and 3 more`."""
+    shown = list(names[:MOST_OWNERS])
+    if len(names) > MOST_OWNERS:
+        shown[-1] = f"{len(names) - MOST_OWNERS + 1:,} more"
+    return "; ".join(shown) if any("," in name for name in names) else words.joined(shown)
+
+
+def footnotes(heading: str, texts: Sequence[str], labels: Sequence[str]) -> list[str]:
+    """Each row's text, once. One that does not hold for every row names those that have it."""
+    owners: dict[str, dict[str, None]] = {}
+    for text, label in zip(texts, labels, strict=True):
+        owners.setdefault(text, {})[label] = None
+    heading = heading[0].upper() + heading[1:]
+    if len(owners) == 1:
+        return [f"{heading}: {text}." for text in owners if text]
+    owners.pop("", None)
+    parts = [f"for {some_of(list(own))}: {text}" for text, own in list(owners.items())[:MOST_TEXTS]]
+    if len(owners) > MOST_TEXTS:
+        parts[-1] = "for the others: see -f json"
+    if parts and max(map(len, owners)) <= SHORT:
+        parts = ["; ".join(parts)]
+    return [f"{heading} {part}." for part in parts]
