@@ -1,9 +1,16 @@
 """The rows of `describe` as text."""
 
 from htc_cli.records import Record
-from htc_cli.report import words
-from htc_cli.report.grids.rows import design_words
+from htc_cli.report import table, words
+from htc_cli.report.grids.rows import design_words, of_groups
 from htc_cli.report.words import number, safe
+
+
+def _icc(record: Record) -> str:
+    if record["icc_low"] is None:
+        return number(record["icc"], 3)
+    ends = words.span((record["icc_low"], record["icc_high"]))
+    return f"{number(record['icc'], 3)}, 95% interval {ends}"
 
 
 def described(record: Record) -> str:
@@ -20,7 +27,7 @@ def described(record: Record) -> str:
         "groups": ", ".join(groups) if len(groups) <= 12 else str(len(groups)),
         "design": design_words(record),
         "success": record["success"],
-        "intraclass correlation": number(record["icc"], 3),
+        "intraclass correlation": _icc(record),
         "design effect": number(record["design_effect_observed"], 3),
         "mean of rows": number(record["row_mean"], 7),
         "mean of clusters": number(record["cluster_mean"], 7),
@@ -31,4 +38,6 @@ def described(record: Record) -> str:
     advice = ""
     if record["per_row_advice"]:
         advice = "".join(f"\n{safe(line)}" for line in record["per_row_advice"].split("\n")) + "\n"
+    if record["by_group"]:
+        lines += "\n" + table.laid_out([of_groups([record])._replace(title="").tidied()])
     return f"\n\t{safe(title)}\n\n{lines}{advice}"

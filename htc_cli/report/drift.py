@@ -9,7 +9,10 @@ from htc_cli.report import words
 
 VERDICTS = ("changed", "error", "undecided", "same")
 # Of a column's checks with the same verdict, the earlier says most plainly what happened.
-WHEN_MOVED = ("rows", "schema", "range", "missing", "mean", "shares", "distribution")
+WHEN_MOVED = (
+    *("rows", "repeats", "schema", "replaced", "vanished"),
+    *("range", "missing", "mean", "shares", "distribution"),
+)
 WHEN_SAME = ("mean", "shares", "distribution", "rows", "missing", "range", "schema")
 
 

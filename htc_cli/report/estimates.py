@@ -91,11 +91,11 @@ def in_own_units(record: Record) -> Interval | None:
 
 def interval_of(record: Record) -> Interval | None:
     """The same, in percent if the test gives a change."""
-    found, change = in_own_units(record), record["details"].get("change_percent")
-    if found is None or change is None:
+    found = in_own_units(record)
+    if found is None or record["details"].get("change_percent") is None:
         return found
-    over_a_loss = change * (found.estimate - 1) < 0  # a larger ratio is then a fall
-    return found.as_change(-1 if over_a_loss else 1)
+    baseline = (record["estimates"] or {}).get(record["groups"][-1], 1)
+    return found.as_change(-1 if baseline < 0 else 1)  # over a loss, a larger ratio is a fall
 
 
 def cells(intervals: Sequence[Interval | None]) -> tuple[list[str], list[str]]:

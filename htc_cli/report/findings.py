@@ -78,7 +78,7 @@ def worst_first(report: Report, places: list[int]) -> list[int]:
 def _standings(report: Report) -> list[Standing]:
     found = [of_test(report.tests[place]) for place in drift.places_of_tests(report)]
     found += map(of_column, drift.columns(report))
-    return sorted(found, key=lambda standing: standing.rank)
+    return sorted(found, key=lambda standing: (standing.rank, standing.finding))
 
 
 def fails_by_strictness(report: Report) -> bool:

@@ -53,8 +53,8 @@ def _paragraph(text: str) -> str:
     return code(first) + space + rest if STARTS_A_BLOCK.match(shown) else shown
 
 
-def _cells(column: Column) -> list[str]:
-    cells = [prose(column.header), *map(code if column.is_text else prose, column.cells)]
+def _cells(column: Column, *, names_rows: bool) -> list[str]:
+    cells = [prose(column.header), *map(code if names_rows else prose, column.cells)]
     header, *rest = (cell.replace("|", r"\|") for cell in cells)
     return [header, ":--" if column.is_text else "--:", *rest]
 
@@ -65,13 +65,15 @@ def _first(lines: Sequence[str], most: int, noun: str) -> list[str]:
     return [*lines[:most], f"{counted(len(lines) - most, f'more {noun}')} left out."]
 
 
-def _blocks(grid: Grid, most: int) -> list[str]:
+def blocks_of(grid: Grid, most: int = LONGEST) -> list[str]:
+    """A grid's title, its table of at most so many rows, and its footer."""
     footer = _first(grid.footer, max(most, FEWEST_LINES), "line")
     if grid.n_rows > most:
         rest = counted(grid.n_rows - most, "more result")
         footer.insert(0, f"{rest} left out, to fit a comment. -f html has them all.")
         grid = grid.worst(most)
-    rows = zip(*map(_cells, grid.columns), strict=True)
+    columns = (_cells(c, names_rows=c.is_text and k == 0) for k, c in enumerate(grid.columns))
+    rows = zip(*columns, strict=True)
     return [
         f"**{prose(grid.title.strip())}**" if grid.title else "",
         "\n".join(f"| {' | '.join(row)} |" for row in rows) if grid.n_rows else "",
@@ -91,7 +93,7 @@ def render(report: Report) -> str:
             shown = _first(messages[::-1], max(most // 4, FEWEST_LINES), "message")
         blocks = [
             headline,
-            *(block for grid in grids for block in _blocks(grid, most)),
+            *(block for grid in grids for block in blocks_of(grid, most)),
             "\n".join(f"- {prose(line)}" for line in shown),
             sentence,
         ]

@@ -36,6 +36,13 @@ RANK_SOURCES = {  # by method, and whether there are groups
     ("rgl", False): "Rosner, Glynn and Lee 2006",
     ("small-sample", False): f"Datta and Satten 2008; {BIAS_REDUCED}",
 }
+CONDITIONS = {  # by the key in `details`
+    "exposure": "with {} as the exposure",
+    "trials": "with {} as the number of trials",
+    "weight": "weighted by {}",
+    "match": "matched on {}",
+    "zero_fill": "with blanks counted as 0",
+}
 
 
 def source(record: Record) -> str:
@@ -71,8 +78,9 @@ def _conditions(record: Record) -> list[str]:
     details, found = record["details"], []
     if names := list(details.get("covariate_kinds") or ()):
         found.append(f"adjusted for {words.joined(names)}")
-    if exposure := details.get("exposure"):
-        found.append(f"with {exposure} as the exposure")
+    for key, phrase in CONDITIONS.items():
+        if details.get(key):
+            found.append(phrase.format(details[key]))
     if "resamples" in details:
         draws = "shuffles of the clusters" if remarks.is_shuffled(record) else "resamples"
         found.append(f"with a p-value from {details['resamples']:,} {draws}")

@@ -1,6 +1,7 @@
 """What a reader must know of a test beyond its numbers: lines of text, or a table's footnotes."""
 
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 
 from htc_cli.errors import counted
 from htc_cli.records import Record
@@ -60,6 +61,11 @@ FACTS: dict[str, Callable[[Record], str]] = {
     "adjusted for": words.covariates,
     "variance removed": _variance_removed,
     "exposure": _detail("exposure"),
+    "trials": _detail("trials"),
+    "weight": _detail("weight"),
+    "blanks": lambda record: "counted as 0" if record["details"].get("zero_fill") else "",
+    "matched on": _detail("match"),
+    "unit": _detail("unit"),
     "cap": _cap,
     "resamples": _resamples,
 }
@@ -78,18 +84,35 @@ def some_of(names: Sequence[str]) -> str:
     return "; ".join(shown) if any("," in name for name in names) else words.joined(shown)
 
 
-def footnotes(heading: str, texts: Sequence[str], labels: Sequence[str]) -> list[str]:
-    """Each row's text, once. One that does not hold for every row names those that have it."""
+def _owners(
+    texts: Sequence[str], labels: Sequence[str], names: Sequence[str | None]
+) -> dict[str, list[str]]:
+    """For each text, who has it. Tests of one name that all have it go by that name."""
+    of_name: dict[str | None, set[str]] = {}
+    for name, text in zip(names, texts, strict=False):
+        of_name.setdefault(name, set()).add(text)
     owners: dict[str, dict[str, None]] = {}
-    for text, label in zip(texts, labels, strict=True):
-        owners.setdefault(text, {})[label] = None
-    heading = heading[0].upper() + heading[1:]
-    if len(owners) == 1:
-        return [f"{heading}: {text}." for text in owners if text]
-    owners.pop("", None)
-    parts = [f"for {some_of(list(own))}: {text}" for text, own in list(owners.items())[:MOST_TEXTS]]
-    if len(owners) > MOST_TEXTS:
-        parts[-1] = "for the others: see -f json"
-    if parts and max(map(len, owners)) <= SHORT:
+    for text, label, name in zip_longest(texts, labels, names):
+        owners.setdefault(text, {})[name if name and len(of_name[name]) == 1 else label] = None
+    return {text: list(own) for text, own in owners.items()}
+
+
+def footnotes(
+    heading: str, texts: Sequence[str], labels: Sequence[str], names: Sequence[str | None] = ()
+) -> list[str]:
+    """Each row's text, once. One that does not hold for every row names those that have it."""
+    heading = heading.capitalize()
+    if len(set(texts)) == 1:
+        return [f"{heading}: {texts[0]}."] if texts[0] else []
+    owners = _owners(texts, labels, names)
+    named = {text: some_of(own) for text, own in owners.items() if text}
+    commonest = max(owners, key=lambda text: len(owners[text]))
+    if "" not in owners and len(owners[commonest]) > 2 and len(owners) <= MOST_TEXTS:
+        del named[commonest]
+        named[commonest] = "the others"
+    parts = [f"for {who}: {text}" for text, who in list(named.items())[:MOST_TEXTS]]
+    if len(named) > MOST_TEXTS:
+        parts[-1] = "for the others: see -f text"
+    if max(map(len, named)) <= SHORT:
         parts = ["; ".join(parts)]
     return [f"{heading} {part}." for part in parts]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from htc_cli.records import Record
+from htc_cli.report.words import share
 
 
 class ShareTable(NamedTuple):
@@ -46,6 +47,16 @@ def shares_of(record: Record) -> ShareTable | None:
         for name in next(iter(table.values()))
     }
     return most_different(caption, list(table), categories)
+
+
+def largest_difference(record: Record) -> str:
+    """`fail 16.8% vs 1.0%`, or the range over more groups. Nothing but for a test of shares."""
+    if not (shares := shares_of(record)):
+        return ""
+    name, values = next(iter(shares.categories.items()))
+    if len(values) > 2:
+        return f"{name} {share(min(values))} to {share(max(values))}"
+    return f"{name} {' vs '.join(map(share, values))}"
 
 
 def most_different(

@@ -35,13 +35,20 @@ def _room(columns: list[Column], label_width: int | None = None) -> int:
     return sum(widths) + GAP * (len(widths) - 1)
 
 
+def _without(columns: list[Column], spared: set[int]) -> list[Column]:
+    return list(filter(None, (c.brief if c.spare in spared else c for c in columns)))
+
+
 def _fitted(grid: Grid, width: int, wraps: bool) -> list[list[Column]]:
     """Give up spare columns, and if the rest are still too wide, continue in a second table."""
-    columns = [column.lined_up() or column for column in grid.columns]
-    for spare in sorted({column.spare for column in columns} - {0}):
-        if _room(columns) > width:
-            kept = (column.brief if column.spare == spare else column for column in columns)
-            columns = list(filter(None, kept))
+    every, spared = [column.lined_up() or column for column in grid.columns], set[int]()
+    for spare in sorted({column.spare for column in every} - {0}):
+        if _room(_without(every, spared)) > width:
+            spared.add(spare)
+    for spare in sorted({column.spare for column in every if column.brief}):
+        if _room(_without(every, spared - {spare})) <= width:  # a later column made room
+            spared.discard(spare)
+    columns = _without(every, spared)
     if grid.stays_whole:
         if _room(columns, LABEL_WIDTH) > width:  # the padding goes before the line breaks
             columns = [c._replace(cells=[" ".join(x.split()) for x in c.cells]) for c in columns]

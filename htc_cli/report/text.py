@@ -22,7 +22,8 @@ def _data_line(record: Record) -> str:
     if record["by"]:
         subject += f", where {words.by_words(record)}"
     sizes = f"{counted(record['n_clusters'], 'cluster')}, {counted(record['n_obs'], 'row')}"
-    return f"data:  {subject}; {sizes}, {record['n_dropped']:,} dropped"
+    unmatched = f", {details['n_unmatched']:,} unmatched" if "n_unmatched" in details else ""
+    return f"data:  {subject}; {sizes}, {record['n_dropped']:,} dropped{unmatched}"
 
 
 def _df(value: float) -> str:

@@ -142,7 +142,7 @@ def by_words(record: Record) -> str:
     return ", ".join(f"{column} = {value}" for column, value in (record.get("by") or {}).items())
 
 
-def _columns_tested(record: Record) -> str | None:
+def columns_tested(record: Record) -> str | None:
     """The outcome, with the column that it is paired or correlated with."""
     details = record.get("details") or {}
     if other := details.get("paired"):
@@ -170,7 +170,7 @@ def labels(records: Sequence[Record], *, as_keys: bool = False) -> list[str]:
     for record in records:
         test, name, groups = record["test"], record.get("name"), record.get("groups") or []
         is_check = test == "compare"
-        outcome = record.get("outcome") if as_keys else _columns_tested(record)
+        outcome = record.get("outcome") if as_keys else columns_tested(record)
         command = test if show_test and "outcome" in record and (as_keys or not name) else ""
         parts = [
             " ".join(filter(None, (command, outcome))),

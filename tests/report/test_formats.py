@@ -16,7 +16,7 @@ from markdown_it import MarkdownIt
 from report.screens import on_terminal
 from support import COMMAND, PUPILS, ROOT, TRIAL, frame, htc, refused, results, saved
 
-from htc_cli.report import FORMATS, words
+from htc_cli.report import FORMATS, decimals, estimates, words
 
 SCHEMA = json.loads((ROOT / "htc_cli" / "results.schema.json").read_text())
 BATCH = f"ttest {PUPILS} score retest mood -c school -g sex"
@@ -90,8 +90,9 @@ def test_the_table_fits_and_cuts_no_number():
     screen = on_terminal([*COMMAND, *shlex.split(line)], COLUMNS="80", NO_COLOR="1")
     assert max(len(row) for row in screen.splitlines() if not row.startswith("warn")) <= 80
     for record in results(line):
-        for shown in (words.number(record["estimate"]), words.p_value(record["p_naive"], 3)):
-            assert shown in out and shown in screen
+        shown = estimates.interval_of(record)
+        for text in (shown.show(shown.estimate), decimals.p_value(record["p_naive"])):
+            assert text in out and text in screen
 
 
 @pytest.mark.parametrize("name", FORMATS)

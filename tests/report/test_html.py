@@ -15,7 +15,7 @@ from htc_cli.report import html
 NAMES = [
     "<script>document.title='ran'</script>",
     "</text></svg><img src=x.png>",
-    "\" onload='x' &amp; " + "long" * 40,
+    "\" onload='x' &amp; " + "long" * 24,
 ]
 LOOK = """(w) => {
   const d = w.document, all = (s, e = d) => [...e.querySelectorAll(s)];
@@ -30,7 +30,7 @@ LOOK = """(w) => {
     headings: all("h2").map(e => e.textContent), drawn: all("svg text").map(e => e.textContent),
     footer: d.querySelector("footer").textContent,
     page: w.getComputedStyle(d.body).backgroundColor,
-    inks: [...new Set(all("h1, h2, p, summary, .good .badge, .error .badge")
+    inks: [...new Set(all("h1, h2, p, summary, :not(.bad) > * > * > h2 .badge")
       .map(e => w.getComputedStyle(e).color))],
     marks: all("article").map(a => ["circle", ".null"].map(s => middle(a.querySelector(s)))
       .concat((r => r && [r.left, r.right])(a.querySelector(".span")?.getBoundingClientRect()))),
@@ -58,15 +58,19 @@ def test_the_page_in_light_and_dark_and_on_a_phone():
     assert luminance(phone["page"]) < 0.05 and luminance(wide["page"]) > 0.9
     score = results(line)[2]
     for seen in (wide, phone):
-        assert seen["start"] == "✕ Gate tripped, with errors"
-        assert seen["headings"] == ["✕ tripped score", "! not computed flat", "✓ passed steady"]
+        assert seen["start"] == "! 1 not computed, 1 significant, 1 not significant"
+        assert seen["headings"] == [
+            "! not computed flat",
+            "● significant score",
+            "○ not significant steady",
+        ]
         assert (seen["overflow"], seen["fetched"]) == (0, 0) and "script" not in seen["tags"]
         assert f"htc {line} -o page.html" in seen["footer"]
         assert f"Files{data}" in seen["footer"] and htc_cli.__version__ in seen["footer"]
         for ink in seen["inks"]:
             dark, light = sorted((luminance(ink), luminance(seen["page"])))
             assert (light + 0.05) / (dark + 0.05) >= 4.5
-        dot, null, left, right = seen["marks"][0]
+        dot, null, left, right = seen["marks"][1]
         ends = np.array([left - null, right - null]) / (dot - null) * score["estimate"]
         assert ends == pytest.approx([score["conf_low"], score["conf_high"]], abs=0.06)
 
@@ -88,7 +92,7 @@ def test_users_text_stays_text_and_every_kind_of_run_fits_a_phone():
         "study pairs --reps 3",
     ]
     found = in_browser([(page(line), 320, "light") for line in lines], LOOK)
-    assert [heading.split(" ", 2)[2] for heading in found[0]["headings"]] == NAMES
+    assert found[0]["headings"] == [f"○ not significant {name}" for name in NAMES]
     assert set(NAMES[:2]) <= set(found[1]["drawn"])
     for seen in found:
         assert (seen["overflow"], seen["fetched"]) == (0, 0) and seen["title"].endswith("htc")

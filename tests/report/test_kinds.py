@@ -76,10 +76,12 @@ def broken():
 def test_compare_has_a_line_for_each_column_with_the_worst_first(broken, name):
     out = htc(f"{broken} -f {name}").out
     lines = [line.strip("|` ") for line in out.splitlines() if line]
-    rows = [line for line in lines[:-1] if "changed" in line or "same" in line]
+    rows = [line for line in lines[1:] if line.endswith(("changed", "same"))]
+    assert lines[0].endswith("Gate tripped: 3 changed, 2 same")
     assert [row.split(":")[0] for row in rows] == ["gone", "cents", "status", "user", "steady"]
     assert rows[2].startswith("status: fail 1.0% to 25.0%") and "changed" in rows[0]
-    assert lines[-1] == "Columns: 3 changed, 0 undecided, 2 same."
+    assert lines[-2] == "Columns: 3 changed, 0 undecided, 2 same."
+    assert lines[-1] == "Files: current is new.csv, baseline is old.csv."
 
 
 def test_a_check_with_no_p_value_fails_in_ci(broken):
@@ -115,7 +117,9 @@ def test_the_bins_of_a_column_hold_its_rows(column):
 
 
 def test_strict_warnings_are_errors_in_ci():
-    line = f"ttest {PUPILS} score -c school --fail-on never -f junit"  # warns of its interval
+    line = (
+        f"ttest {PUPILS} score -c school --mu 0 --fail-on never -f junit"  # warns of its interval
+    )
     assert ElementTree.fromstring(htc(line).out).get("errors") == "0"
     done = htc(f"{line} --strict")
     assert done.code == 3

@@ -15,7 +15,7 @@ from report.screens import on_terminal
 from support import COMMAND, PUPILS, frame, htc, process, results, saved
 
 from htc_cli.errors import Note
-from htc_cli.report import markdown, verdicts, words
+from htc_cli.report import markdown, verdicts
 from htc_cli.results import Result, Results
 
 BATCH = f"ttest {PUPILS} score retest mood -c school -g sex"
@@ -29,13 +29,14 @@ def test_a_narrow_table_keeps_the_means_and_the_interval():
     assert max(map(len, out.splitlines())) <= 80
     for row, record in zip(rows, results(line), strict=True):
         assert all(f"{mean:.2f}" in row for mean in record["estimates"].values())
-        assert words.number(record["estimate"]) in row
-        assert words.interval(record) in row and words.p_value(record["p_adjusted"], 3) in row
+        numbers = [f"{record[key]:.2f}" for key in ("estimate", "conf_low", "conf_high")]
+        assert "{} {} to {}".format(*numbers) in " ".join(row.split())
+        assert f"{record['p_adjusted']:.4f}" in row
 
 
 def test_means_that_differ_are_told_apart():
     data = saved(frame("pupils").assign(far=lambda d: d.score / 100 + 1000))
-    row = htc(f"ttest {data} far -c school -g sex -f table").out.splitlines()[4]
+    row = htc(f"ttest {data} far -c school -g sex -f table").out.splitlines()[5]
     assert "1000.62  1000.65" in row
 
 
@@ -60,18 +61,19 @@ def test_each_groups_shares_add_up_in_a_test_of_independence():
 def test_a_job_log_names_what_tripped_or_failed():
     data = saved(frame("pupils").assign(flat=1))
     done = htc(f"ttest {data} score retest flat -c school -g sex --alpha 0.01 -o out.json")
-    assert done.out == "" and "Gate tripped, with errors. 1 of 2 tests" in done.err
-    assert "tripped: score: estimate -2.761" in done.err and "retest" not in done.err
+    assert done.out == "" and "1 not computed, 1 significant, 1 not significant." in done.err
+    assert "significant: score: estimate -2.76" in done.err and "retest" not in done.err
     assert "failed: flat (no_variation)" in done.err
-    assert htc(f"{BATCH} --alpha 1e-9 -o out.json").err.startswith("Gate passed. 0 of 3")
-    assert "Gate" not in htc(f"{BATCH} -f json").err
+    assert htc(f"{BATCH} --alpha 1e-9 -o out.json").err.startswith("Nothing significant.")
+    assert "Judged" not in htc(f"{BATCH} -f json").err
 
 
 def test_the_job_log_stays_short():
     data = frame("pupils")
     data = data[["school", "sex"]].assign(**{f"x{k}": data.score + k for k in range(25)})
     lines = htc(f"ttest {saved(data)} --all -c school -g sex -o out.json").err.splitlines()
-    assert len(lines) == 12 and lines[-1] == "  and 15 more tripped"
+    assert len(lines) == 13 and lines[-2] == "  and 15 more"
+    assert lines[-1] == "Exit code 1, as a test is significant; --fail-on never gives 0."
 
 
 def test_junit_has_text_in_every_problem_and_times():

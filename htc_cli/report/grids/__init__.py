@@ -8,9 +8,11 @@ from htc_cli.report.grids import rows, tests
 
 def grids_of(report: Report) -> list[Grid]:
     """The tables of a report. The last has the verdict below it, and may have no rows."""
-    if report.row_type != "test":
-        return [rows.BUILDERS[report.row_type](report).tidied()]
     records, grids = report.records, []
+    if report.row_type != "test":
+        if any(record.get("by_group") for record in records):
+            grids.append(rows.of_groups(records).tidied())
+        return [*grids, rows.BUILDERS[report.row_type](report).tidied()]
     if places := drift.places_of_tests(report):
         grids.append(tests.of_tests(report, places))
     if len(records) == 1 and records[0]["details"].get("coefficients"):

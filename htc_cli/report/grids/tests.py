@@ -1,13 +1,14 @@
 """The tables of tests, of a regression's coefficients, and of the columns that were compared."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from htc_cli.records import Record, Report, ResultRecord
-from htc_cli.report import decimals, drift, estimates, findings, remarks, verdicts, words
+from htc_cli.report import decimals, drift, estimates, findings, verdicts, words
 from htc_cli.report.estimates import Interval
 from htc_cli.report.grid import Column, Grid, field
-from htc_cli.report.shares import shares_of
+from htc_cli.report.grids import footnotes
+from htc_cli.report.shares import largest_difference
 
 MOST_GROUPS = 4  # whose values are shown one by one
 # The order in which a narrow screen gives things up.
@@ -31,32 +32,18 @@ def _told_apart(values: Sequence[float | None]) -> list[str]:
     return shown
 
 
-def _as_shares(values: Sequence[float]) -> list[str]:
-    return list(map(words.share, values))
-
-
-def _side_by_side(
-    values: Sequence[float | None], show: Callable[..., list[str]] = _told_apart
-) -> str:
+def _side_by_side(values: Sequence[float | None]) -> str:
     """Two values, or the range of more."""
     if len(values) > 2:
         ordered = sorted(values, key=lambda value: math.inf if value is None else value)
-        return " to ".join(show([ordered[0], ordered[-1]]))
-    return " vs ".join(show(values))
-
-
-def _most_different(record: Record) -> str:
-    """`fail 16.8% vs 1.0%`, for a test of shares."""
-    if not (shares := shares_of(record)):
-        return ""
-    name, values = next(iter(shares.categories.items()))
-    return f"{name} {_side_by_side(values, _as_shares)}"
+        return " to ".join(_told_apart([ordered[0], ordered[-1]]))
+    return " vs ".join(_told_apart(values))
 
 
 def _group_columns(records: Sequence[Record]) -> list[Column]:
     """A column for each group if all tests have the same few, and otherwise one for them all."""
     if all(record["test"] == "chisq" for record in records):
-        return [Column("share that differs most", list(map(_most_different, records)))]
+        return [Column("share that differs most", list(map(largest_difference, records)))]
     by_group = list(map(group_values, records))
     values = [list(own.values()) for own in by_group]
     names = {tuple(own) for own in by_group if own}
@@ -79,65 +66,17 @@ def _verdicts(tests: Sequence[ResultRecord]) -> Column:
     return Column("", marks, is_text=True, spare=WORDS, brief=stars)
 
 
-def _alternative(record: Record) -> str:
-    if record["details"].get("margin"):
-        return words.against_margin(record, 3, as_change=True)
-    side = record["alternative"]
-    return f"one-sided, {side}" if side in ("less", "greater") else ""
-
-
-def _of_any_pair(quantity: str, record: Record) -> str:
-    """The quantity without its groups, where each row's label names them."""
-    for sign in (" - ", " / "):
-        quantity = quantity.replace(
-            f"({sign.join(record['groups'] or ())})", f"(first{sign}second)"
-        )
-    return quantity
-
-
-def _dropped(records: Sequence[Record], labels: Sequence[str]) -> list[str]:
-    counts = [record["n_dropped"] or 0 for record in records]
-    if len(set(counts)) > 3:
-        return [f"Rows dropped for missing values: up to {max(counts):,} in a test."]
-    texts = [f"{count:,}" if count else "" for count in counts]
-    return remarks.footnotes("rows with gaps dropped", texts, labels)
-
-
-def _remarks(records: Sequence[Record], tests: Sequence[ResultRecord]) -> list[str]:
-    """What a reader must know of a table of tests, beyond its cells."""
-    every = zip(records, tests, words.labels(records), strict=True)
-    if not (rows := [row for row in every if not row[1].error]):
-        return []
-    records, tests, labels = map(list, zip(*rows, strict=True))
-    lines = []
-    quantities = ["" if result.estimate is None else result._quantity for result in tests]
-    if len({tuple(record["groups"]) for record in records if record["groups"]}) > 1:
-        quantities = list(map(_of_any_pair, quantities, records))
-    if len(set(quantities)) <= remarks.MOST_TEXTS:
-        lines += remarks.footnotes("estimate", quantities, labels)
-    if any(record["test"] != "chisq" for record in records):  # no column holds their shares
-        shares = [_most_different(record) if record["significant"] else "" for record in records]
-        lines += remarks.footnotes("share that differs most", shares, labels)
-    lines += remarks.footnotes("alternative", list(map(_alternative, records)), labels)
-    directions = [record["details"].get("better", "") for record in records]
-    lines += remarks.footnotes("better", directions, labels)
-    for heading, fact in remarks.FACTS.items():
-        lines += remarks.footnotes(heading, list(map(fact, records)), labels)
-    return lines + _dropped(records, labels)
-
-
-def _title(records: Sequence[Record]) -> str:
-    titles = {record["title"] for record in records} - {None}
-    title = titles.pop() if len(titles) == 1 else ""
-    groups = {tuple(record["groups"]) for record in records if record["groups"]}
-    if len(groups) == 1 and len(only := groups.pop()) <= MOST_GROUPS:
-        return f"{title or 'Groups'}: {' vs '.join(only)}"
-    return title
-
-
 def _interval_header(levels: set[float | None]) -> str:
     known = [level for level in levels if level]
     return f"{words.percent(known[0])}% interval" if len(known) == 1 else "interval"
+
+
+def _labels(records: Sequence[Record]) -> Column:
+    """The subsets or pairs of a single outcome have it above them, and not in every row."""
+    labels, outcome = words.labels(records), words.columns_tested(records[0])
+    if outcome and all(label.startswith(f"{outcome}, ") for label in labels):
+        return Column(outcome, [label[len(outcome) + 2 :] for label in labels], is_text=True)
+    return Column("outcome", labels, is_text=True)
 
 
 def _estimate_columns(records: Sequence[Record]) -> list[Column]:
@@ -165,17 +104,14 @@ def of_tests(report: Report, places: Sequence[int]) -> Grid:
     names = {record["statistic_name"] for record in records} - {None}
     statistic = names.pop() if len(names) == 1 else "statistic"
     columns = [
-        Column("outcome", words.labels(records), is_text=True),
+        _labels(records),
         field(records, "clusters", "n_clusters", str, spare=CLUSTERS),
         *_group_columns(records),
         *_estimate_columns(records),
         field(records, statistic, "statistic", lambda x: decimals.fixed(x, 2), spare=STATISTIC),
     ]
-    footer = _remarks(records, tests)
-    if verdicts.is_adjusted(report):
+    if adjusted := verdicts.is_adjusted(report):
         columns.append(field(records, "p", "p_value", decimals.p_value, spare=PLAIN_P))
-        exempt = ["a test of equivalence" if verdicts.is_equivalence(r) else "" for r in records]
-        footer += remarks.footnotes("p is not adjusted", exempt, columns[0].cells)
     columns += [
         _deciding_p(report, records),
         _verdicts(tests),
@@ -183,7 +119,8 @@ def of_tests(report: Report, places: Sequence[int]) -> Grid:
     ]
     row_of = {place: row for row, place in enumerate(places)}
     order = [row_of[place] for place in findings.worst_first(report, list(places))]
-    return Grid(_title(records), columns, footer, stays_whole=True, worst_first=order)
+    footer = footnotes.of_tests(records, tests, adjusted=adjusted)
+    return Grid(footnotes.title(records), columns, footer, stays_whole=True, worst_first=order)
 
 
 def overview(report: Report, places: Sequence[int]) -> Grid:
@@ -191,12 +128,12 @@ def overview(report: Report, places: Sequence[int]) -> Grid:
     records = [report.records[place] for place in places]
     found = [findings.of_test(report.tests[place]).finding for place in places]
     columns = [
-        Column("", words.labels(records), is_text=True),
+        _labels(records),
         *_estimate_columns(records),
         _deciding_p(report, records),
         Column("", found, is_text=True),
     ]
-    return Grid(_title(records), columns)
+    return Grid(footnotes.title(records), columns)
 
 
 def _interval_of_term(term: Record) -> Interval | None:

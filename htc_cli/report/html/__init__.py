@@ -40,25 +40,27 @@ def _messages(report: Report) -> tuple[dict[int, Lines], Lines]:
     return own, apart
 
 
-def _banner(report: Report, headline: str) -> Element:
-    warnings = sum(message.level == "warning" for message in verdicts.gathered(report.whole))
-    warned = f" {counted(warnings, 'warning')} below." if warnings else ""
-    if report.row_type != "test":
-        return element("header", element("h1", headline), element("p", warned) if warned else None)
-    state = findings.state(report)
+def _banner(report: Report, headline: str, state: str, said: str) -> Element:
+    if warnings := sum(message.level == "warning" for message in verdicts.gathered(report.whole)):
+        said += f" {counted(warnings, 'warning')} below."
+    below = element("p", said.strip()) if said else None
+    if not state:
+        return element("header", element("h1", headline), below)
     sign = element("span", f"{cards.SIGNS[state]} ", aria_hidden="true")
-    said = element("p", " ".join([verdicts.basis(report), *verdicts.context(report)]), warned)
-    return element(f"header.{state}", element("h1", sign, headline), said)
+    return element(f"header.{state}", element("h1", sign, headline), below)
 
 
 def _rows(report: Report) -> tuple[str, list[Part]]:
     """The headline and the body for a command that has rows of its own."""
-    (grid,) = grids_of(report)
-    lines = [
+    *others, grid = grids_of(report)
+    body: list[Part] = [table(grid, *drawn.rates(report))]
+    for other in others:
+        body += [element("h2", other.title), table(other)]
+    body += [
         element("p", element("code", line) if line.startswith("htc ") else line)
         for line in grid.footer
     ]
-    return grid.title or "The clustering of the data", [table(grid, *drawn.rates(report)), *lines]
+    return grid.title or "The clustering of the data", body
 
 
 def _origin(report: Report) -> Element:
@@ -82,14 +84,10 @@ def _without_secrets(root: Element, report: Report) -> None:
                 part.tail = part.tail and part.tail.replace(safe(path), safe(shown))
 
 
-def render(report: Report) -> str:
-    """What was found, a forest plot, a card for each test, the messages, and how it was run."""
-    own, apart = _messages(report)
-    body: Sequence[Part]
-    if report.row_type == "test":
-        headline, body = findings.headline(report), [forest(report), *cards.cards(report, own)]
-    else:
-        headline, body = _rows(report)
+def page(
+    report: Report, headline: str, body: Sequence[Part], state: str = "", said: str = ""
+) -> str:
+    """A body under its headline, and above how it was run. `said` follows the headline."""
     head = element(
         "head",
         element("meta", charset="utf-8"),
@@ -98,12 +96,28 @@ def render(report: Report) -> str:
         element("title", f"{headline} · htc"),
         verbatim("style", files(__name__).joinpath("page.css").read_text("utf-8")),
     )
-    main = element("main", *body, cards.message_list(apart))
-    if sentence := methods.sentence(report):
-        main.append(element("p.methods", sentence))
-    page = element("body", _banner(report, headline), main, _origin(report))
-    _without_secrets(page, report)
-    return f"<!DOCTYPE html>\n{written(element('html', head, page, lang='en'))}\n"
+    banner = _banner(report, headline, state, said)
+    whole = element("body", banner, element("main", *body), _origin(report))
+    _without_secrets(whole, report)
+    return f"<!DOCTYPE html>\n{written(element('html', head, whole, lang='en'))}\n"
+
+
+def of_tests(report: Report) -> list[Part]:
+    """A forest plot, a card for each test, the messages, and a sentence on a single test."""
+    own, apart = _messages(report)
+    body = [forest(report), *cards.cards(report, own), cards.message_list(apart)]
+    sentence = methods.sentence(report)
+    return [*body, element("p.methods", sentence) if sentence else None]
+
+
+def render(report: Report) -> str:
+    """The page."""
+    if report.row_type == "test":
+        said = " ".join([verdicts.basis(report), *verdicts.context(report)])
+        headline, state = findings.headline(report), findings.state(report)
+        return page(report, headline, of_tests(report), state, said)
+    headline, body = _rows(report)
+    return page(report, headline, [*body, cards.message_list(_messages(report)[1])])
 
 
 def for_notebook(report: Report) -> str:

@@ -67,7 +67,9 @@ def _facts(record: Record, quantity: str, adjusted: bool) -> list[Part]:
         sure.append(words.stated_p("ignoring clusters, p", record["p_naive"], 3))
     sizes = f"{counted(record['n_clusters'], 'cluster')}, {counted(record['n_obs'], 'row')}"
     lines.append(element("p", element("b", sure[0]), *(f" · {s}" for s in (*sure[1:], sizes))))
-    about = [record["title"], f"Alternative: {text.claim(record, quantity)}"]
+    about = [record["title"]]
+    if record["alternative"] != "two-sided" or record["details"].get("margin"):
+        about.append(f"Alternative: {text.claim(record, quantity)}")
     if better := record["details"].get("better"):
         about.append(f"{better.capitalize()} is better")
     about += [f"{name.capitalize()}: {fact}" for name, fact in remarks.facts_of(record).items()]

@@ -89,7 +89,10 @@ def interval(shown: Interval, unit: float = 1) -> Element:
         return number(value / unit, digits)
 
     above = [(place(v), show(v)) for v in (shown.estimate, *shown.ends) if math.isfinite(v)]
-    below = [] if shown.null is None else [(place(shown.null), f"null {show(shown.null)}")]
+    below = []
+    if shown.null is not None:
+        name = "no change" if shown.in_percent and not shown.null else f"null {show(shown.null)}"
+        below.append((place(shown.null), name))
     if shown.margin:
         left, right = map(place, shown.margin)
         ends = list(map(show, shown.margin))
