@@ -88,7 +88,8 @@ def test_the_table_fits_and_cuts_no_number():
     out = htc(line).out
     assert "a_very_long_name_" * 5 in out  # a pipe splits no name
     screen = on_terminal([*COMMAND, *shlex.split(line)], COLUMNS="80", NO_COLOR="1")
-    assert max(len(row) for row in screen.splitlines() if not row.startswith("warn")) <= 80
+    rows = [row for row in screen.splitlines() if not row.startswith(("warning:", "note:"))]
+    assert max(map(len, rows)) <= 80
     for record in results(line):
         shown = estimates.interval_of(record)
         for text in (shown.show(shown.estimate), decimals.p_value(record["p_naive"])):

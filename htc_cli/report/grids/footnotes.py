@@ -33,7 +33,7 @@ def _quantities(records: Sequence[Record], tests: Sequence[ResultRecord]) -> lis
     has_outcomes = len({record["outcome"] for record in records}) > 1
     found = []
     for record, result in zip(records, tests, strict=True):
-        text, groups = "" if result.estimate is None else result._quantity, record["groups"] or ()
+        text, groups = "" if result.estimate is None else result._quantity, record["groups"] or []
         for sign in (" - ", " / ") if has_pairs else ():
             text = text.replace(f"({sign.join(groups)})", f"(first{sign}second)")
         if has_outcomes:
