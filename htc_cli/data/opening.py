@@ -36,6 +36,24 @@ def _database_file(stream: Stream, kind: str, options: ReadOptions, cleanup: Exi
     return opener(stream.plain_path(cleanup), stream.name, _query_text(options), options, cleanup)
 
 
+def _file_query(
+    found: object, options: ReadOptions, expected: Collection[str], cleanup: ExitStack
+) -> Source:
+    from htc_cli.data.databases.duck import FileQuery, require_duckdb
+    from htc_cli.data.databases.projections import Projection, picked_columns
+    from htc_cli.data.databases.statements import TABLE, Statement
+
+    require_duckdb("--query")
+    statement = Statement.checked(_query_text(options) or "")
+    if TABLE not in statement.names:
+        name = found.name if isinstance(found, Stream | Listing) else "the data frame"
+        return FileQuery(name, None, statement, options, cleanup)
+    source = open_located(found, options, {*expected, *statement.names}, cleanup)
+    if picked := picked_columns(statement, source):
+        return Projection(source, picked)
+    return FileQuery(source.name, source, statement, options, cleanup)
+
+
 def _opened(
     data: object, options: ReadOptions, expected: Collection[str], cleanup: ExitStack
 ) -> Source:
@@ -50,15 +68,7 @@ def _opened(
         return _database_file(found, kind, options, cleanup)
     if options.query is None:
         return open_located(found, options, expected, cleanup)
-    from htc_cli.data.databases.duck import TABLE, FileQuery
-    from htc_cli.data.databases.statements import Statement
-
-    statement = Statement.checked(_query_text(options) or "")
-    if TABLE not in statement.names:
-        name = found.name if isinstance(found, Stream | Listing) else "the data frame"
-        return FileQuery(name, None, statement, options, cleanup)
-    source = open_located(found, options, {*expected, *statement.names}, cleanup)
-    return FileQuery(source.name, source, statement, options, cleanup)
+    return _file_query(found, options, expected, cleanup)
 
 
 @contextmanager

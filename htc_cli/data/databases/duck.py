@@ -9,12 +9,18 @@ from typing import Any
 import pyarrow as pa
 
 from htc_cli.data.databases.results import Prepared, QueryResult, Session, quietly, result_name
-from htc_cli.data.databases.statements import Statement, as_name, failure, its_tables, statement_for
+from htc_cli.data.databases.statements import (
+    TABLE,
+    Statement,
+    as_name,
+    failure,
+    its_tables,
+    statement_for,
+)
 from htc_cli.data.databases.typed import TypedTable
 from htc_cli.data.source import Chunk, Query, ReadOptions, Source
 from htc_cli.errors import HtcError, InputError, missing_extra, usage
 
-TABLE = "data"
 CELLS_AT_ONCE = 1 << 21
 TABLES = """select if(table_schema = 'main', '', table_schema || '.') || table_name,
 table_type = 'BASE TABLE' from information_schema.tables
@@ -23,15 +29,20 @@ WRITERS = {"enable_logging", "enable_profiling"}  # functions that a SELECT may 
 AS_TEXT = ("bit", "bignum", "varint")  # types that Arrow gets in DuckDB's own binary form
 
 
+def require_duckdb(purpose: str) -> Any:
+    """The module."""
+    try:
+        import duckdb
+    except ImportError:
+        raise missing_extra(purpose, "duckdb", "sql") from None
+    return duckdb
+
+
 class Duck:
     """A connection that installs nothing, and writes only in a temporary folder."""
 
     def __init__(self, path: str | None, name: str, query: Query | None, cleanup: ExitStack):
-        try:
-            import duckdb
-        except ImportError:
-            purpose = "reading DuckDB files" if path else "--query"
-            raise missing_extra(purpose, "duckdb", "sql") from None
+        duckdb = require_duckdb("reading DuckDB files" if path else "--query")
         self.duckdb, self.name, self.folder = duckdb, name, query.folder if query else ""
         self.tables: Sequence[str] = ()
         self.data: TypedTable | None = None

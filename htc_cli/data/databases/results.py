@@ -18,6 +18,7 @@ from htc_cli.errors import InputError, usage
 
 T = TypeVar("T")
 SECONDS_TO_CANCEL = 1
+SCHEDULER_REFUSED = "--scheduler does not apply to a query, which runs once. Leave it out."
 
 
 class Session:
@@ -159,7 +160,7 @@ class QueryResult(Source):
             raise InputError("empty_file", f"{self.name} has no rows.")
 
     def pieces(self) -> list[Source]:
-        raise usage("--scheduler does not apply to a query, which runs once. Leave it out.")
+        raise usage(SCHEDULER_REFUSED)
 
 
 def result_name(name: str, text: str | None) -> str:

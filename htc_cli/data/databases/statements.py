@@ -11,6 +11,7 @@ from htc_cli.data.files.listing import cannot_open
 from htc_cli.data.source import Query
 from htc_cli.errors import InputError, listed, quoted, usage
 
+TABLE = "data"  # what a query calls FILE
 MAX_BYTES = 2 << 20
 TOKEN = re.compile(
     r"(?P<comment>--[^\n]*|/\*.*?\*/)"
@@ -28,12 +29,6 @@ READER = re.compile(r"read_\w+|\w+_scan|parquet_\w+|sniff_csv|glob")
 def as_name(name: str) -> str:
     """A name in SQL's quotes."""
     return '"' + name.replace('"', '""') + '"'
-
-
-def _word(token: re.Match[str]) -> str:
-    """A token in lower case, and a name without its quotes."""
-    text = token.group().casefold()
-    return text[1:-1].replace('""', '"') if token["name"] and text[0] in '"`' else text
 
 
 def text_of(query: Query) -> str:
@@ -74,7 +69,7 @@ class Statement:
         if not tokens:
             raise usage("--query is empty. Give it a table's name, a query or @FILE.")
         self.text, self.tokens = text[: tokens[-1].end()], tokens
-        self.words = list(map(_word, tokens))
+        self.words = [self.spelling(at).casefold() for at in range(len(tokens))]
         self.names = {word for word, token in zip(self.words, tokens, strict=True) if token["name"]}
 
     @classmethod
@@ -97,6 +92,11 @@ class Statement:
                 "table's name nor a query. htc only reads: start it with SELECT or WITH."
             )
         return found
+
+    def spelling(self, at: int) -> str:
+        """A token, and a name without its quotes."""
+        text = self.tokens[at].group()
+        return text[1:-1].replace('""', '"') if len(text) > 1 and text[0] in '"`' else text
 
     def defines(self, column: str) -> bool:
         """Whether this may be the name of something computed."""

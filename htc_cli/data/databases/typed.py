@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 
-from htc_cli.data.databases.statements import Statement, as_name
+from htc_cli.data.databases.statements import TABLE, Statement, as_name
 from htc_cli.data.source import Source
 from htc_cli.data.values.column_types import TypedColumn
 from htc_cli.data.values.durations import in_one_unit
@@ -42,7 +42,7 @@ class TypedTable:
         ]
 
     def _wanted_columns(self) -> list[str]:
-        source, everything = self.source, not self.statement.names_its_columns("data")
+        source, everything = self.source, not self.statement.names_its_columns(TABLE)
         inside = tuple(f"{record}." for record in self.records)
         twice = (name for name, n in Counter(source.all_names).items() if n > 1)
         wanted, unreadable = [], {"", *source.partial, *twice}

@@ -18,6 +18,7 @@ from htc_cli.data.values.printing import as_text
 from htc_cli.data.values.profiles import Profile, profile_of
 from htc_cli.errors import InputError, Note, quoted
 
+CODED = pa.dictionary(pa.int32(), pa.string())  # which DuckDB reads faster than plain text
 MOST_SPELLINGS = 50_000  # with more different fractions, a column is surely no label
 
 
@@ -43,8 +44,13 @@ class Text:
         """The cells in that type."""
         values = chunk.columns[self.name]
         if pa.types.is_dictionary(values.type):
-            return self._cleaned(values.dictionary).take(values.indices)
-        return self._cleaned(values)
+            labels, indices = self._cleaned(values.dictionary), values.indices
+            if self.type == CODED and not labels.null_count:
+                return pa.DictionaryArray.from_arrays(indices.cast(pa.int32()), labels, safe=False)
+            texts = labels.take(indices)
+        else:
+            texts = self._cleaned(values)
+        return texts.dictionary_encode() if self.type == CODED else texts
 
     def _cleaned(self, values: pa.Array) -> pa.Array:
         texts, conventions = clean(as_text(values), self.conventions), self.conventions
@@ -259,7 +265,10 @@ class TypedColumn:
             return Truths(source, name)
         if profile.is_date and self._has_days(profile):
             return Times(source, name, dates_of(name, (), source, equality=False))
-        return Text(source, name)
+        text = Text(source, name)
+        if pa.types.is_dictionary(values.type):
+            text.type = CODED
+        return text
 
     def judge(self, chunk: Chunk) -> None:
         """Take in more cells."""

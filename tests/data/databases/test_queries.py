@@ -77,28 +77,44 @@ def test_data_has_the_values_that_htc_reads():
     }
 
 
+@pytest.mark.parametrize("query", ["data", "from data where true"])
 @pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
-def test_selecting_everything_changes_nothing(name, small_batches):
+def test_selecting_everything_changes_nothing(name, query, small_batches):
     order = pd.CategoricalDtype(["girl", "boy"], ordered=True)
     data = DATA.assign(sex=DATA.sex.astype(order), ok=np.where(DATA.score > 60, "Yes", "No"))
     data["late"] = [*map(str, range(len(DATA) - 1)), "x"]
     saved(data, name)
     for test in (f"ttest {name} {TEST}", f"wilcox {name} retest -c school -g ok"):
-        direct, found = result(test), result(f"{test} --query 'select * from data'")
+        direct, found = result(test), result(f"{test} --query '{query}'")
         assert_same(found, direct)
         assert (found["groups"], found["warnings"]) == (direct["groups"], direct["warnings"])
     refused(f"ttest {name} x -c school --query 'select school, ln(late) x from data'", 2, "--na x")
 
 
+@pytest.mark.parametrize(
+    "items", ["School, retest", 'score as "My Y", score, sex', "score retest, sex", "sex, 1 as n"]
+)
+def test_a_query_that_only_picks_columns_gives_what_duckdb_would(items):
+    path = saved(DATA.dropna(), "a.parquet")
+    picked, filtered = (f"select {items} from data{more}" for more in ("", " where true"))
+    assert table_of(path, picked) == table_of(path, filtered)
+
+
+def test_wide_data_is_pointed_to_its_recipe():
+    wide = saved({"id": range(40), "score_1": np.arange(40) % 7, "score_2": np.arange(40) % 5})
+    for outcome in ("score", "score_1"):
+        assert '"Wide to long" in docs/sql.md' in htc(f"ttest {wide} {outcome} -c id").err
+
+
 def test_warnings_about_the_file_are_kept():
     Path("a.csv").write_text("Title\n" + DATA.to_csv(index=False) + f"Total,,{DATA.score.sum()},\n")
-    found = result(f"ttest a.csv {TEST} --query 'select school, sex, score from data'")
+    found = result(f"ttest a.csv {TEST} --query 'select school, sex, 1 * score score from data'")
     assert {"skipped_lines", "total_row"} <= warning_codes(found)
 
 
 def test_a_date_that_reads_two_ways_stops_only_a_query_that_names_it(expected):
     saved(DATA.assign(day="01/02/2024"))
-    assert_same(result(f"ttest data.csv {TEST} --query data"), expected)
+    assert_same(result(f"ttest data.csv {TEST} --query 'from data'"), expected)
     line = f"ttest data.csv {TEST} --query 'from data where month(day) = 2'"
     refused(line, 2, "--date-format")
     assert_same(result(f"{line} --date-format %d/%m/%Y"), expected)
@@ -106,7 +122,7 @@ def test_a_date_that_reads_two_ways_stops_only_a_query_that_names_it(expected):
 
 def test_a_bad_row_far_down_gives_no_result(small_batches):
     Path("a.csv").write_text(DATA.to_csv(index=False) * 8 + "S1,boy\n")
-    refused("prop a.csv sex==boy -c school --query 'select school, sex from data'", 2, "2 fields")
+    refused("prop a.csv sex==boy -c school --query 'from data'", 2, "2 fields")
 
 
 @pytest.mark.parametrize(

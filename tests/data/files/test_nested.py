@@ -134,7 +134,7 @@ def test_a_delta_table_is_read_at_its_latest_version():
     more = pa.table(DATA[:30].assign(fresh=1.0))
     deltalake.write_deltalake("t", more, mode="append", schema_mode="merge")
     rows = saved(pd.concat([DATA[~(DATA.score < 50)], DATA[:30]]))
-    for query in ("", "--query data"):
+    for query in ("", "--query 'from data'"):
         assert_same(result(f"ttest t {TEST} {query}"), result(f"ttest {rows} {TEST}"))
     assert result("ttest t score -c school --where 'fresh is missing'")["n_obs"] > 300
     Path(deltalake.DeltaTable("t").file_uris()[0]).unlink()

@@ -78,8 +78,8 @@ def test_two_parts_count_in_the_last_unit_with_a_note():
 
 
 def test_months_are_thirty_days_with_a_note():
-    path = intervals("months.parquet", "to_months(12 + g::int) + to_days(c::int)")
-    assert result(f"ttest {path} {TEST}")["estimate"] == pytest.approx(-30 * 86_400)
+    path = intervals("months.parquet", "to_months(12 + g::int) + to_days((g * (c % 2))::int)")
+    assert result(f"ttest {path} {TEST}")["estimate"] == pytest.approx(-30.5 * 86_400)
     assert "a month counts as 30 days" in htc(f"ttest {path} {TEST}").err
 
 
@@ -113,6 +113,10 @@ def test_frames_and_pairs_share_it_too():
     assert (found.estimate, found.details["unit"]) == (pytest.approx(2e9), "nanoseconds")
     both = saved(later.assign(before=spans("us").y), "both.parquet")
     assert result(f"ttest {both} y --paired before -c c")["estimate"] == pytest.approx(2e6)
+    assert_same(
+        result(f"wilcox {both} y --paired before -c c"),
+        result(f"wilcox {both} d -c c --query 'select c, y - before as d from data'"),
+    )
 
 
 def test_plain_numbers_beside_durations_get_a_warning():
@@ -120,7 +124,7 @@ def test_plain_numbers_beside_durations_get_a_warning():
     assert "assumed_unit" in warning_codes(result(line))
 
 
-@pytest.mark.parametrize("query", ["", "--query data"])
+@pytest.mark.parametrize("query", ["", "--query 'from data'"])
 def test_sparks_timestamps_do_not_wrap_round(query):
     days = [datetime.datetime(1, 1, 1), datetime.datetime(2024, 1, 5), datetime.datetime.max]
     until = pa.array([days[c % 3] for c in DATA.c], pa.timestamp("us"))
