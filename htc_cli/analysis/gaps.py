@@ -62,7 +62,9 @@ def _uneven(subset: Subset, blanks: Blanks, *, can_fill: bool) -> Note | None:
     if not can_fill:
         remedy = "If a blank is an answer too, label it, or use htc prop with --zero-fill."
     if not layout.between:
-        remedy += " To compare only what every group has, add --match with the column of the items."
+        remedy += " To compare only what every group has, add --match COLUMN."
+    outcome = (subset.inputs.numbers | subset.inputs.labels)["outcome"]
+    remedy += f" To accept the loss, add --where {shlex.quote(f'{outcome.column} is not missing')}."
     return Note(
         "uneven_gaps",
         f"the share of rows where {quoted(subset.inputs.name)} is blank is {most} and {least}. "

@@ -1,8 +1,7 @@
 """`describe`: what the clustering looks like, and which test suits it."""
 
 import math
-import os
-import shlex
+from functools import partial
 
 import numpy as np
 
@@ -12,19 +11,19 @@ from htc_cli.arrays import EPS
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.subsets import Subset
 from htc_cli.commands.declaration import CLUSTERING, Command, Help
-from htc_cli.data.files.addresses import shown_name
+from htc_cli.commands.hypotheses.out_of import TrialsFinder
+from htc_cli.commands.hypotheses.rerun import Rerun, Scope
 from htc_cli.data.source import ReadOptions
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.cells import Cells
 from htc_cli.engine.intraclass import anova_correlation, anova_interval
 from htc_cli.engine.robust.weighting import weighting_matters
-from htc_cli.errors import HtcError, Note, listed
+from htc_cli.errors import HtcError, Note, listed, quoted
 from htc_cli.records import Record, exit_code
 from htc_cli.request import shared_options as shared
 from htc_cli.request.binding import only_with
 from htc_cli.request.inputs import ByRole, Inputs
-from htc_cli.request.options import flag
-from htc_cli.request.plan import Lookup, Selection
+from htc_cli.request.plan import Lookup
 from htc_cli.results import Rows
 
 FIELDS = (
@@ -34,7 +33,6 @@ FIELDS = (
     *("design_effect_observed", "per_row_advice", "icc_low", "icc_high", "by_group"),
 )
 FEW_WITH_RARER = 20  # clusters; with fewer, the interval of a two-valued outcome's ICC is short
-CARRIED_OVER = ("cluster", "group", "levels", "where", "by")
 
 
 def _inputs(outcome: Variable, lookup: Lookup) -> Inputs:
@@ -108,30 +106,24 @@ def _rare_note(outcomes: list[str]) -> Note:
     )
 
 
-def _suitable_test(sample: Sample, kind: str) -> tuple[str, list[str]]:
-    """The command, and the flag that it needs if the clusters are few."""
+def _trials_note(outcome: str, trials: str) -> Note:
+    return Note(
+        "looks_like_trials",
+        f"{quoted(outcome)} looks like a count of successes out of {quoted(trials)}, which calls "
+        "for htc prop with --trials. If it is not, use htc ttest or htc oneway.",
+    )
+
+
+def _suitable_test(sample: Sample, kind: str) -> tuple[str, bool]:
+    """The command, and whether the clusters are so few that it needs `--small-sample`."""
     df = max(1, len(sample.groups) - 1)
     test = "prop" if kind == "binary" else "oneway" if df > 1 else "ttest"
     if kind == "categories":
         test, df = "chisq", df * (len(sample.labels["outcome"].present().levels) - 1)
-    return test, ["--small-sample"] if warnings.why_few(sample, df) else []
+    return test, warnings.why_few(sample, df) is not None
 
 
-def _flags(selection: Selection, reading: ReadOptions) -> list[str]:
-    """The words that make another command read the same rows."""
-    words = []
-    chosen = {name: getattr(selection, name) for name in CARRIED_OVER} | reading._asdict()
-    for name, value in chosen.items():
-        option = {"cluster": "-c", "group": "-g"}.get(name, flag(name))
-        if name == "levels" and value:
-            words += [option, ",".join(f'"{v}"' if "," in v else v for v in value)]
-        elif value is not None and value is not False:
-            for item in value if isinstance(value, tuple) else [value]:
-                words += [option] if item is True else [option, str(item)]
-    return words
-
-
-def _facts(subset: Subset, file: str, flags: list[str]) -> tuple[Record, bool]:
+def _facts(subset: Subset, rerun: Rerun, trials: str | None) -> tuple[Record, bool]:
     """The fields, and whether a rare event makes the interval of the ICC too short."""
     sample = running.usable_sample(subset)
     layout, sizes = sample.layout, sample.layout.sizes
@@ -168,31 +160,39 @@ def _facts(subset: Subset, file: str, flags: list[str]) -> tuple[Record, bool]:
     if sample.groups:
         facts["by_group"] = _by_group(sample, cells)
     if len(sample.groups) != 1 and layout.clusters_per_group.min() > 1:
-        test, more = _suitable_test(sample, facts["kind"])
-        words = ["htc", test, file, sample.inputs.name, *flags]
-        facts["suggestion"] = shlex.join(words + more)
-        if matters:
+        test, few = _suitable_test(sample, "binary" if trials else facts["kind"])
+        line = partial(rerun.line, test, sample.inputs.name, trials=trials)
+        facts["suggestion"] = line(small_sample=few)
+        if matters and not trials:
             facts["per_row_advice"] = (
                 "Large clusters differ from small ones, so the answer depends on the question.\n"
                 f"For a typical cluster: {facts['suggestion']}\n"
-                f"For a typical row: {shlex.join([*words, '--per', 'row'])}"
+                f"For a typical row: {line(per='row')}"
             )
     is_rare = cells is not None and "icc_low" in averages and _is_rare_event(cells, value)
     return facts | averages, is_rare
 
 
-def _describe(*, read: Reader, data: object, selection: Selection, reading: ReadOptions) -> Rows:
+def _describe(*, read: Reader, scope: Scope, reading: ReadOptions) -> Rows:
     """One row for each outcome and value of `--by`."""
-    file = shown_name(os.fsdecode(data)) if isinstance(data, str | os.PathLike) else "FILE"
-    flags, records, errors, rare = _flags(selection, reading), [], [], []
-    spec = InputSpec(_inputs, "anything", looks_at_outcomes=True)
-    for subset in read.subsets(spec, all=selection.all or not selection.outcomes):
+    finder, records, errors, rare, notes = TrialsFinder(), [], [], [], []
+
+    def inputs(outcome: Variable, lookup: Lookup) -> Inputs:
+        finder.look(lookup)
+        return _inputs(outcome, lookup)
+
+    spec = InputSpec(inputs, "anything", looks_at_outcomes=True)
+    for subset in read.subsets(spec, all=scope.all or not scope.outcomes):
+        trials = finder.found.get(subset.inputs.name)
+        notes += (
+            [_trials_note(subset.inputs.name, trials)] if trials else warnings.remarks_on(subset)
+        )
         record: Record = dict.fromkeys(FIELDS)
         record |= {"test": "describe", "outcome": subset.inputs.name, "by": subset.by}
         record["warnings"] = warnings.notes_on(subset)
         try:
             with running.guarded_arithmetic():
-                facts, is_rare = _facts(subset, file, flags)
+                facts, is_rare = _facts(subset, Rerun(scope, reading), trials)
             record |= facts
             if is_rare:
                 rare.append(subset.inputs.name)
@@ -200,7 +200,8 @@ def _describe(*, read: Reader, data: object, selection: Selection, reading: Read
             record["error"] = error.note
             errors.append(error.exit_code)
         records.append(record)
-    notes = [_rare_note(list(dict.fromkeys(rare)))] if rare else []
+    if rare:
+        notes.append(_rare_note(list(dict.fromkeys(rare))))
     return Rows("describe", records, exit_code=exit_code(errors), notes=notes)
 
 

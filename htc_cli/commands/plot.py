@@ -161,7 +161,7 @@ def _plot(
             chart = _proportions(sample) if two else _stacks(sample, breaks)
         else:
             chart = _numbers(sample, stat)
-    return chart._replace(notes=notes, remarks=read.remarks)
+    return chart._replace(notes=notes, remarks=read.remarks + warnings.remarks_on(subset))
 
 
 OUTCOME = Option(

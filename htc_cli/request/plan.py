@@ -116,6 +116,10 @@ class Lookup:
         self.judge([variable])
         return "binary" if variable.condition else self._profiles[variable.column].kind
 
+    def judged(self, kind: str) -> list[str]:
+        """The columns that have so far been found to be of this kind."""
+        return [column for column, profile in self._profiles.items() if profile.kind == kind]
+
     def is_glob(self, typed: str) -> bool:
         """Whether this is a pattern. An exact name wins, and so does a comparison on a column."""
         compared = (typed[: m.start()] for m in conditions.OPERATOR.finditer(typed))

@@ -22,6 +22,8 @@ class Scope(NamedTuple):
     against: object = None
     against_query: Query | None = None
     unmatched: bool = False
+    match: str | None = None
+    zero_fill: bool = False
     levels: tuple[str, ...] = ()
     control: str | None = None
     pairwise: bool = False
@@ -67,5 +69,7 @@ class Rerun(NamedTuple):
             scope = scope._replace(against_query=None)
         values = scope._asdict() | own | self.reading._asdict()
         del values["data"], values["outcomes"]
-        first = ["htc", command, _file(scope.data), *scope.outcomes]
-        return shlex.join([*first, *flag_words(values)])
+        arguments, flags = [_file(scope.data), *scope.outcomes], list(flag_words(values))
+        if any(word.startswith("-") for word in arguments[1 if arguments[0] == "-" else 0 :]):
+            return shlex.join(["htc", command, *flags, "--", *arguments])
+        return shlex.join(["htc", command, *arguments, *flags])

@@ -20,6 +20,18 @@ _NON_ANSWER = (
 )
 
 
+_RANGE = (
+    r"^(?:[<>≤≥]=?\s*\S*\d\S*|\d[\d.,]*\s*\+|\d{1,3}\s*(?:[-–]|to)\s*\d{1,3})$"
+    r"|\d\s*(?:or|and|&)\s+(?:more|less|fewer|over|under|above|below|older|younger|up)\b"
+    r"|\b(?:(?:more|less|fewer) than|over|under|above|below|at (?:least|most)|up to)\s*\d"
+)
+
+
+def is_range(text: str) -> bool:
+    """Whether a cell such as `3+`, `<5` or `18-24` is an answer, though not one number."""
+    return re.search(_RANGE, text, re.IGNORECASE) is not None
+
+
 def is_non_answer(label: str) -> bool:
     """Whether a survey's label says that no answer was given."""
     return re.search(_NON_ANSWER, label, re.IGNORECASE) is not None

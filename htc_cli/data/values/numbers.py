@@ -16,7 +16,7 @@ from htc_cli.data.source import Chunk, Conventions
 from htc_cli.data.values.durations import DurationReader, read_clocks
 from htc_cli.data.values.floats import as_floats, as_stored, as_written, is_numeric
 from htc_cli.data.values.labels import na_flag, not_plain
-from htc_cli.data.values.non_answers import is_non_answer
+from htc_cli.data.values.non_answers import NO_ID, is_non_answer, is_range
 from htc_cli.data.values.notation import (
     POINT_CURRENCIES,
     SPACERS,
@@ -290,6 +290,14 @@ class NumberReader:
         if np.array_equal(wrong, cells.rest) and wrong.sum() > 1:
             remedy = "The column holds text. Name a numeric column, or a comparison such as "
             remedy += shlex.quote(f"{self.column}=={text[:40]}") + "."
+            return self.bad_cell(chunk, wrong, "is not a number", remedy)
+        factor = f"give a covariate as --factor {shlex.quote(self.column)}"
+        if is_range(text):
+            remedy = f"Recode it as a number, or read the column as labels: {factor}."
+            return self.bad_cell(chunk, wrong, "is a range, not a number and not a gap", remedy)
+        n_rows = int(np.count_nonzero(arrow.among(cells.texts, [text])))
+        if n_rows > max(2, len(wrong) / 10) and not (is_non_answer(text) or text.lower() in NO_ID):
+            remedy = f"If it is a category, {factor}. To treat it as missing, add {na_flag(text)}."
             return self.bad_cell(chunk, wrong, "is not a number", remedy)
         units = " (is this a row of units?)" if row == 0 and not re.search(r"\d\d", text) else ""
         return self.bad_cell(chunk, wrong, f"is not a number{units}")
