@@ -11,7 +11,7 @@ from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import SHARES, Help, declare_test
-from htc_cli.commands.hypotheses import experiments, per, weights
+from htc_cli.commands.hypotheses import experiments, out_of, per, weights
 from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, Resampling, by_group, comparing
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
@@ -158,7 +158,10 @@ def _prop(
             finding = small.t_test(question) if k == 2 else small.f_test()
         return _named(finding, sample, inference, label, "")
 
-    return experiments.chosen(small, published, small_form)
+    finding = experiments.chosen(small, published, small_form)
+    if table:
+        out_of.warn_of_table(finding, sample)
+    return finding
 
 
 def _small_p_value(alone: WeightedMeans, sample: Sample, question: Question) -> float:

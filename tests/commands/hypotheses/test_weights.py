@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-
-from tests.support import COUNTS, NUMBERS, assert_same, awkward, htc, refused, result, saved
+from support import COUNTS, NUMBERS, assert_same, awkward, htc, refused, result, saved
 
 
 def weighted(seed=3, **design):
