@@ -7,6 +7,7 @@ from pathlib import Path
 import baselines
 from measuring import HTC
 from query_cases import query
+from scorecards import experiments
 
 M = 10**6
 TTEST = "ttest y -g arm"
@@ -228,5 +229,5 @@ def huge(bench):
 
 
 USUAL = [startup, stream, threads, memory, batch, ids, clusters, columns, check, compare, effects]
-USUAL += [mixed, ranks, solve, study, small_sample, scaling, query]
+USUAL += [mixed, ranks, solve, study, small_sample, scaling, query, experiments]
 CASES = {case.__name__.replace("_", "-"): case for case in [*USUAL, huge]}

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from htc_cli.arrays import Floats, Ints, compact, sum_by
+from htc_cli.arrays import Floats, Ints, compact, ratio, sum_by
 
 
 class Averages(NamedTuple):
@@ -54,11 +54,11 @@ class Averages(NamedTuple):
     def merge(self, other: "Averages", entry: Ints) -> None:
         """Take in others, whose entries stand at these places here."""
         for mine, theirs in zip(self, other.resized(len(entry)), strict=True):
-            np.add.at(mine, (slice(None), entry), theirs)
+            np.add.at(mine.T, entry, theirs.T)
 
     def by_cluster(self, kept: Ints, cluster: Ints, rows: Ints) -> Floats:
         """(p, M): the means of the kept entries, given their clusters and rows. NaN if unknown."""
         codes = compact(cluster)[1]
         sums = np.array([sum_by(codes, own.take(kept)) for own in self.sums])
         known = np.array([sum_by(codes, rows - own.take(kept)) for own in self.blanks])
-        return np.divide(sums, known, out=np.full(sums.shape, np.nan), where=known > 0)
+        return np.where(known > 0, ratio(sums, known), np.nan)

@@ -82,7 +82,7 @@ def test_the_baseline_may_be_a_pipe():
 
 def test_slips_with_two_files():
     refused(f"ttest {BOTH} latency -g status", 2, "--group does not apply with --against")
-    refused(f"ttest {BOTH} latency --paired battery", 2, "--paired does not apply with --against")
+    refused(f"ttest {BOTH} latency --variance emp", 2, "--variance does not apply with --against")
     refused(f"ttest {BOTH} latency --levels a,b", 2, '"current"')
     copy = saved(frame("baseline").drop(columns="battery"), "old.csv")
     refused(f"ttest {TODAY} battery -c device --against {copy}", 2, "old.csv has no column")

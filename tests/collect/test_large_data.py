@@ -21,6 +21,8 @@ from htc_cli.data.files import decoding
 STREAMED = [
     "ttest x --paired y",
     "ttest x y -g g --by part --where y>0",
+    "ttest y -g arm --per cluster --cap 90% --covariate x --resamples 99",
+    "prop y>3 -g arm --per cluster --covariate x",
     "oneway x -g kind --levels c,a,b",
     "var x -g g",
     "prop x>1000000002 -g g",

@@ -42,6 +42,11 @@ WITHDRAWN = {
     ),
     "few_events": ("chisq ../reference/orders.csv kind -c user -g arm --per row",),
 }
+# Lines that were usage errors, and now have a meaning.
+ALLOWED_SINCE = (
+    "ttest ../reference/eyes.csv after --paired before -c patient -g carrier",
+    "prop ../reference/orders.csv refund -c user -g arm --per cluster",
+)
 # Only the later of these two files has blanks in y, so `uneven_gaps` now fails --strict.
 UNEVEN = "0.2.0/after.csv --against 0.2.0/before.csv y -c site --unmatched --strict"
 
@@ -72,6 +77,9 @@ def codes(warnings):
 
 
 def assert_answered(version, request, answer):
+    if request in ALLOWED_SINCE:
+        assert ANSWERS[version][request]["exit"] == 2 and answer["exit"] in (0, 1)
+        return
     exact = EXACT and version == LATEST
     ignored = {"htc_version"}
     if not exact:

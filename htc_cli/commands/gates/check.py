@@ -15,7 +15,7 @@ from htc_cli.data.files.addresses import is_remote
 from htc_cli.data.files.settings import read_toml
 from htc_cli.data.opening import query_inputs
 from htc_cli.data.source import Query
-from htc_cli.errors import InputError, quoted, suggestion, usage
+from htc_cli.errors import InputError, Note, quoted, suggestion, usage
 from htc_cli.request.binding import Options, excludes
 from htc_cli.request.options import Option, flag, parse_options
 from htc_cli.request.query_options import AGAINST_QUERY, QUERY
@@ -54,6 +54,7 @@ class Entry(NamedTuple):
     name: str | None
     command: Command
     options: Options
+    withheld: Sequence[str]  # the options at the top that it could take, but that stay there
 
 
 class CheckFile(NamedTuple):
@@ -155,7 +156,26 @@ def _entry(place: str, table: dict[str, Any], shared: Mapping[str, Any]) -> Entr
     }
     defaults = _defaults(test, shared)
     options = _as_in_version_1(test, given).checked(given | {"outcomes": outcomes}, defaults)
-    return Entry(place, name, test, options)
+    understood = _understood(test, shared)
+    withheld = [key for key in understood if key not in defaults and key not in given]
+    if test.name == "ttest" and {"paired", "group"} <= {*defaults, *given}:
+        withheld += [key for key in ("paired", "group") if key not in {*options.values, *given}]
+    return Entry(place, name, test, options, sorted(withheld))
+
+
+def _notes_on_reach(entries: Sequence[Entry]) -> Iterator[Note]:
+    """Say which options at the top a test went without, unless they seem meant for other tests."""
+    used = {
+        name for entry in entries for name in entry.options.values.keys() - entry.options.explicit
+    }
+    for entry in entries:
+        for name in entry.withheld:
+            if name not in used or name not in REACH:
+                yield Note(
+                    "out_of_reach",
+                    f"{entry.place}: {name} at the top of the file does not reach this "
+                    f"{entry.command.name}. Set it in the test to use it, or to false.",
+                )
 
 
 def _located(table: dict[str, Any], key: str, path: str) -> None:
@@ -261,8 +281,11 @@ def _check(
             result.name = entry.name
         if strict or entry.options.values.get("strict"):
             held_strictly += results
+    tests = [result for results in found for result in results]
+    if tests:
+        tests[0]._notes += _notes_on_reach(entries)
     judged = gate.judge(
-        [result for results in found for result in results],
+        tests,
         alpha,
         adjust or path.gate.get("adjust", ADJUST.default),
         held_strictly,

@@ -65,7 +65,8 @@ def per_clashes(
     *, per: str | None, cluster: tuple[str, ...], group: str | None, cap: Cap | None = None
 ) -> Iterator[Clash]:
     """Without clusters, a total for each cluster means nothing. A cap is on such totals."""
-    if per and per.strip().casefold() in ("cluster", *(c.strip().casefold() for c in cluster)):
+    names = ("cluster", *(name.strip().casefold() for name in cluster))
+    if per and per != "row" and per.strip().casefold() in names:
         yield Clash("naive", "with --per cluster: a test that ignores clusters has none", "per")
     else:
         yield Clash("cap", "without --per cluster: it limits each cluster's total")
@@ -109,6 +110,8 @@ def totals_of(sample: Sample, per: str | None, cap: Cap | None = None) -> Totals
         if cap and (cut := CappedTotals.of(sample, cap)).n_capped:
             return plain._replace(totals=cut.totals, magnitude=float(np.abs(cut.totals).max()))
         return plain
+    if cap:  # the column's name differs from the cluster's only in its letter case
+        raise usage("--cap does not apply without --per cluster: it limits each cluster's total.")
     sums = sample.sums("denominator")
     requirements.require_denominators(sample, sums, sample.inputs.numbers["denominator"].name)
     return Totals.per(sample.cells, sums)

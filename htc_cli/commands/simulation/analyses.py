@@ -288,8 +288,8 @@ def _catalogue(name: str, p: Parameters, resamples: int | None, margin: str | No
             default = next((own for own in family if own.method == DEFAULT), family[0])
             yield from _with_margin(name, default._replace(usual=True), margin)
         # Ignoring clusters, `mixed` is the same test as `means` and `ttest`.
-        if family[0].given.get("per") != "cluster":
-            yield family[0]._replace(method=NAIVE, usual=family[0].usual and test != "mixed")
+        naive = family[0]._replace(method=NAIVE, usual=family[0].usual and test != "mixed")
+        yield naive._replace(given={}) if naive.given.get("per") == "cluster" else naive
     if name in ("binary", "means", "spread", "trial"):
         yield Analysis("ics", "mean", {"method": "mean"}, usual=False)
         if name in ("means", "spread"):

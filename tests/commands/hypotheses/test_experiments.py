@@ -294,6 +294,17 @@ def test_a_check_file_and_python_give_the_same():
     assert_same(htc_cli.ttest(data, "y", cap="95%", **options)[0].to_dict(), typed)
 
 
+def test_options_at_the_top_that_do_not_reach_a_test_are_noted():
+    top = f'data = "{saved(shop())}"\ncluster = "user"\ngroup = "arm"\nper = "cluster"\n'
+    top += 'covariate = "noisy"\nresamples = 99\n'
+    test = '[[test]]\ncommand = "prop"\noutcomes = "y>20"\n'
+    Path("plan.toml").write_text(top + test)
+    assert_same(result("check plan.toml"), result(f"prop data.csv 'y>20' {ARMS}"))
+    assert htc("check plan.toml").err.count("does not reach this prop") == 3
+    Path("plan.toml").write_text(f"{top}{test}per = false\ncovariate = false\nresamples = 999\n")
+    assert htc("check plan.toml").err == ""
+
+
 def test_the_sample_scorecard_passes_with_no_warning():
     line = f"check {SAMPLES / 'scorecard.toml'} --strict"
     verdicts = {found["name"]: found["details"].get("verdict") for found in results(line)}
