@@ -5,6 +5,7 @@ import resource
 from pathlib import Path
 
 import baselines
+from duration_cases import logrank, quantile
 from measuring import HTC
 from query_cases import query
 from scorecards import experiments
@@ -229,5 +230,5 @@ def huge(bench):
 
 
 USUAL = [startup, stream, threads, memory, batch, ids, clusters, columns, check, compare, effects]
-USUAL += [mixed, ranks, solve, study, small_sample, scaling, query, experiments]
+USUAL += [mixed, ranks, solve, study, small_sample, scaling, query, experiments, quantile, logrank]
 CASES = {case.__name__.replace("_", "-"): case for case in [*USUAL, huge]}

@@ -66,7 +66,16 @@ def sessions(rng, cluster, level):
     }
 
 
-SHAPES = {shape.__name__: shape for shape in (events, outcomes, regression, sessions, table)}
+def survival(rng, cluster, level):
+    """A time to an event or to censoring, exactly and in whole days."""
+    due, seen = 365 * rng.exponential(np.exp(level / 2)), rng.uniform(0, 1095, len(level))
+    time = np.minimum(due, seen)
+    return {"time": time, "days": np.ceil(time), "event": (due <= seen).astype(np.int64)}
+
+
+SHAPES = {
+    shape.__name__: shape for shape in (events, outcomes, regression, sessions, survival, table)
+}
 
 
 def cluster_ids(kind, count):

@@ -2,6 +2,7 @@
 
 import argparse
 
+import duration_rates
 import experiment_rates
 import published_rates as papers
 import robust_rates as robust
@@ -9,6 +10,7 @@ import robust_rates as robust
 TABLES = (
     *(robust.level, robust.power, robust.sparse, robust.models, robust.estimates, robust.margins),
     *(experiment_rates.adjusted, experiment_rates.shuffled),
+    *(duration_rates.quantiles, duration_rates.hazards),
     *(papers.published, papers.more_published, papers.pairs, papers.beyond),
     *(papers.trial, papers.smallest, papers.exact),
 )

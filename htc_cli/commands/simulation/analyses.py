@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from htc_cli.commands.declaration import command
-from htc_cli.commands.simulation import experiments, field_recipes
+from htc_cli.commands.simulation import durations, experiments, field_recipes
 from htc_cli.commands.simulation.designs import DESIGNS
 from htc_cli.commands.simulation.recipes import Parameters
 from htc_cli.errors import InputError, listed, quoted, usage
@@ -14,7 +14,7 @@ from htc_cli.request.binding import Options
 NAIVE, DEFAULT, SMALL = "naive", "default", "small-sample"
 LARGE = {"large_sample": True}  # a published test, even on sparse data
 SHUFFLED = ("rare", "spend", "noisy", "revenue", "conversion")  # their groups are whole clusters
-TAKE_MARGINS = ("ttest", "prop", "var", "wilcox")
+TAKE_MARGINS = ("ttest", "prop", "var", "wilcox", "quantile")
 
 
 class Analysis(NamedTuple):
@@ -215,6 +215,25 @@ def _conversion(p: Parameters) -> Analyses:
         yield Analysis("prop", "covariate-ratio", adjusted | {"ratio": True}, truth=_ratio(p))
 
 
+def _latency(p: Parameters) -> Analyses:
+    for name, q, per in (("median", 0.5, None), ("p95", 0.95, None), ("p95-per-row", 0.95, "row")):
+        truth = _difference(p, durations.latency_quantile(p, q, by_rows=per is not None))
+        if per and len({round(sizes.mean(), 9) for sizes in p.arms}) > 1:
+            truth = None  # the arms' rows then differ with no effect
+        yield Analysis("quantile", name, {"q": q, "per": per}, truth=truth)
+    yield Analysis("quantile", "median-ratio", {"ratio": True}, truth=_ratio(p))
+
+
+def _survival(p: Parameters) -> Analyses:
+    """Where size is informative, the hazards of all rows are proportional only with no effect."""
+    gap, event = _difference(p), {"event": "event"}
+    truth = None if gap is None else math.exp(gap)
+    by_rows = truth if gap == 0 or p.informative == 0 else None
+    yield Analysis("logrank", "cox", event, truth=truth)
+    yield Analysis("logrank", "per-row", event | {"per": "row"}, truth=by_rows)
+    yield Analysis("logrank", "weight", event | {"weight": "weight"}, truth=by_rows)
+
+
 def _regression(family: str, **more: str) -> Callable[[Parameters], Analyses]:
     def analyses(p: Parameters) -> Analyses:
         truth = _difference(p)
@@ -244,6 +263,8 @@ TESTS: dict[str, Callable[[Parameters], Analyses]] = {
     "orders": _orders,
     "revenue": _revenue,
     "conversion": _conversion,
+    "latency": _latency,
+    "survival": _survival,
     "linear": _regression("gaussian"),
     "logistic": _regression("binomial"),
     "counts": _regression("poisson", exposure="exposure"),

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from htc_cli.arrays import Ints
-from htc_cli.commands.simulation import experiments, recipes
+from htc_cli.commands.simulation import durations, experiments, recipes
 from htc_cli.commands.simulation import field_recipes as field
 from htc_cli.commands.simulation.recipes import Parameters, SimulatedRows
 from htc_cli.data import arrow
@@ -62,6 +62,7 @@ def _arms(mean_size: float, size_ratio: float, *clusters: int) -> dict[str, Any]
 FIFTY = {"n_clusters": 50}
 ARMS = {"groups": 2, "pattern": (1.0,)}
 TIED = {**FIFTY, "informative": 1.0}
+DURATIONS = {**_arms(5, 1), "informative": 1.0, "icc": 0.3, "assignment": "between"}
 SERIES = {**FIFTY, "correlation": (0.5,), "structure": "exchangeable", "missing": 0.0}
 DESIGNS = {
     "binary": Design(recipes.binary, "one proportion", {**TIED, "share": 0.1}, "binary"),
@@ -144,6 +145,15 @@ DESIGNS = {
         "binary",
         ("x", "z"),
         "share",
+    ),
+    "latency": Design(
+        durations.latency, "quantiles of a skewed value", DURATIONS, scaled="quantile"
+    ),
+    "survival": Design(
+        durations.survival,
+        "a log hazard ratio",
+        DURATIONS,
+        columns=("x", "event", "weight"),
     ),
     "linear": Design(
         field.linear, "an adjusted difference", {**ARMS, **TIED, "icc": 0.3}, columns=("x", "z")

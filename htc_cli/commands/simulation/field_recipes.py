@@ -50,7 +50,7 @@ def noisy(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     return SimulatedRows(cluster, group, [z * np.where(group == 0, p.noise, 1) + p.shifts[group]])
 
 
-def _within(rng: "np.random.Generator", p: Parameters, u: Floats, cluster: Ints) -> Floats:
+def within(rng: "np.random.Generator", p: Parameters, u: Floats, cluster: Ints) -> Floats:
     """Standard normal rows that share their cluster's u."""
     own = rng.standard_normal(len(cluster))
     return math.sqrt(p.icc) * u[cluster] + math.sqrt(1 - p.icc) * own
@@ -59,7 +59,7 @@ def _within(rng: "np.random.Generator", p: Parameters, u: Floats, cluster: Ints)
 def _two_columns(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, Floats, Floats]:
     """Clusters of one size, and two independent columns."""
     cluster = np.repeat(np.arange(p.n_clusters), p.size)
-    first, second = (_within(rng, p, u, cluster) for u in rng.standard_normal((2, p.n_clusters)))
+    first, second = (within(rng, p, u, cluster) for u in rng.standard_normal((2, p.n_clusters)))
     return cluster, first, second
 
 
@@ -114,7 +114,7 @@ def linear(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """The effect is a difference, given z."""
     cluster, group, u = _informative(rng, p)
     z, predictor = _predictor(rng, p, group)
-    return SimulatedRows(cluster, group, [predictor + _within(rng, p, u, cluster), z])
+    return SimulatedRows(cluster, group, [predictor + within(rng, p, u, cluster), z])
 
 
 def logistic(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
@@ -123,7 +123,7 @@ def logistic(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
 
     cluster, group, u = _informative(rng, p)
     z, predictor = _predictor(rng, p, group)
-    hit = ndtr(-_within(rng, p, u, cluster)) < expit(predictor - 0.5)
+    hit = ndtr(-within(rng, p, u, cluster)) < expit(predictor - 0.5)
     return SimulatedRows(cluster, group, [hit.astype(np.intp), z])
 
 

@@ -68,7 +68,7 @@ def _sample(
 ) -> Sample:
     """The sample that a command would read from this data."""
     columns = dict(zip(design.columns, rows.outcomes, strict=True))
-    binary = design.outcome == "binary"
+    binary = design.outcome != "category"  # beside numbers, the only labels are events
     levels = ["0", "1"] if binary else labels(p.categories, "a")
 
     def values(variable: Variable) -> Floats:

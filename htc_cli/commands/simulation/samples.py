@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from htc_cli.commands.simulation import events, recipes
+from htc_cli.commands.simulation import durations, events, recipes
 from htc_cli.commands.simulation.designs import labelled
 from htc_cli.commands.simulation.recipes import Parameters
 from htc_cli.engine.gaussian.planning import spread_sizes
@@ -161,6 +161,22 @@ def answers(skill: float, seed: int = SEED) -> pa.Table:
     )
 
 
+def implants(seed: int = SEED) -> pa.Table:
+    """The `survival` design: dental implants, which smokers lose at twice the rate."""
+    arms = [np.full(30, 3.0), np.full(50, 3.0)]
+    p = Parameters(n_clusters=80, effect=np.log(2), icc=0.3, arms=arms)
+    cluster, group, (time, failed, _) = durations.survival(np.random.default_rng([seed, 8]), p)
+    assert group is not None
+    return pa.table(
+        {
+            "patient": _ids("P", cluster),
+            "smoker": labelled(group, ["yes", "no"]),
+            "months": np.ceil(60 * time).astype(int),
+            "failed": failed,
+        }
+    )
+
+
 def write_all(folder: Path) -> None:
     """Write every sample file."""
     files: dict[str, Callable[[], pa.Table]] = {
@@ -168,6 +184,7 @@ def write_all(folder: Path) -> None:
         "schools.parquet": schools,
         "trial.csv": trial,
         "eyes.csv": eyes,
+        "implants.csv": implants,
         "orders.csv": orders,
         "sessions.csv": sessions,
         "old_model.csv": partial(answers, 0.5),
