@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
-from htc_cli.collect import joining, wide
+from htc_cli.collect import joining, rereading, wide
 from htc_cli.collect.outcomes import accumulator_of
 from htc_cli.collect.passes import ScanRequest, collect
 from htc_cli.collect.scan import Scan
@@ -43,7 +43,8 @@ def run_jobs(jobs: Sequence[Job[T]], progress: Progress) -> list[T]:
     of_jobs = [job.requests(progress) for job in jobs]
     requests = [request for own in of_jobs for request in own]
     for request in requests if len(jobs) == 1 else ():
-        request.source.before_last_read()
+        if not rereading.may_happen(request):
+            request.source.before_last_read()
     scans = iter(collect(requests, lambda share: progress("Reading", share)))
     return [
         job.finish(list(islice(scans, len(own))), progress)
@@ -182,6 +183,7 @@ def subsets_job(
         )
 
     def finish(scans: Sequence[Scan], progress: Progress) -> Subsets:
+        scans = rereading.well_conditioned(requests, scans, partial(progress, "Reading"))
         notes = reading_notes(lookups) + suitable.warnings
         remarks = suitable.remarks + left_out(lookups, selection, everything=selection.all)
         remarks += dict.fromkeys(note for scan in scans for note in scan.readers.remarks())

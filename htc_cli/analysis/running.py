@@ -173,6 +173,11 @@ def with_finding(result: Result, finding: Finding) -> Result:
     for name in vars(finding).keys() & (set(FIELDS) - {"warnings"}):
         setattr(result, name, plain(getattr(finding, name)))
     result._quantity, result.estimates = finding.quantity, result.estimates or None
+    if finding.rows_left_out:
+        assert result.n_obs and result.n_clusters and result.n_dropped is not None
+        result.n_obs -= finding.rows_left_out
+        result.n_dropped += finding.rows_left_out
+        result.n_clusters -= finding.clusters_left_out
     result.warnings += finding.warnings
     result._notes += finding.notes
     return result

@@ -72,6 +72,7 @@ class Accumulator:
 
     numbers: Sequence[Variable] = ()
     labels: Sequence[Variable] = ()
+    ids: Sequence[str] = ()  # the names of the `labels` that may have any number of values
     holds_rows = False  # then it cannot merge
     by_subset = False  # whether it needs each row's subset
     rows_per_cell = 0.25  # a chunk costs time for each known cell too, so it grows with those

@@ -78,7 +78,8 @@ class Parsed:
         for variable in accumulator.labels:
             if variable in self._bad_codes:
                 return self._bad_codes[variable]
-            if self._readers.coder(variable).count > MAX_LEVELS + 1:
+            many = self._readers.coder(variable).count > MAX_LEVELS + 1
+            if many and variable.name not in accumulator.ids:
                 return too_many_levels(variable, "categories", MAX_LEVELS)
         return None
 

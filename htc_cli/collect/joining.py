@@ -83,7 +83,8 @@ class Clusters:
         message = (
             f"the labels of {listed([coder.column for coder, _ in self.columns])} cross, so each "
             "combination is a cluster. That is right if labels restart inside another column. It "
-            "is not two-way clustering: rows that share only one label count as independent."
+            "is not two-way clustering: rows that share only one label count as independent. For "
+            "that, use htc regress with one column as --cluster and the other as --crossed."
         )
         return [Note("crossed_clusters", message)]
 

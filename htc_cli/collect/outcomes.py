@@ -52,6 +52,7 @@ class Outcome(Accumulator):
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.labels = inputs, list(inputs.labels)
+        self.ids = inputs.ids
         self.numbers = [*inputs.numbers, *inputs.averaged]
         self._clear()
 
@@ -102,6 +103,10 @@ class Outcome(Accumulator):
     def _read(self, rows: CodedChunk) -> tuple[Ints, list[Floats]]:
         """Each row's entry, and its numbers. Those that are `averaged` come last."""
         values = [self._values(rows, *pair) for pair in self.inputs.numbers.pairs]
+        if mixing := self.inputs.mixing:
+            places = self.inputs.numbers.places("covariate")
+            for j, column in zip(places, mixing.applied([values[j] for j in places]), strict=True):
+                values[j] = column
         if values:
             rows.footer.see_numbers(self.inputs.name, values[0])
         values += [rows.numbers[variable] for variable in self.inputs.averaged]

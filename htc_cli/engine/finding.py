@@ -41,6 +41,8 @@ class Finding:
     quantity: str = ""  # in words: what the null value is a value of, or what differs
     per_level: Floats | None = None
     lean: float | None = None  # its sign is the direction, if no estimate or statistic shows that
+    rows_left_out: int = 0  # of the sample's, by the test itself
+    clusters_left_out: int = 0
     estimates: dict[str, float] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[Note] = field(default_factory=list)

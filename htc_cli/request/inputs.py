@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from htc_cli.data.values.variables import Variable
+from htc_cli.engine.gaussian.mixing import Mixing
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -77,6 +78,9 @@ class Inputs(NamedTuple):
     detail: str = "means"  # `means`, `spread` (also sums of products) or `rows`
     term: str | None = None  # the covariate under test
     zero_fill: bool = False  # whether a blank outcome or denominator is 0
+    ids: tuple[str, ...] = ()  # the names of the labels that may have any number of values
+    may_mix: bool = False  # whether nearly collinear covariates call for a `mixing`
+    mixing: Mixing | None = None  # what the pass makes of the numeric covariates
     averaged: tuple[Variable, ...] = ()  # wanted only as each cluster's mean; a blank drops no row
 
     @property

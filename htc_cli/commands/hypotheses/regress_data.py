@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.arrays import Floats
+from htc_cli.arrays import Floats, compact
 from htc_cli.collect.sample import Sample
+from htc_cli.commands.hypotheses import weights
 from htc_cli.commands.hypotheses.terms import Contrasts, Covariates, model_inputs
+from htc_cli.data.values.factors import Factor
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.robust.regression_design import RegressionData
 from htc_cli.errors import InputError, counted, quoted, suggestion
@@ -30,6 +32,9 @@ class Regression(NamedTuple):
     exposure: str | None = None
     success: str | None = None
     per: str | None = None
+    weight: str | None = None
+    trials: str | None = None
+    crossed: str | None = None
 
 
 def regress_inputs(
@@ -40,16 +45,25 @@ def regress_inputs(
     inputs = model_inputs(
         outcome, lookup, term=term, covariate=options.covariate, factor=options.factor
     )
-    numbers, labels = inputs.numbers, inputs.labels
+    numbers, labels, ids = inputs.numbers, inputs.labels, []
     if options.family == "gaussian":
         streams = len(numbers) <= MOST_STREAMED or scheduler is not None
+        ids = [lookup.variable(name).name for name in options.factor]
     else:
         if options.family == "binomial" or options.success or lookup.kind(outcome) == "text":
             numbers, labels = numbers.without("outcome"), ByRole(outcome=outcome) | labels
         numbers |= ByRole(exposure=lookup.optional(options.exposure))
         streams = not numbers
-    detail = "spread" if streams and not naive else "rows"
-    return inputs._replace(numbers=numbers, labels=labels, detail=detail)
+    if options.crossed:
+        labels |= ByRole(crossed=lookup.column(options.crossed))
+        ids.append(labels["crossed"].name)
+    inputs = inputs._replace(
+        numbers=numbers | ByRole(weight=weights.weight_of(lookup, options.weight)),
+        labels=labels,
+        detail="spread" if streams and not naive else "rows",
+        ids=tuple(ids),
+    )
+    return weights.with_trials(inputs, lookup, options.trials)
 
 
 def success_of(sample: Sample, options: Regression) -> str | None:
@@ -66,13 +80,32 @@ def success_of(sample: Sample, options: Regression) -> str | None:
     return success
 
 
-def _counts(y: Floats, name: str) -> Floats:
-    if len(bad := y[(y < 0) | (y != np.rint(y))]):
+def as_numbers(sample: Sample, options: Regression) -> str:
+    """The outcome, as a command that takes only numbers must be given it."""
+    name, success = sample.inputs.name, success_of(sample, options)
+    if success is None or (
+        sample.labels["outcome"].is_truth and success == sample.labels["outcome"].levels[1]
+    ):
+        return name
+    return name if sample.inputs.labels["outcome"].condition else f"{name}=={success}"
+
+
+def crossed_sample(sample: Sample) -> Sample:
+    """The same entries and groups, in the clusters of `--crossed`."""
+    crossed, name = sample.labels["crossed"], sample.inputs.labels["crossed"].name
+    group = Factor(sample.group, sample.groups) if sample.groups else None
+    return Sample(
+        sample.inputs, crossed.codes, group, cluster_labels=lambda i: {name: crossed.levels[i]}
+    )
+
+
+def _amounts(y: Floats, name: str) -> Floats:
+    if len(bad := y[y < 0]):
         raise InputError(
             "not_counts",
-            f"--family poisson needs counts, and {quoted(name)} is negative or not whole in "
-            f"{counted(len(bad), 'row')}, such as {bad[0]:.10g}. For a rate, give its count as the "
-            "outcome and its denominator as --exposure. For a measurement, use --family gaussian.",
+            f"--family poisson needs counts or amounts, and {quoted(name)} is negative in "
+            f"{counted(len(bad), 'row')}, such as {bad[0]:.10g}. If that is a code for missing, "
+            "name it with --na. For a measurement, use --family gaussian.",
         )
     return y
 
@@ -88,9 +121,18 @@ def _exposure(sample: Sample) -> Floats:
     return exposure
 
 
-def entries_of(sample: Sample, options: Regression) -> RegressionData:
-    """The rows or their summaries, with the group weights unless `--per row` is given."""
-    covariates, success = Covariates.of(sample), success_of(sample, options)
+def row_weights(sample: Sample, *, by_rows: bool) -> Floats:
+    """The weight of each entry's rows, apart from `--weight`: 1, or the group weight."""
+    if by_rows:
+        return np.ones(len(sample.cluster))
+    return sample.layout.row_weights(sample.cluster, sample.group)
+
+
+def entries_of(
+    sample: Sample, covariates: Covariates, each_row: Floats, options: Regression
+) -> RegressionData:
+    """The rows or their summaries, with these weights for each row."""
+    success = success_of(sample, options)
     moments = None if sample.moments is None else sample.moments_of("outcome", "covariate")
     y: Floats
     origin, products = 0.0, None
@@ -104,7 +146,7 @@ def entries_of(sample: Sample, options: Regression) -> RegressionData:
         y = sample.labels["outcome"].indicator(success).codes.astype(np.float64)
         magnitudes = np.append(1.0, magnitudes)
     elif options.family == "poisson":
-        y = _counts(numbers.pop(0), sample.inputs.name)
+        y = _amounts(numbers.pop(0), sample.inputs.name)
     elif moments is None:
         origin = float(numbers[0].mean())
         y = numbers.pop(0) - origin
@@ -113,13 +155,14 @@ def entries_of(sample: Sample, options: Regression) -> RegressionData:
     return RegressionData(
         sample.cluster,
         sample.group,
-        np.ones(len(y)) if options.per else sample.layout.row_weights(sample.cluster, sample.group),
+        each_row,
         y,
         numbers,
-        [factor.codes for factor in covariates.factors.values()],
+        covariates.codes,
         magnitudes,
         origin,
         _exposure(sample) if options.exposure else None,
-        None if moments is None else moments.counts,
+        sample.weights if moments is None else moments.weights,
         products,
+        compact(sample.labels["crossed"].codes)[1] if options.crossed else None,
     )

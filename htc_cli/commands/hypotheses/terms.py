@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from htc_cli.analysis import requirements
-from htc_cli.arrays import Floats
+from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.hypotheses.claims import two_groups
 from htc_cli.data.values.conditions import split_list
@@ -79,7 +79,8 @@ def model_inputs(
     slopes = [variable for variable in covariates if variable not in labelled]
     numbers = ByRole(outcome=outcome if outcome.name else None, covariate=slopes)
     tested = covariates[0].name if term else None
-    return Inputs(outcome.name, numbers, ByRole(covariate=labelled), "spread", tested)
+    labels: ByRole[Variable] = ByRole(covariate=labelled)
+    return Inputs(outcome.name, numbers, labels, "spread", tested, may_mix=len(slopes) > 1)
 
 
 class Covariates(NamedTuple):
@@ -98,13 +99,26 @@ class Covariates(NamedTuple):
             {variable.name: factor.present() for variable, factor in pairs},
         )
 
+    @property
+    def codes(self) -> list[Ints]:
+        """Each factor's level in each entry."""
+        return [factor.codes for factor in self.factors.values()]
+
+    def without(self, name: str) -> "Covariates":
+        """Less this factor."""
+        return self._replace(factors={k: v for k, v in self.factors.items() if k != name})
+
+    def require_varying(self) -> None:
+        """Each factor needs two levels."""
+        for name, factor in self.factors.items():
+            if len(factor.levels) < 2:
+                raise constant_covariate(name)
+
     def column_names(self, sample: Sample) -> list[str]:
         """A name for each column of X. A factor has an indicator for each level but its last."""
         names = ["--group" if sample.groups else "the mean"] * max(1, len(sample.groups))
         names += self.slopes
         for name, factor in self.factors.items():
-            if len(factor.levels) < 2:
-                raise constant_covariate(name)
             names += [name] * (len(factor.levels) - 1)
         return within_limit(names)
 
@@ -125,8 +139,8 @@ def build_model(sample: Sample) -> Model:
     """The random-intercept model of a sample. With no outcome, y is 0."""
     sample = sample.summarised()
     covariates = Covariates.of(sample)
-    names = covariates.column_names(sample)
-    codes = [factor.codes for factor in covariates.factors.values()]
+    covariates.require_varying()
+    names, codes = covariates.column_names(sample), covariates.codes
     # A fixed order makes the sums the same to the last digit however the sample was selected.
     order = np.lexsort([*codes, sample.group, sample.cluster])
     moments = sample.moments_of("outcome", "covariate").take(order)
@@ -136,7 +150,8 @@ def build_model(sample: Sample) -> Model:
         anchor, offset = (np.pad(x, ((1, 0), (0, 0))) for x in (moments.anchor, moments.offset))
         products = np.pad(moments.products, ((1, 0), (1, 0), (0, 0)))
         moments = moments._replace(anchor=anchor, offset=offset, products=products)
-    return Model(moments, cluster, group, [column[order] for column in codes], names)
+    factors = [column[order] for column in codes]
+    return Model(moments, cluster, group, factors, names, sample.inputs.mixing)
 
 
 def plain_test(sample: Sample) -> str:

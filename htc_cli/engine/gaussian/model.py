@@ -7,6 +7,7 @@ import numpy as np
 
 from htc_cli.arrays import EPS, Bools, Floats, Ints, compact, sum_by
 from htc_cli.engine.gaussian.columns import COLLINEAR, Columns
+from htc_cli.engine.gaussian.mixing import Mixing
 from htc_cli.engine.moments import Moments
 
 
@@ -23,6 +24,7 @@ class Model(Columns):
         group: Ints,
         factors: Sequence[Ints],
         names: Sequence[str],
+        mixing: Mixing | None = None,
     ) -> None:
         """Build from the moments of the outcome and the numeric covariates, in that order.
 
@@ -50,7 +52,7 @@ class Model(Columns):
         self.cluster_squares = sum_by(cluster, moments.products[0, 0] + count * gaps**2)
 
         sd = np.sqrt((inside.diagonal() + count @ z**2) / self.n_rows)
-        self.scale_by(sd[k:p], magnitudes[k:p])
+        self.scale_by(sd[k:p], magnitudes[k:p], mixing)
         scales = np.append(self.scales, 1.0)
         z /= scales
         inside /= np.outer(scales, scales)

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from htc_cli.arrays import Floats
+from htc_cli.arrays import Floats, Ints
 from htc_cli.engine import laws
 from htc_cli.engine.finding import Finding
 
 
-def box_df(rows: Floats, full: int) -> float:
-    """f, at most `full`, from U with a row for each cluster."""
-    m, largest = len(rows), float(np.abs(rows).max())
+def box_df(rows: Floats, full: int, copies: Floats | Ints | None = None) -> float:
+    """f, at most `full`, from U with a row for each cluster, or for so many `copies` of one."""
+    m, largest = float(len(rows)), float(np.abs(rows).max())
     if largest == 0 or full == 1:
         return float(full)
     rows = rows / largest
-    gram = rows.T @ rows if m >= rows.shape[1] else rows @ rows.T
+    if copies is not None:
+        m, rows = float(copies.sum()), rows * np.sqrt(copies)[:, None]
+    gram = rows.T @ rows if len(rows) >= rows.shape[1] else rows @ rows.T
     plain = float(np.trace(gram) ** 2 / np.sum(gram**2))
     if m - 1 <= plain:
         return float(full)

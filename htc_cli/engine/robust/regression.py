@@ -1,91 +1,30 @@
-"""Tests in a regression, with the CR2 variance and Satterthwaite's df (Bell and McCaffrey 2002).
-
-Everything is worked in coordinates in which the total information is the identity, and in which
-a hypothesis has orthonormal rows T. There a cluster's information is B, and a = T·(I − B)^(−½).
-"""
+"""Tests in a regression, for one set of clusters or for two that cross."""
 
 import math
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.arrays import Floats, sum_by
-from htc_cli.engine import laws
+from htc_cli.arrays import Floats, Ints, compact, sum_by
 from htc_cli.engine.finding import Finding, Hypothesis
-from htc_cli.engine.inference import add_interval, require_variation
-from htc_cli.engine.robust.box import box_finding
-from htc_cli.engine.robust.regression_design import ModelMatrix
-from htc_cli.engine.robust.regression_fit import GAUSSIAN, Family, RegressionFit, solve
+from htc_cli.engine.inference import require_variation
+from htc_cli.engine.robust.box import box_df
+from htc_cli.engine.robust.regression_design import Block, ModelMatrix
+from htc_cli.engine.robust.regression_fit import GAUSSIAN, Family, solve, solve_under
+from htc_cli.engine.robust.regression_sandwich import BlockSums, Hypotheses, Sandwich, Whitening
+from htc_cli.engine.robust.wald import RobustVariance, as_ratio, wald_test
 
-ALONE = 1e-10  # an eigenvalue of I − B below this is a direction that only that cluster has
 LEAST_SEEN = 0.99  # of a term's variance, the share that must show between clusters
-LIGHT = 0.02  # below this Frobenius norm of B, a power series is quicker than eigenvectors
+EVEN_ENOUGH = 1 / 3  # of the clusters: if in effect fewer make up the variance, it is skewed
 
 
 class LoneClusterError(Exception):
-    """The term under test rests on this one cluster."""
+    """The term under test rests on this one cluster, which may be of the crossed set."""
 
-    def __init__(self, cluster: int) -> None:
-        super().__init__(cluster)
-        self.cluster = cluster
-
-
-def _adjusted(rows: Floats, leverage: Floats) -> Floats:
-    """rows·(I − B)^(−½) for each cluster's B, as a pseudo-inverse.
-
-    The traces add up to p over all clusters, so at most p/LIGHT of them need eigenvectors.
-    """
-    norms = np.sqrt(np.einsum("ijk,ijk->i", leverage, leverage))
-    light = norms < LIGHT
-    adjusted = np.broadcast_to(rows, (len(leverage), *rows.shape))
-    if light.any():
-        for k in range(math.ceil(-15 / math.log10(max(norms[light].max(), 1e-15))), 0, -1):
-            adjusted = adjusted @ leverage
-            adjusted *= 1 - 0.5 / k
-            adjusted += rows
-    if not light.all():
-        values, vectors = np.linalg.eigh(leverage[~light])
-        stretch = (1 - values >= ALONE) / np.sqrt(np.maximum(1 - values, ALONE))
-        adjusted = np.array(adjusted, order="C")
-        adjusted[~light] = (rows @ vectors * stretch[:, None]) @ vectors.swapaxes(1, 2)
-    return adjusted
-
-
-class _Sandwich:
-    """The sums over clusters for J hypotheses of q rows each."""
-
-    def __init__(self, contrasts: Floats, root: Floats) -> None:
-        """`contrasts` is (J, q, p), and `root`′·`root` the inverse of the information."""
-        count, self.q, p = contrasts.shape
-        vectors, triangle = np.linalg.qr(root @ contrasts.swapaxes(1, 2))
-        self.rows = vectors.swapaxes(1, 2).reshape(-1, p)  # T
-        self.units = triangle.swapaxes(1, 2)  # Ω^½
-        self.variance, self.seen = np.zeros(count), np.zeros(count)
-        self._own, self._shared = np.zeros(count), np.zeros((count, p, p))
-
-    def add(self, a: Floats, leverage: Floats, score: Floats) -> tuple[Floats, Floats]:
-        """Take in some clusters. Gives their Ω^(−½)·u and their part of `seen`."""
-        (m, p), count = score.shape, len(self.seen)
-        u = (a @ score[:, :, None]).reshape(m, count, self.q)
-        a, b = (part.reshape(m, count, self.q, p) for part in (a, a @ leverage))
-        d, squares = a @ b.swapaxes(2, 3), b @ b.swapaxes(2, 3)
-        seen = np.einsum("ijkk->ij", d - squares)
-        self.variance += np.einsum("ijk,ijk->j", u, u)
-        self.seen += seen.sum(axis=0)
-        self._own += np.einsum("ijkl,ijkl->j", d, d - 2 * squares)
-        stacked = b.swapaxes(0, 1).reshape(count, -1, p)
-        self._shared += stacked.swapaxes(1, 2) @ stacked
-        return u, seen
-
-    def df(self, j: int) -> float:
-        """η."""
-        return float(self.seen[j] ** 2 / (self.q * (self._own[j] + np.sum(self._shared[j] ** 2))))
-
-    def std_error(self, j: int) -> float:
-        """Of a hypothesis with one row."""
-        return float(abs(self.units[j, 0, 0]) * math.sqrt(self.variance[j]))
+    def __init__(self, cluster: int, crossed: bool) -> None:
+        super().__init__(cluster, crossed)
+        self.cluster, self.crossed = cluster, crossed
 
 
 class Coefficient(NamedTuple):
@@ -99,88 +38,124 @@ class Coefficient(NamedTuple):
     conf_high: float | None = None
 
 
-def _ratio(log: float | None) -> float | None:
-    return None if log is None or log > 700 else math.exp(log)
-
-
-def _t_test(
-    fit: RegressionFit, row: Floats, std_error: float, df: float, hypothesis: Hypothesis
-) -> Finding:
-    origin = math.fsum(row[: fit.design.n_groups]) * fit.design.entries.origin
-    estimate = float(row @ fit.beta)
-    null = hypothesis.null if fit.family is GAUSSIAN else math.log(hypothesis.null)
-    t = (estimate - (null - origin)) / std_error
-    finding = Finding(t, "t", laws.t_p_value(t, df, hypothesis.alternative), df=df)
-    quantile = partial(laws.t_quantile, df=df)
-    add_interval(finding, origin + estimate, std_error, hypothesis, quantile=quantile)
-    if fit.family is not GAUSSIAN:
-        finding.estimate, finding.conf_high = _ratio(finding.estimate), _ratio(finding.conf_high)
-        finding.conf_low = 0.0 if finding.conf_low is None else _ratio(finding.conf_low)
-    return finding
-
-
-def _coefficients(
-    fit: RegressionFit, rows: Floats, sums: _Sandwich, floor: float, conf_level: float
-) -> list[Coefficient]:
-    hypothesis = Hypothesis(float(fit.family is not GAUSSIAN), conf_level=conf_level)
-    found = []
-    for j, row in enumerate(rows):
-        if sums.seen[j] >= LEAST_SEEN and sums.variance[j] > floor:
-            test = _t_test(fit, row, sums.std_error(j), sums.df(j), hypothesis)
-            found.append(Coefficient(*(getattr(test, name) for name in Coefficient._fields)))
-        else:
-            estimate = float(row @ fit.beta)
-            found.append(Coefficient(estimate if fit.family is GAUSSIAN else _ratio(estimate)))
-    return found
-
-
 def _term_rows(design: ModelMatrix) -> Floats:
-    """Each group but the last less the last, then every other column in its own units."""
-    rows = np.diag(1 / design.scales)
-    rows[: design.n_groups, design.n_groups - 1] = -1
-    return np.delete(rows, design.n_groups - 1, axis=0)
+    """The groups less the last, then every other column in its own units."""
+    basis, k = design.basis, design.n_groups
+    return np.vstack([basis[design.compared] - basis[k - 1], basis[k:]])
 
 
-def analyse(
-    design: ModelMatrix,
-    family: Family,
-    contrast: Floats,
-    hypothesis: Hypothesis,
-    terms: Sequence[str] = (),
-) -> Finding:
-    """Test the contrast. With a name for each term, also list the coefficients.
+class RegressionTest:
+    """A fit and the test of a contrast in it; with `table`, that of each term too.
 
     Unless the family is Gaussian, the null value, the estimates and their bounds are ratios.
     """
-    fit, information = solve(design, family)
-    root = np.linalg.inv(np.linalg.cholesky(information))
-    q, k, rows = len(contrast), design.n_groups, _term_rows(design)
-    cluster_weights = sum_by(design.entries.cluster, design.weights)
-    test, each = _Sandwich(contrast[None], root), _Sandwich(rows[:, None], root)
-    u, unseen = np.empty((len(cluster_weights), q)), np.empty(len(cluster_weights))
-    wanted = np.vstack([test.rows, each.rows]) if terms else test.rows
-    for clusters, parts in design.blocks():
-        leverage, score, _ = fit.sums(parts, len(clusters), root)
-        a = _adjusted(wanted, leverage)
-        shifts, seen = test.add(a[:, :q], leverage, score)
-        u[clusters] = shifts[:, 0]
-        unseen[clusters] = np.einsum("ijk,jk->i", test.rows @ leverage, test.rows) - seen[:, 0]
-        if terms:
-            each.add(a[:, q:], leverage, score)
-    if test.seen[0] < LEAST_SEEN * q:
-        raise LoneClusterError(int(unseen.argmax()))
-    floor = fit.rounding**2 * float(cluster_weights @ cluster_weights / information[:k, :k].sum())
-    variance = require_variation(test.variance[0], q * floor)
-    if q == 1:
-        finding = _t_test(fit, contrast[0], test.std_error(0), test.df(0), hypothesis)
-    else:
-        origins = np.array([math.fsum(row[:k]) for row in contrast]) * design.entries.origin
-        gap = np.linalg.solve(test.units[0], contrast @ fit.beta + origins)
-        finding = box_finding(gap @ gap / variance, u, q, test.df(0))
-    finding.per_level = family.mean(design.entries.origin + fit.beta[:k])
-    if terms:
-        found = _coefficients(fit, rows, each, floor, hypothesis.conf_level)
-        finding.details["coefficients"] = [
-            {"term": term, **row._asdict()} for term, row in zip(terms, found, strict=True)
-        ]
-    return finding
+
+    def __init__(
+        self, design: ModelMatrix, family: Family, contrast: Floats, *, table: bool = False
+    ) -> None:
+        self.design, self._contrast, self._ratio = design, contrast, family is not GAUSSIAN
+        self.fit, total = solve(design, family)
+        self._whitening, entries = Whitening(total.information[0]), design.entries
+        self._rows = _term_rows(design)
+        wanted = [contrast[None], self._rows[:, None]] if table else [contrast[None]]
+        self._sets = [Hypotheses(contrasts, self._whitening) for contrasts in wanted]
+        squares = sum_by(entries.cluster, design.weights) ** 2
+        squares = squares if entries.copies is None else squares / entries.copies
+        self._floor = self.fit.rounding**2 * float(squares.sum()) / total.weight
+
+        sandwiches, self._u = self._sandwiches(design.blocks, entries.cluster, crossed=False)
+        self._box_df = box_df(self._u, len(contrast), entries.copies)
+        self._sandwiches_of = [[sandwich] for sandwich in sandwiches]
+        self._traces = [sandwich.variance for sandwich in sandwiches]
+        if entries.crossed is not None:
+            self._cross(entries.crossed)
+
+    def _sandwiches(
+        self, blocks: Iterable[Block], cluster: Ints, *, crossed: bool
+    ) -> tuple[list[Sandwich], Floats]:
+        """The sums over one set of clusters, and each cluster's Ω^(−½)·u for the contrast."""
+        (m, q), sandwiches = (cluster.max() + 1, len(self._contrast)), [*map(Sandwich, self._sets)]
+        test, *others = sandwiches
+        u, unseen = np.empty((m, q)), np.empty(m)
+        for block in blocks:
+            sums = BlockSums(self.fit, block, self._whitening)
+            shifts, seen = test.add(sums)
+            rows = sums.rows_of(test.hypotheses)
+            u[block.clusters] = shifts[:, 0]
+            unseen[block.clusters] = (
+                np.einsum("ijk,ijk->i", rows @ sums.leverage, rows) - seen[:, 0]
+            )
+            for sandwich in others:
+                sandwich.add(sums)
+        if test.seen[0] < LEAST_SEEN * q:
+            raise LoneClusterError(int(unseen.argmax()), crossed)
+        return sandwiches, u
+
+    def _cross(self, crossed: Ints) -> None:
+        """Take the largest of each set's variance and the two-way one, and the smaller df."""
+        design = self.design
+        sandwiches, u = self._sandwiches(design.blocks_of(crossed), crossed, crossed=True)
+        self._box_df = min(self._box_df, box_df(u, len(self._contrast)))
+        overlaps = [np.zeros(own.count) for own in self._sets]
+        pairs = compact(design.entries.cluster * (crossed.max() + 1) + crossed)[1]
+        for block in design.blocks_of(pairs):
+            sums = BlockSums(self.fit, block, self._whitening)
+            for overlap, own in zip(overlaps, self._sets, strict=True):
+                squares = np.sum(sums.applied(own, sums.adjusted_score) ** 2, axis=0)
+                overlap += squares.reshape(own.count, -1).sum(axis=1)
+        for j, (second, overlap) in enumerate(zip(sandwiches, overlaps, strict=True)):
+            a, b = self._traces[j], second.variance
+            self._traces[j] = np.max([a, b, a + b - overlap], axis=0)
+            self._sandwiches_of[j].append(second)
+
+    def _variance(self, which: int, j: int, box: float) -> RobustVariance:
+        df = min(sandwich.df(j) for sandwich in self._sandwiches_of[which])
+        return RobustVariance(self._sets[which].units[j], float(self._traces[which][j]), df, box)
+
+    def _wald(self, rows: Floats, variance: RobustVariance, hypothesis: Hypothesis) -> Finding:
+        k = self.design.n_groups
+        origin = np.array([math.fsum(row[:k]) for row in rows]) * self.design.origin
+        return wald_test(
+            rows @ self.fit.beta, variance, hypothesis, ratio=self._ratio, origin=origin
+        )
+
+    def finding(self, hypothesis: Hypothesis) -> Finding:
+        """The test of the contrast."""
+        require_variation(self._traces[0][0], len(self._contrast) * self._floor)
+        finding = self._wald(self._contrast, self._variance(0, 0, self._box_df), hypothesis)
+        finding.per_level = self.fit.family.mean(self.design.group_means(self.fit.beta))
+        return finding
+
+    def coefficients(self, conf_level: float) -> Sequence[Coefficient]:
+        """The `table`."""
+        hypothesis, found = Hypothesis(float(self._ratio), conf_level=conf_level), []
+        seen = np.min([sandwich.seen for sandwich in self._sandwiches_of[1]], axis=0)
+        for j, row in enumerate(self._rows):
+            if seen[j] >= LEAST_SEEN and self._traces[1][j] > self._floor:
+                test = self._wald(row[None], self._variance(1, j, 1.0), hypothesis)
+                found.append(Coefficient(*(getattr(test, name) for name in Coefficient._fields)))
+            else:
+                estimate = float(row @ self.fit.beta)
+                found.append(Coefficient(as_ratio(estimate) if self._ratio else estimate))
+        return found
+
+    @property
+    def is_skewed(self) -> bool:
+        """Whether a few clusters make up most of the contrast's variance."""
+        z = np.sum(self._u**2, axis=1)
+        z /= z.max()
+        return bool(z.sum() ** 2 / (z @ z) < EVEN_ENOUGH * len(z))
+
+    def score_test(self, hypothesis: Hypothesis) -> Finding:
+        """The test of a ratio with its variance taken at the best fit under the null hypothesis."""
+        fit, total = solve_under(self.fit, self._contrast, math.log(hypothesis.null))
+        whitening = Whitening(total.information[0])
+        tested = Hypotheses(self._contrast[None], whitening)
+        step, u = whitening.inverse @ total.score[0], np.empty(self._u.shape)  # δ
+        for block in self.design.blocks:
+            sums = BlockSums(fit, block, whitening)
+            left = (sums.score - sums.explained(total.score[0]))[:, None]
+            u[block.clusters] = sums.applied(tested, sums.adjusted(sums.adjusted(left))[:, 0])
+        df = self._sandwiches_of[0][0].df(0)
+        variance = RobustVariance(tested.units[0], float(np.sum(u**2)), df, box_df(u, tested.q))
+        return wald_test(self._contrast @ step, variance, hypothesis._replace(null=0.0))

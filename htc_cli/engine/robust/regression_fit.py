@@ -1,15 +1,15 @@
 """Solving Σ w·x·(y − μ) = 0 for a canonical link, by Newton's method."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.arrays import EPS, Floats
+from htc_cli.arrays import EPS, Floats, Ints
 from htc_cli.engine.inference import no_variation
-from htc_cli.engine.robust.regression_design import Index, ModelMatrix
+from htc_cli.engine.robust.regression_design import WIDE, Block, Index, ModelMatrix
 from htc_cli.errors import UntestableError
 
 MOST_STEPS = 100
@@ -64,6 +64,7 @@ class ScoreSums(NamedTuple):
     information: Floats  # (runs, p, p)
     score: Floats  # (runs, p)
     likelihood: float  # of all of them
+    weight: float  # Σ w·Var(μ), of all of them
 
     def plus(self, other: "ScoreSums") -> "ScoreSums":
         """The sums over the entries of both."""
@@ -71,6 +72,7 @@ class ScoreSums(NamedTuple):
             self.information + other.information,
             self.score + other.score,
             self.likelihood + other.likelihood,
+            self.weight + other.weight,
         )
 
 
@@ -81,25 +83,60 @@ class RegressionFit(NamedTuple):
     family: Family
     beta: Floats
 
-    def sums(self, parts: Iterable[Index], runs: int = 1, root: Floats | None = None) -> ScoreSums:
-        """Each part holds `runs` equally long runs of entries. x is taken as `root`·x."""
-        return reduce(ScoreSums.plus, (self._sums(index, runs, root) for index in parts))
+    def sums(self, block: Block, root: Floats) -> ScoreSums:
+        """For each cluster, over its `columns` if it has them. x is taken as `root`·x."""
+        runs = len(block.clusters)
+        found = (self._sums(index, runs, block.columns, root) for index in block.parts)
+        return reduce(ScoreSums.plus, found)
 
-    def _sums(self, index: Index, runs: int, root: Floats | None) -> ScoreSums:
+    def total(self) -> ScoreSums:
+        """For all the entries, as one run."""
+        design, p = self.design, self.design.p
+        if p < WIDE:
+            total = reduce(ScoreSums.plus, map(self._sums, design.chunks()))
+        else:
+            total = ScoreSums(np.zeros((1, p, p)), np.zeros((1, p)), 0.0, 0.0)
+            for clusters, parts, columns in design.blocks:
+                if columns is None:
+                    total = reduce(ScoreSums.plus, map(self._sums, parts), total)
+                    continue
+                own = self._sums(parts[0], len(clusters), columns)
+                pairs = columns[:, :, None] * p + columns[:, None]
+                np.add.at(total.information.ravel(), pairs.ravel(), own.information.ravel())
+                np.add.at(total.score[0], columns.ravel(), own.score.ravel())
+                total = total._replace(
+                    likelihood=total.likelihood + own.likelihood, weight=total.weight + own.weight
+                )
+        total.information[0, design.dropped, design.dropped] = 1  # so that it has an inverse
+        return total
+
+    def _sums(
+        self, index: Index, runs: int = 1, columns: Ints | None = None, root: Floats | None = None
+    ) -> ScoreSums:
+        """For so many equally long runs of entries."""
         design = self.design
-        x, weights = design.matrix(index), design.weights[index]
-        eta = self.beta @ x
+        x, weights = design.matrix(index, columns), design.weights[index]
+        width = len(x)
+        if columns is None:
+            eta = self.beta @ x
+            x = (x if root is None else root @ x).reshape(width, runs, -1).swapaxes(0, 1)
+        else:
+            x = np.ascontiguousarray(x.reshape(width, runs, -1).swapaxes(0, 1))
+            eta = np.einsum("ij,ijk->ik", self.beta[columns], x).ravel()
+            x = x if root is None else root @ x
         if design.offset is not None:
             eta += design.offset[index]
-        residual, variance, likelihood = self.family.terms(eta, design.entries.y[index])
-        x = (x if root is None else root @ x).reshape(design.p, runs, -1).swapaxes(0, 1)
-        information = (x * (weights * variance).reshape(runs, 1, -1)) @ x.swapaxes(1, 2)
+        residual, variance, likelihood = self.family.terms(eta, design.y[index])
+        spread = weights * variance
+        information = (x * spread.reshape(runs, 1, -1)) @ x.swapaxes(1, 2)
         score = (x @ (weights * residual).reshape(runs, -1, 1))[:, :, 0]
         if (inside := design.inside(index, runs)) is not None:
-            into = (np.eye(design.p) if root is None else root)[:, design.varying]
-            information += into @ inside[:, 1:, 1:] @ into.T
-            score += inside[:, 1:] @ np.append(1.0, -self.beta[design.varying]) @ into.T
-        return ScoreSums(information, score, float(weights @ likelihood))
+            places = design.varying if columns is None else np.arange(len(design.varying))
+            into = (np.eye(width) if root is None else root)[..., places]
+            information += into @ inside[:, 1:, 1:] @ into.swapaxes(-1, -2)
+            unexplained = inside[:, 1:] @ np.append(1.0, -self.beta[design.varying])
+            score += np.einsum("...jk,...k->...j", into, unexplained)
+        return ScoreSums(information, score, float(weights @ likelihood), float(spread.sum()))
 
     @property
     def rounding(self) -> float:
@@ -126,14 +163,15 @@ def _require_overlap(fit: RegressionFit, direction: Floats, tolerance: float) ->
 def _start(design: ModelMatrix, family: Family) -> RegressionFit:
     """Every group at the overall mean."""
     exposure = design.entries.exposure
-    mean = float(np.average(design.entries.y, weights=design.weights))
+    mean = float(np.average(design.y, weights=design.weights))
     if family is not GAUSSIAN and (mean == 0 or (family is BINOMIAL and design.entries.y.all())):
         raise no_variation()
     if exposure is not None:
         mean /= float(np.average(exposure, weights=design.weights))
-    return RegressionFit(
-        design, family, family.link(mean) * (np.arange(design.p) < design.n_groups)
-    )
+    beta = np.zeros(design.p)
+    beta[: design.n_groups] = family.link(mean)
+    beta[design.dropped] = 0
+    return RegressionFit(design, family, beta)
 
 
 def _uphill(
@@ -142,38 +180,56 @@ def _uphill(
     """The step, halved until the likelihood does not fall."""
     for halvings in range(60):
         moved = fit._replace(beta=fit.beta + step / 2**halvings)
-        sums = moved.sums(fit.design.chunks())
+        sums = moved.total()
         if sums.likelihood >= likelihood - 1e-10 * abs(likelihood):
             return moved, sums
     return None
 
 
-def solve(design: ModelMatrix, family: Family) -> tuple[RegressionFit, Floats]:
-    """The fit, and its information ΣA_i."""
-    fit = _start(design, family)
-    sums = fit.sums(design.chunks())
-    first, k = sums.information[0], design.n_groups
-    design.require_estimable(first)
-    step = np.linalg.solve(first, sums.score[0])
-    if family is GAUSSIAN:  # a second step takes out the rounding of the first
-        fit = fit._replace(beta=fit.beta + step)
-        step = np.linalg.solve(first, fit.sums(design.chunks()).score[0])
-        return fit._replace(beta=fit.beta + step), first
+def _climb(fit: RegressionFit, first: ScoreSums, free: Floats) -> tuple[RegressionFit, ScoreSums]:
+    """Newton's steps from a fit with these sums, along the columns of `free`."""
+    sums = first
+    step: Floats = np.zeros(fit.design.p)
     for done in range(MOST_STEPS):
+        information = free.T @ sums.information[0] @ free
+        try:
+            np.linalg.cholesky(information)
+        except np.linalg.LinAlgError:
+            break
+        step = free @ np.linalg.solve(information, sums.score[0] @ free)
         if (found := _uphill(fit, step, sums.likelihood)) is None:
             break
         fit, sums = found
-        if step @ first @ step < LAST_STEP**2 * first[:k, :k].sum():
-            return fit, sums.information[0]
+        if step @ first.information[0] @ step < LAST_STEP**2 * first.weight:
+            return fit, sums
         if done >= USUAL_STEPS:
             _require_overlap(fit, step, 1e-8)
-        try:
-            np.linalg.cholesky(sums.information[0])
-        except np.linalg.LinAlgError:
-            break
-        step = np.linalg.solve(sums.information[0], sums.score[0])
     _require_overlap(fit, step, 1e-4)
     raise UntestableError(
         "no_convergence",
         "the fit did not converge. Check the covariates for wild values, or leave some out.",
     )
+
+
+def solve(design: ModelMatrix, family: Family) -> tuple[RegressionFit, ScoreSums]:
+    """The fit, and sums that hold its information ΣA_i."""
+    fit = _start(design, family)
+    sums = fit.total()
+    information = sums.information[0]
+    design.require_estimable(information)
+    if family is not GAUSSIAN:
+        return _climb(fit, sums, np.eye(design.p))
+    fit = fit._replace(beta=fit.beta + np.linalg.solve(information, sums.score[0]))
+    step = np.linalg.solve(information, fit.total().score[0])  # takes out the first's rounding
+    return fit._replace(beta=fit.beta + step), sums
+
+
+def solve_under(
+    fit: RegressionFit, contrast: Floats, null: float
+) -> tuple[RegressionFit, ScoreSums]:
+    """The best fit that has Cβ = `null`, starting near the best of all."""
+    toward = np.linalg.solve(fit.total().information[0], contrast.T)
+    move = toward @ np.linalg.solve(contrast @ toward, null - contrast @ fit.beta)
+    start = fit._replace(beta=fit.beta + move)
+    free = np.linalg.qr(contrast.T, mode="complete")[0][:, len(contrast) :]
+    return _climb(start, start.total(), free)

@@ -98,8 +98,12 @@ def test_separation_is_named_with_its_cause(family):
     none = data | {"hit": data["hit"] * (data["arm"] == "a")}
     refused(line(none, "hit", f"--family {family} --covariate x"), 3, "separation", 'group "b"')
     data["kind"] = np.where((data["hit"] == 0) & (data["x"] > 1.5), "rare", "usual")
-    more = f"--family {family} --covariate x --covariate kind"
-    refused(line(data, "hit", more), 3, "separation", '"kind" predicts')
+    for tested in ("--term kind", "--interact kind"):
+        refused(line(data, "hit", f"--family {family} {tested}"), 3, "separation", "kind")
+    data["arm"] = data["kind"]
+    data["copy"] = np.where(data["kind"] == "rare", "p", np.where(data["x"] > 0.9, "q", "r"))
+    data["copy"][(data["hit"] == 0) & (data["x"] < -1.5)] = "p"
+    refused(line(data, "hit", f"--family {family} --covariate copy"), 3, "separation")
 
 
 def test_a_slope_that_separates_is_named_but_a_wild_value_is_not():
@@ -129,7 +133,12 @@ def test_data_that_cannot_be_fitted_is_named():
         ("twice", "--covariate x", 3, "does not vary"),
         ("one", "--family poisson", 3, "does not vary"),
         ("'x>99'", "--family binomial", 3, "does not vary"),
-        ("y", "--factor x", 2, "the limit is 200"),
+        ("y", "--factor x --term x", 2, "the limit is 200"),
+        ("y", "--factor site --term days", 3, '"site" is collinear with --group'),
+        ("y", "--crossed site", 2, 'each label of "site" lies in one cluster'),
+        ("y", "--crossed days", 2, "Use --cluster days alone"),
+        ("y", "--weight x", 2, "line 3"),
+        ("n", "--family binomial --trials days", 2, "cannot outnumber"),
         ("y", "--family poisson", 2, "needs counts"),
         ("n", "--family binomial", 2, "not two"),
         ("n", "--family poisson --exposure gone", 2, "--where 'gone>0'"),
@@ -148,6 +157,9 @@ def test_data_that_cannot_be_fitted_is_named():
         "--interact age --contrast 1,-1",
         "--interact dose --mu 2",
         "--per cluster",
+        "--trials age",
+        "--family binomial --weight age --trials age",
+        "--family binomial --trials age --success 1",
     ],
 )
 def test_an_option_that_cannot_apply_is_an_error(more):
