@@ -119,6 +119,20 @@ def columns(bench):
     bench.race("`ttest --all`, 50,000 / 5,000 columns of 40 rows", wide, narrow, 12, share=0.2)
 
 
+def many_results(bench):
+    """Time may grow as fast as the results, with a fifth to spare for noise."""
+    many, few = (
+        htc(bench.file(40 * n, 8 * n, f"subsets_{n}"), f"{TTEST} --by part --small-sample -f csv")
+        for n in (100_000, 10_000)
+    )
+    bench.race("`ttest --by`, 100,000 / 10,000 values", many, few, 12, share=0.2)
+    many, few = (
+        htc(bench.file(10_000 * n, 1000 * n, f"subsets_{n}"), "ttest y -g part --pairwise -f csv")
+        for n in (100, 32)
+    )
+    bench.race("`ttest --pairwise`, 4,950 / 496 pairs", many, few, 12, share=0.2)
+
+
 def check(bench):
     for name, rows in (("Parquet", M), ("CSV", M // 4)):
         file = Path(bench.file(rows, 10_000, "outcomes_20", name.lower()))
@@ -230,5 +244,17 @@ def huge(bench):
 
 
 USUAL = [startup, stream, threads, memory, batch, ids, clusters, columns, check, compare, effects]
-USUAL += [mixed, ranks, solve, study, small_sample, scaling, query, experiments, quantile, logrank]
+USUAL += [
+    many_results,
+    mixed,
+    ranks,
+    solve,
+    study,
+    small_sample,
+    scaling,
+    query,
+    experiments,
+    quantile,
+    logrank,
+]
 CASES = {case.__name__.replace("_", "-"): case for case in [*USUAL, huge]}

@@ -23,6 +23,11 @@ def events(rng, cluster, level):
     return {"site": site, "y": y.round(4), "x": x.round(4), "kind": kind}
 
 
+def subsets(rng, cluster, level, count):
+    """One number, and a label that cuts the clusters into `count` equal sets."""
+    return {"y": level + rng.normal(size=len(level)), "part": cluster % int(count)}
+
+
 def outcomes(rng, cluster, level, count):
     return {f"y{j}": level + rng.normal(size=len(level)) for j in range(int(count))}
 
@@ -74,7 +79,8 @@ def survival(rng, cluster, level):
 
 
 SHAPES = {
-    shape.__name__: shape for shape in (events, outcomes, regression, sessions, survival, table)
+    shape.__name__: shape
+    for shape in (events, subsets, outcomes, regression, sessions, survival, table)
 }
 
 

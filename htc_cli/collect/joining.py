@@ -4,6 +4,7 @@ Each file has a plan of its own, in its own spellings. Their variables match by 
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,10 +60,17 @@ class Clusters:
         self.ranks = [coder.ranks()[codes] for coder, codes in columns]
         self.codes = combined(self.ranks if apart is None else [apart, *self.ranks])
 
+    @cached_property
+    def _a_cell_of(self) -> Ints:
+        """For each cluster. A last place takes the cells that are in none."""
+        cells = np.empty(self.codes.max(initial=0) + 2, dtype=np.intp)
+        cells[self.codes] = np.arange(len(self.codes))
+        return cells
+
     def labels(self, cluster: int) -> dict[str, str]:
         """A cluster's label in each column."""
-        cell = int(np.argmax(self.codes == cluster))
-        return {own.column: own.labels[int(codes[cell])].as_py() for own, codes in self.columns}
+        cell = self._a_cell_of[[cluster]]
+        return {own.column: own.labels_of(codes[cell])[0] for own, codes in self.columns}
 
     def notes(self, cell_rows: Ints) -> list[Note]:
         """Warn if many rows are in no cluster."""

@@ -52,6 +52,10 @@ def _unknown_level(option: str, column: str, level: str, seen: Sequence[str]) ->
     return InputError("unknown_level", message)
 
 
+def _merged(parts: Sequence[Ints]) -> Ints:
+    return np.sort(np.concatenate(parts), kind="stable")
+
+
 class Subsets:
     """Codes the cells of a scan in an order that depends on the labels, not on the rows.
 
@@ -138,6 +142,11 @@ class Subsets:
             return [[k, self.control] for k in present if k != self.control] or [None]
         return [list(pair) for pair in combinations(present, 2)] or [None]
 
+    def _by_group(self, items: Ints, cells: Ints) -> list[Ints]:
+        """The items whose cells are in each group, and last, those in none."""
+        count = len(self.group.levels) + 1
+        return [items[own] for own in joining.split(self.group.codes[cells] % count, count)]
+
     def _required_groups(self, pair: list[int] | None, groups: Sequence[str] = ()) -> list[str]:
         """The groups that must have rows. Without the control, the others would stand in for it."""
         levels = self.group.levels
@@ -176,14 +185,17 @@ class Subsets:
             chosen = joining.split(np.where(usable, self.by.codes[cell], -1), len(chosen))
         for index, (cells, entries) in enumerate(zip(self.by.cells, chosen, strict=True)):
             by = self.by.labels(index)
+            if self.pairwise:  # so that a pair costs only its own entries
+                entries_by_group = self._by_group(entries, cell[entries])
+                cells_by_group = self._by_group(cells, cells)
             for pair in self._pairs(cells):
                 if found.error:
                     yield Subset(inputs, by, self._required_groups(pair), found.error, notes)
                     continue
                 kept, counted_cells = entries, cells
                 if pair:
-                    kept = entries[np.isin(self.group.codes[cell[entries]], pair)]
-                    counted_cells = cells[np.isin(self.group.codes[cells], [*pair, -1])]
+                    kept = _merged([entries_by_group[k] for k in pair])
+                    counted_cells = _merged([cells_by_group[k] for k in (*pair, -1)])
                 n_unmatched = 0
                 if sizes is not None:
                     own = cell[kept]
