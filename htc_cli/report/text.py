@@ -67,6 +67,8 @@ def _particulars(record: Record) -> list[str]:
             number(details["residual_variance"], 5),
         )
         lines.append(f"variance:  {between} between clusters, {within} within; ICC = {icc}")
+    if events := details.get("events"):
+        lines.append(f"events:  {', '.join(f'{n:,} in {group}' for group, n in events.items())}")
     if size := number(details.get("effective_size"), 5):
         lines.append(f"effective number of rows:  {size}")
     if record["p_naive"] is not None:
@@ -108,10 +110,14 @@ def _estimate_lines(record: Record, quantity: str) -> list[str]:
         return _share_lines(shares)
     details = record["details"]
     values = details.get("paired_means", {}) | (record["estimates"] or {})
+    lines = []
+    if record["test"] == "logrank":
+        lines, values = ["median times:", *_named_values(values)], {}
     unseen = details.keys() & {"term", "contrast", "change_percent", "coefficients"}
     if record["estimate"] is not None and (unseen or not values):
         values[quantity] = record["estimate"]
-    lines = ["sample estimates:", *_named_values(values)] if values else []
+    if values:
+        lines = ["sample estimates:", *_named_values(values), *lines]
     if (shown := estimates.interval_of(record)) and shown.in_percent:
         lines.append(f"change:  {words.change(record)}")
         if shown.ends:
@@ -142,7 +148,7 @@ def body(record: Record, quantity: str, *, adjusted: bool = False) -> str:
         return "".join(f"{safe(line)}\n" for line in _check_lines(record, adjusted))
     lines = [_data_line(record), _statistic_line(record, adjusted)]
     lines.append(f"alternative hypothesis: {claim(record, quantity)}")
-    if record["conf_level"] is not None:
+    if record["conf_level"] is not None and record["estimate"] is not None:
         lines.append(f"{words.percent(record['conf_level'])} percent confidence interval:")
         lines.append(" " + " ".join(numbers(words.bounds(record), 7)))
     lines += [*_estimate_lines(record, quantity), *_particulars(record)]

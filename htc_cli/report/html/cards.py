@@ -9,7 +9,7 @@ from htc_cli.records import Record, Report
 from htc_cli.report import drift, estimates, findings, remarks, text, verdicts, words
 from htc_cli.report.findings import Standing
 from htc_cli.report.grids.tests import group_values, of_coefficients
-from htc_cli.report.html import drawn, svg
+from htc_cli.report.html import curves, drawn, svg
 from htc_cli.report.html.markup import Part, element, table, verbatim
 from htc_cli.report.shares import shares_of
 from htc_cli.report.words import number
@@ -60,7 +60,8 @@ def _facts(record: Record, quantity: str, adjusted: bool) -> list[Part]:
         lines.append(element("p", f"{quantity or 'estimate'}: {start}", value, level))
     if 0 < len(values := group_values(record)) <= MOST_GROUPS:
         each = zip(values, words.some_numbers(list(values.values()), 4), strict=True)
-        lines.append(element("p", " · ".join(f"{name}: {value}" for name, value in each)))
+        what = "median times · " if record["test"] == "logrank" else ""
+        lines.append(element("p", what, " · ".join(f"{name}: {value}" for name, value in each)))
     name = "adjusted p" if adjusted and not verdicts.is_equivalence(record) else "p"
     sure = [words.stated_p(name, record["p_adjusted"], 3)]
     if record["p_naive"] is not None:
@@ -77,8 +78,9 @@ def _facts(record: Record, quantity: str, adjusted: bool) -> list[Part]:
 
 
 def _test_figures(record: Record) -> list[Part]:
-    if shown := estimates.interval_of(record):
-        return [svg.interval(shown)]
+    shown, drawing = estimates.interval_of(record), curves.figure(record)
+    if shown or drawing is not None:
+        return [svg.interval(shown) if shown else None, drawing]
     if (shares := shares_of(record)) and len(shares.groups) <= 4:
         picture = svg.bars(shares.categories, shares.groups, words.share)
         return [drawn.figure(shares.short_caption, picture)]

@@ -1,5 +1,7 @@
 """`logrank`, against its formulas row by row, and its identities."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,6 +104,8 @@ def test_the_curves_are_kaplan_meiers_and_long_ones_are_thinned():
 def test_a_median_at_exactly_one_half_is_averaged_with_the_next_event(events, median):
     saved({"c": range(8), "g": list("aaaabbbb"), "t": [1, 2, 3, 4] * 2, "e": events + [1] * 4})
     assert result(f"{LINE} --event e")["estimates"] == {"a": median, "b": 2.5}
+    for form in ("text", "table", "markdown", "html", "junit", "csv"):
+        assert htc(f"{LINE} --event e -f {form}").out
 
 
 def test_every_way_to_name_the_event_agrees():
@@ -230,3 +234,12 @@ def test_incomplete_clusters_matter_under_group_weights_and_large_ones_by_rows()
     saved(pd.concat([data, data.head(80).assign(c=0, g=0)]))
     assert warning_codes(result(LINE)) == {"incomplete_clusters"}
     assert warning_codes(result(f"{LINE} --per row")) == {"dominant_cluster"}
+
+
+def test_the_page_draws_a_curve_for_each_group_and_keeps_labels_as_text():
+    saved(follow_up(14, groups=3).assign(g=lambda d: d.g.map({0: "a", 1: "<b>", 2: "c"})))
+    page = htc(f"{LINE} --event e -f html").out
+    start = page.rindex("<figure", 0, page.index("Kaplan-Meier"))
+    figure = ElementTree.fromstring(page[start : page.index("</figure>", start)] + "</figure>")
+    assert len(list(figure.iter("path"))) == 3
+    assert any(text.text.startswith("<b>: median ") for text in figure.iter("text"))
