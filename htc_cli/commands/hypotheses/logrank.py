@@ -60,7 +60,8 @@ def _events(sample: Sample, success: str | None) -> tuple[Bools, dict[str, objec
     factor = sample.labels.get("event")
     if factor is None:
         return np.ones(sample.n_obs, dtype=bool), {}
-    name = sample.inputs.labels["event"].name
+    variable = sample.inputs.labels["event"]
+    name = variable.name
     label = factor.levels[-1] if success is None else factor.spelling(success)
     if label not in factor.levels and len(factor.levels) > 1:
         message = f"--success: {quoted(name)} has no value {quoted(label)}. "
@@ -72,6 +73,8 @@ def _events(sample: Sample, success: str | None) -> tuple[Bools, dict[str, objec
             f"{quoted(name)} is never {quoted(label)} in these rows, so every time is censored "
             "and there is nothing to compare. Check --event, --success and --where.",
         )
+    if variable.condition and success is None:
+        return events, {"event": name}
     return events, {"event": name, "success": label}
 
 
@@ -94,8 +97,8 @@ def _score_test(
         finding.null_value = 1.0
     finding.warn(
         "unbounded_interval",
-        f"{why}. The p-value holds: it is from the log-rank scores. An estimate and an interval "
-        "need more events.",
+        f"{why}. The p-value is from the log-rank scores instead. An estimate and an interval need "
+        "more events while the groups overlap.",
     )
     return finding
 
@@ -116,8 +119,8 @@ def _add_events(finding: Finding, sample: Sample, events: Bools) -> None:
     if found.min() < FEW_EVENTS:
         finding.warn(
             "few_events",
-            f"the group {quoted(sample.groups[found.argmin()])} has only "
-            f"{counted(int(found.min()), 'row')} with an event, so the p-value may be too small. "
+            f"the group {quoted(sample.groups[found.argmin()])} has "
+            f"{counted(int(found.min()), 'event')}, which is few, so the p-value may be too small. "
             + warnings.UNDECIDED,
         )
 
@@ -133,14 +136,22 @@ def _doubt_the_blanks(finding: Finding, sample: Sample) -> None:
     (finding.warnings if "event" in sample.labels else finding.notes).append(found)
 
 
+def _direction_note(better: str) -> Note:
+    """A higher hazard is a lower time, so the word is easily taken the wrong way round."""
+    when = "sooner" if better == "higher" else "later"
+    message = f"--better {better} is about the hazard, not the time: {when} events count as better."
+    return Note("hazard_direction", message)
+
+
 def _logrank(
     sample: Sample,
     *,
     claim: Claim,
     success: str | None,
     per: str | None,
-    given: Given,
     refuse: Refuse,
+    given: Given = (),
+    better: str | None = None,
 ) -> Finding:
     events, details = _events(sample, success)
     requirements.require_clusters(sample)
@@ -161,6 +172,8 @@ def _logrank(
     _add_events(finding, sample, events)
     if sample.n_dropped and events.all():
         _doubt_the_blanks(finding, sample)
+    if better:
+        finding.notes.append(_direction_note(better))
     _add_curves(finding, sample, table)
     warnings.warn_if_dominated(finding, sample, scores.leverage, scores.present)
     if not per:
@@ -172,7 +185,7 @@ def _logrank(
 
 def _naive(sample: Sample, *, claim: Claim, success: str | None, refuse: Refuse) -> float:
     rows = sample.unclustered()
-    return _logrank(rows, claim=claim, success=success, per="row", given=(), refuse=refuse).p_value
+    return _logrank(rows, claim=claim, success=success, per="row", refuse=refuse).p_value
 
 
 def _clashes(*, mu: float | None) -> Iterator[Clash]:

@@ -83,6 +83,7 @@ def of_tests(
     if adjusted:
         facts["adjustment"] = _unadjusted
     texts = {"estimate": _quantities(records, tests)}
+    texts["groups' values"] = ["median times" if r["test"] == "logrank" else "" for r in records]
     texts |= {heading: list(map(fact, records)) for heading, fact in facts.items()}
     texts["success"] = ["" if text == "1" else text for text in texts["success"]]
     for heading, counts in (

@@ -173,9 +173,9 @@ def test_a_group_with_no_events_gets_the_test_of_the_scores(groups, test):
     assert warning_codes(found) == {"unbounded_interval", "few_events"}
     if groups == 2:
         assert results(f"{LINE} --event e --mu 2")[0]["error"]["code"] == "separation"
-        assert result(f"{LINE} --event e --control 1 --better lower")["details"]["verdict"] == (
-            "better"
-        )
+        line = f"{LINE} --event e --control 1 --better lower"
+        assert result(line)["details"]["verdict"] == "better"
+        assert "later events count as better" in htc(line).err
 
 
 def test_events_after_another_group_has_left_give_no_ratio_but_one_in_time_does():
