@@ -20,6 +20,12 @@ from htc_cli.errors import Note, quoted
 MOST_EMPTIED = 0.01  # of the cells
 LEAST_UNEVEN = 0.02  # between the groups' shares of blanks
 ENOUGH_COMPLETE = 5  # clusters
+FILL = "If a blank means 0, or no, add --zero-fill."
+# The kinds of outcome that take no --zero-fill, and what to do about their blanks instead.
+NEVER_ZERO = {
+    "categories": "If a blank is an answer too, label it, or use htc prop with --zero-fill.",
+    "times": "If a blank means no event, give the time when the row was last seen, with --event.",
+}
 
 
 def _emptied(subset: Subset, blanks: Blanks) -> Note | None:
@@ -39,7 +45,7 @@ def _emptied(subset: Subset, blanks: Blanks) -> Note | None:
     )
 
 
-def _uneven(subset: Subset, blanks: Blanks, *, can_fill: bool) -> Note | None:
+def _uneven(subset: Subset, blanks: Blanks, remedy: str) -> Note | None:
     """Blanks that fall on one group more than on another bias the comparison."""
     groups, group = compact(blanks.group)
     shares = ratio(sum_by(group, blanks.outcomes), sum_by(group, blanks.rows))
@@ -58,9 +64,6 @@ def _uneven(subset: Subset, blanks: Blanks, *, can_fill: bool) -> Note | None:
         f"{shares[k]:.1%} in {quoted(blanks.groups[groups[k]])}"
         for k in (shares.argmax(), shares.argmin())
     )
-    remedy = "If a blank means 0, or no, add --zero-fill."
-    if not can_fill:
-        remedy = "If a blank is an answer too, label it, or use htc prop with --zero-fill."
     if not layout.between:
         remedy += " To compare only what every group has, add --match COLUMN."
     outcome = (subset.inputs.numbers | subset.inputs.labels)["outcome"]
@@ -72,15 +75,15 @@ def _uneven(subset: Subset, blanks: Blanks, *, can_fill: bool) -> Note | None:
     )
 
 
-def notes_on_blanks(subset: Subset, per: str | None, *, can_fill: bool) -> list[Note]:
-    """The warnings about a test's blank outcomes. `can_fill` if the test takes `--zero-fill`."""
+def notes_on_blanks(subset: Subset, per: str | None, takes: object) -> list[Note]:
+    """The warnings about a test's blank outcomes. `takes` is the kind of outcome that it takes."""
     blanks, found = subset.blanks, []
     if blanks is None or not blanks.fillable.any():
         return []
     if per not in (None, "row"):
         found.append(_emptied(subset, blanks))
     if subset.match is None:
-        found.append(_uneven(subset, blanks, can_fill=can_fill))
+        found.append(_uneven(subset, blanks, NEVER_ZERO.get(str(takes), FILL)))
     return [note for note in found if note]
 
 

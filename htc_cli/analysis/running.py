@@ -76,7 +76,7 @@ class Runner:
         self.name, self.refuse, self.settings = test.name, options.refuse, options.fill(RunOptions)
         if "equivalent" in options.values and "fail_on" not in options.values:
             self.settings = self.settings._replace(fail_on="nonsignificant")
-        self._declared, self._of_categories = options.declared, test.spec.takes == "categories"
+        self._declared, self._takes = options.declared, test.spec.takes
         self._run = options.bind(test.run, tick=tick)
         self._naive = test.naive and options.bind(test.naive)
 
@@ -116,9 +116,7 @@ class Runner:
         result.groups = subset.required_groups or None
         result.warnings, result.details = warnings.notes_on(subset), _how_read(subset)
         if not self.settings.table:
-            result.warnings += gaps.notes_on_blanks(
-                subset, self.settings.per, can_fill="zero_fill" in self._declared
-            )
+            result.warnings += gaps.notes_on_blanks(subset, self.settings.per, self._takes)
         try:
             if isinstance(sample := subset.sample, Sample):
                 if self.settings.table:
@@ -151,7 +149,7 @@ class Runner:
             successes.warn_if_assumed(
                 finding, sample, directed=directed, has_option="success" in self._declared
             )
-        if sample.groups or not self._of_categories:  # a test of fit is often of assignments
+        if sample.groups or self._takes != "categories":  # a test of fit is often of assignments
             finding.notes += warnings.remarks_on(subset)
 
 

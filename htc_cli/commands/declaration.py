@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from htc_cli.analysis import direction, gate
+from htc_cli.analysis.gaps import NEVER_ZERO
 from htc_cli.analysis.jobs import InputSpec, Job, Progress, Reader, run_jobs, unwatched
 from htc_cli.analysis.running import Test, job_of
 from htc_cli.collect.scan import Scan
@@ -204,7 +205,7 @@ def declare_test(
             shared.LEVELS,
             shared.MATCH,
         ]
-    if spec.takes != "categories":
+    if spec.takes not in NEVER_ZERO:
         options.append(shared.ZERO_FILL)
     options += [shared.WHERE, shared.ALL, shared.EXCLUDE, shared.BY]
     if grouped:

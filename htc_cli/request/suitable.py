@@ -20,7 +20,7 @@ def _objection(column: Profile, takes: str) -> str | None:
     """Why a column does not suit a command that takes this kind."""
     if column.kind in ("empty", "other"):
         return EMPTY if column.kind == "empty" else "nested values"
-    if takes == "numbers":
+    if takes in ("numbers", "times"):
         return None if column.kind == "number" else "dates" if column.is_date else "not numbers"
     if takes == "binary":
         return None if column.n_levels == 2 else "not two values"
@@ -36,7 +36,8 @@ def _objection(column: Profile, takes: str) -> str | None:
 class Suitable:
     """Picks columns for `--all`, and keeps the names of the rest under their reasons.
 
-    `takes` is `numbers`, `binary`, `categories` or `anything`. A second lookup is of a baseline.
+    `takes` is `numbers`, `times`, `binary`, `categories` or `anything`. A second lookup is of a
+    baseline.
     """
 
     def __init__(self, lookups: Sequence[Lookup], takes: str, selection: Selection) -> None:

@@ -189,7 +189,6 @@ def _naive(sample: Sample, *, claim: Claim, success: str | None, refuse: Refuse)
 
 
 def _clashes(*, mu: float | None) -> Iterator[Clash]:
-    yield Clash("zero_fill", "to a time, where a blank is not 0")
     if mu is not None and mu <= 0:
         yield Clash("mu", f"at {mu:g}: it is a hazard ratio, above 0")
 
@@ -226,7 +225,7 @@ LOGRANK = declare_test(
         shared.ALTERNATIVE._replace(help="greater means that the first has the higher hazard."),
         shared.CONF_LEVEL,
     ),
-    InputSpec(_inputs),
+    InputSpec(_inputs, "times"),
     _logrank,
     _naive,
     [only_with("event", "success"), weights.weight_clashes, _clashes],

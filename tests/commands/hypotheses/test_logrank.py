@@ -1,7 +1,5 @@
 """`logrank`, against its formulas row by row, and its identities."""
 
-from xml.etree import ElementTree
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -157,6 +155,9 @@ def test_blank_times_where_the_event_never_came_are_pointed_out():
     saved(follow_up(6).assign(t=lambda d: d.t.where(d.e == 1)))
     assert warning_codes(result(f"{LINE} --event e")) == {"nothing_censored"}
     assert "note: every row in use is an event" in htc(LINE).err
+    saved(follow_up(6).assign(t=lambda d: d.t.where((d.e == 1) | (d.g == 0))))
+    (warning,) = result(f"{LINE} --event e")["warnings"]
+    assert warning["code"] == "uneven_gaps" and "last seen" in warning["message"]
 
 
 @pytest.mark.parametrize(("groups", "test"), [(2, "ttest"), (3, "oneway")])
@@ -239,7 +240,5 @@ def test_incomplete_clusters_matter_under_group_weights_and_large_ones_by_rows()
 def test_the_page_draws_a_curve_for_each_group_and_keeps_labels_as_text():
     saved(follow_up(14, groups=3).assign(g=lambda d: d.g.map({0: "a", 1: "<b>", 2: "c"})))
     page = htc(f"{LINE} --event e -f html").out
-    start = page.rindex("<figure", 0, page.index("Kaplan-Meier"))
-    figure = ElementTree.fromstring(page[start : page.index("</figure>", start)] + "</figure>")
-    assert len(list(figure.iter("path"))) == 3
-    assert any(text.text.startswith("<b>: median ") for text in figure.iter("text"))
+    assert "Kaplan-Meier" in page and page.count('<path class="curve') == 3
+    assert ">&lt;b&gt;: median " in page
