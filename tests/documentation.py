@@ -55,7 +55,9 @@ def _row(parameter):
     names = ", ".join(parameter.opts) if parameter.opts[0].startswith("-") else ""
     spelling = f"{names} {parameter.metavar}".strip()
     text = parameter.help.replace(" | ", ", ").replace("*", r"\*")
-    return f"| `{spelling}` | {text} |"
+    # A pipe ends a cell even inside a code span.
+    cells = (cell.replace("|", r"\|") for cell in (f"`{spelling}`", text))
+    return f"| {' | '.join(cells)} |"
 
 
 def _table(rows):
@@ -75,11 +77,13 @@ def command_reference():
         " · ".join(f"[{name}](#htc-{name})" for name in group.commands),
     ]
     for name, command in group.commands.items():
-        about, _, example = command.help.partition("\n\nExample:\n\n")
+        about, _, examples = command.help.partition("\n\nExamples:\n\n")
+        example = examples.replace("\n\n", "\n")
         own = [_row(p) for p in command.params if _row(p) not in common]
         also = [f"`{p.opts[0]}`" for p in command.params if _row(p) in common]
         parts += [f"## htc {name}", about, f"```sh\n{example}\n```", _table(own)]
-        parts += [f"[Shared options](#shared-options): {', '.join(also)}."] * bool(also)
+        if also:
+            parts.append(f"[Shared options](#shared-options): {', '.join(also)}.")
     parts.append("## Shared options")
     for panel, rows in shared.items():
         parts += [f"### {panel}", _table(rows)]

@@ -9,7 +9,9 @@ from typer.core import TyperCommand, TyperGroup
 
 from htc_cli.cli import catalogue
 from htc_cli.cli.execute import flags_of
+from htc_cli.cli.short_help import examples_of, metavar
 from htc_cli.commands.declaration import Command
+from htc_cli.commands.synopses import JOBS, job_of
 from htc_cli.data.files.folders import write_failure
 from htc_cli.errors import usage
 from htc_cli.request.options import Option, flag
@@ -17,27 +19,13 @@ from htc_cli.version import __version__
 
 ABOUT = """Hypothesis tests for clustered data: pupils in schools, eyes in patients, events from users.
 
-Rows of one cluster are alike, so ordinary tests find differences that are not there. These tests allow for that. Not sure which to use? Start with htc describe, and see htc COMMAND --help.
+Rows of one cluster are alike, so ordinary tests find differences that are not there. These tests allow for that. Not sure which to use? Start with htc describe, and see htc COMMAND -h, or --help for every option.
 """  # noqa: E501
 EPILOG = """Example: htc ttest sample_data/schools.csv math -c school -g gender
 
-Exit codes: 0 nothing significant, 1 something significant, 2 could not run as asked, 3 a test cannot be computed on this data.
+Exit codes: 0 the gate passed, 1 it tripped (by default, a test is significant), 2 could not run as asked, 3 a test cannot be computed on this data.
 """  # noqa: E501
-METAVARS = {
-    "column": "COL",
-    "number": "X",
-    "integer": "N",
-    "choice": "CHOICE",
-    "path": "FILE",
-    "data": "FILE",
-    "columns": "COL",
-}
 Given = dict[str, Any]
-
-
-def metavar(option: Option) -> str:
-    """What stands for the option's value in the help."""
-    return option.metavar or METAVARS.get(option.kind, "TEXT") + (",..." if option.listed else "")
 
 
 def _parameter(item: Option, *, by_place: bool) -> inspect.Parameter:
@@ -99,7 +87,7 @@ def build(chosen: Iterable[Command], found: list[tuple[Command, Given]]) -> type
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode="rich",
-        context_settings={"help_option_names": ["--help", "-h"]},
+        context_settings={"help_option_names": ["--help"]},
     )
 
     @app.callback()
@@ -121,15 +109,17 @@ def build(chosen: Iterable[Command], found: list[tuple[Command, Given]]) -> type
         parameters += [_parameter(option, by_place=False) for option in flags_of(command)]
         note.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         note.__annotations__ = {item.name: item.annotation for item in parameters}
+        about = (command.help.summary, command.help.text)
         app.command(
             command.name,
             cls=_Command,
-            help=f"{command.help.summary}\n\n{command.help.text}\n\nExample:\n\n{command.help.example}",
+            help="\n\n".join([*about, "Examples:", *examples_of(command)]),
             short_help=command.help.summary,
-            rich_help_panel=command.help.panel,
+            rich_help_panel=job_of(command.name),
         )(note)
 
-    for command in chosen:
+    order = [name for names in JOBS.values() for name in names]
+    for command in sorted(chosen, key=lambda command: order.index(command.name)):
         add(command)
     return app
 

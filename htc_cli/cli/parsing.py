@@ -6,14 +6,15 @@ line is read here, from the same declarations, and Typer gets the rest: help and
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 from htc_cli.cli import catalogue
 from htc_cli.cli.execute import execute, flags_of
+from htc_cli.cli.targets import Target
 from htc_cli.commands.declaration import Command
 from htc_cli.errors import quoted, suggestion, usage
-from htc_cli.request.options import Option, flag
+from htc_cli.request.options import Option, flag, refuse_other_name
 
 Given = dict[str, Any]
 
@@ -63,6 +64,25 @@ def read_plainly(command: Command, words: Sequence[str]) -> Given | None:
     return None if positional else values
 
 
+def _unknown_flags(command: Command | None, words: Sequence[str]) -> list[str]:
+    """The words that stand where an option would, and are none of the command's."""
+    options, found = _spellings(command) if command else {}, []
+    rest = iter(words)
+    for word in takewhile(lambda word: word != "--", rest):
+        if word in options and options[word].kind != "flag":
+            next(rest, None)
+        elif word.startswith("-") and (name := word.partition("=")[0]) not in options:
+            found.append(name)
+    return found
+
+
+def _show_short_help(command: Command | None) -> int:
+    from htc_cli.cli import short_help
+
+    Target(None).write(short_help.of_command(command) if command else short_help.of_htc())
+    return 0
+
+
 def _with_plot_target(arguments: Sequence[str]) -> list[str]:
     """A bare `--plot` means the terminal. Typer has no options whose value may be left out."""
     words = list(arguments)
@@ -93,6 +113,11 @@ def parse(arguments: Sequence[str]) -> Callable[[], int]:
     words[1:] = spelled_out(command, words[1:]) if command else words[1:]
     given = read_plainly(command, words[1:]) if command else None
     if command is None or given is None:
+        unknown = _unknown_flags(command, words)
+        if "-h" in unknown:
+            return partial(_show_short_help, command)
+        for word in unknown:
+            refuse_other_name(command.options if command else (), word.lstrip("-"))
         from htc_cli.cli.app import read_with_typer
 
         found = read_with_typer(command, words or [name])

@@ -43,7 +43,7 @@ def x_ticks(chart: Chart, most: int = 9) -> list[float]:
     x = np.concatenate([series.x for series in chart.series])
     if chart.log_x:
         return log_ticks(x.min(), x.max())
-    return round_ticks(x.min(), x.max(), most, whole=chart.kind == "points")
+    return round_ticks(x.min(), x.max(), most, whole=not np.any(x % 1) or chart.kind == "points")
 
 
 def is_dense(chart: Chart) -> bool:

@@ -55,6 +55,7 @@ class Option(NamedTuple):
     default: Any = None
     required: bool = False
     replaces: tuple[str, ...] = ()  # required options that are not needed with this one
+    known_as: str = ""  # what other programs call it, which leads here
     accepts: str = ""  # the Python type that `convert` takes, if not that of the kind
     implies: tuple[tuple[str, Any], ...] = ()  # the values that it gives other options by default
 
@@ -141,12 +142,20 @@ def is_list(value: object) -> bool:
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
+def refuse_other_name(declared: Iterable[Option], name: str) -> None:
+    """Say what htc calls an option that the user knows by another name."""
+    for option in declared:
+        if name and name == option.known_as:
+            raise usage(f"there is no {flag(name)}. Use {flag(option.name)}. {option.described}")
+
+
 def parse_options(declared: Iterable[Option], given: Mapping[str, Any]) -> dict[str, Any]:
     """Check the values that were given. None, and a flag that is off, count as not given."""
     known = {option.name: option for option in declared}
     values = {}
     for name, value in given.items():
         if name not in known:
+            refuse_other_name(known.values(), name)
             raise usage(f"there is no option {quoted(name)}. {suggestion(name, known)}")
         absent = value is None or (known[name].repeat and is_list(value) and len(value) == 0)
         if not absent and (parsed := known[name].parse(value)) is not False:

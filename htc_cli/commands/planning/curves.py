@@ -1,4 +1,4 @@
-"""Power against the effect, for `power --plot`."""
+"""Power against the effect or the number of clusters, for `power --plot`."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,6 +11,8 @@ from htc_cli.arrays import Floats
 from htc_cli.commands.planning.scenarios import Effect, Scenario
 from htc_cli.errors import UntestableError
 from htc_cli.report.chart import Chart, Series
+
+POINTS = 30  # on a curve against clusters, each of which builds a trial
 
 
 class Answer(NamedTuple):
@@ -38,18 +40,42 @@ def _directed(effect: Effect) -> Effect:
     return effect._replace(values=values)
 
 
-def _label(scenario: Scenario, solve: str | None) -> str:
-    parts = [f"ICC {scenario.icc:.3g}", f"{scenario.trial.n_clusters} clusters"]
-    if solve == "size":
-        parts[-1] += f" of {scenario.design.mean_size(scenario.trial):g}"
+def _clusters(scenario: Scenario, solve: str | None) -> str:
+    size = f" of {scenario.design.mean_size(scenario.trial):g}" if solve == "size" else ""
+    return f"{scenario.trial.n_clusters} clusters{size}"
+
+
+def _label(scenario: Scenario, more: Sequence[str]) -> str:
+    parts = [f"ICC {scenario.icc:.3g}", *more]
     if scenario.weighting != "reml":
         parts.append(f"{scenario.weighting} weights")
     return ", ".join(parts)
 
 
+def _against_clusters(answers: Sequence[Answer]) -> Chart:
+    """A curve for each row, out to twice the most clusters that a row needs."""
+    reach = 2 * max(max(answer.scenario.trial.clusters_per_arm) for answer in answers)
+    has_effects = len({_extent(answer.scenario.effect) for answer in answers}) > 1
+    series = []
+    for answer in answers:
+        scenario = answer.scenario
+        least, most = scenario.cluster_range()
+        spread = np.linspace(least, min(max(reach, least + 4), most), POINTS).round()
+        counts = np.unique([*spread, scenario.trial.clusters_per_arm[0]])
+        with guarded_arithmetic():
+            sized = (scenario.on(scenario.design.with_clusters(int(n))) for n in counts)
+            powers = [Answer(each, answer.limits).powers([scenario.effect])[0] for each in sized]
+        effect = [f"effect {_extent(scenario.effect):.4g}"] if has_effects else []
+        series.append(Series(_label(scenario, effect), counts, *np.transpose(powers)))
+    across = "clusters per arm" if answers[0].scenario.trial.n_arms > 1 else "clusters"
+    return Chart("lines", "Power", across, "power", series)
+
+
 def chart(answers: Sequence[Answer], solve: str | None, unit: str) -> Chart:
     """A curve for each distinct design, intraclass correlation and weighting."""
-    curves = {_label(answer.scenario, solve): answer for answer in answers}
+    if solve == "clusters":
+        return _against_clusters(answers)
+    curves = {_label(a.scenario, [_clusters(a.scenario, solve)]): a for a in answers}
     shapes = {label: _directed(answer.scenario.effect) for label, answer in curves.items()}
     effects = [answer.scenario.effect for answer in answers]
     reach = [_extent(effect) or effect.total_sd for effect in effects]

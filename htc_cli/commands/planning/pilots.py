@@ -229,6 +229,12 @@ class PlannedTrial(NamedTuple):
         sizes = (self.sizing.mean_size or self.pilot.trial.sizes) if self.pilot else trial.sizes
         return round(float(np.mean(sizes)), 6)
 
+    def sizes(self, trial: Trial) -> Record:
+        """The fields that say how large the clusters are. Only a typed design sets each arm's."""
+        arms = trial.x[:, : trial.n_arms]
+        per_arm = None if self.pilot else np.round(trial.sizes @ arms / arms.sum(axis=0), 6)
+        return {"mean_size": self.mean_size(trial), "mean_size_per_arm": per_arm}
+
     def record(self) -> Record:
         """The fields that say what is tested, and the warnings about the file."""
         pilot = self.pilot

@@ -70,7 +70,14 @@ OPTIONS = (
         "Find the fewest clusters, the smallest mean cluster size, or the smallest effect.",
         choices=tuple(SOLVERS),
     ),
-    Option("target", "number", "With --solve: the power to reach.", default=0.8, valid=OPEN_UNIT),
+    Option(
+        "target",
+        "number",
+        "With --solve: the power to reach.",
+        default=0.8,
+        valid=OPEN_UNIT,
+        known_as="power",
+    ),
     Option(
         "weights",
         "choice",
@@ -93,7 +100,7 @@ FIELDS = (
     *("test", "effect", "means", "icc", "sd", "power", "power_low", "power_high", "conf_level"),
     *("variance_df", "target", "n_clusters", "clusters_per_arm", "design_effect"),
     *("mean_size", "proportions", "effect_unit", "solve", "weights", "type1_error"),
-    *("groups", "term", "contrast", "warnings", "error"),
+    *("groups", "term", "contrast", "mean_size_per_arm", "warnings", "error"),
 )
 NO_CLUSTERING = Note(
     "zero_icc",
@@ -217,7 +224,7 @@ def _answer(design: PlannedTrial, options: PowerOptions, row: Record) -> Answer:
         "variance_df": variance_df,
         "n_clusters": trial.n_clusters,
         "clusters_per_arm": trial.clusters_per_arm,
-        "mean_size": scenario.design.mean_size(trial),
+        **scenario.design.sizes(trial),
         "design_effect": trial.design_effect(icc),
     }
     if scenario.weighting != "reml":

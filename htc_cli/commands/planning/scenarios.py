@@ -104,18 +104,23 @@ class Scenario(NamedTuple):
             raise _unreachable(target, f"no effect gives more than {reached}. Add clusters.")
         return self._replace(effect=effect.scaled(scale))
 
+    def cluster_range(self) -> tuple[int, int]:
+        """The fewest and the most clusters in an arm whose power can be worked out."""
+        trial = self.trial
+        is_exact = not trial.follows_f(self.icc, self.weighting)
+        most = MAX_EXACT_CLUSTERS // trial.n_arms if is_exact else MAX_PER_ARM
+        return 2 + trial.n_covariates // trial.n_arms, most
+
     def with_fewest_clusters(self, target: float) -> Self:
         """The fewest clusters in equal arms that reach the target."""
-        trial, most, remedy = self.trial, MAX_PER_ARM, "Look for a larger effect."
-        if not trial.follows_f(self.icc, self.weighting):
-            most = MAX_EXACT_CLUSTERS // trial.n_arms
+        trial, (least, most), remedy = self.trial, self.cluster_range(), "Look for a larger effect."
+        if most < MAX_PER_ARM:
             remedy = "Exact power goes no further, so leave out --weights."
 
         @cache
         def power_with(count: int) -> float:
             return self.on(self.design.with_clusters(count)).power()
 
-        least = 2 + trial.n_covariates // trial.n_arms
         count = planning.smallest_count(power_with, target, least, most)
         if count is None:
             clusters = f"{most:,} clusters per arm" if trial.n_arms > 1 else f"{most:,} clusters"

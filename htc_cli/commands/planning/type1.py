@@ -68,6 +68,7 @@ def _type1(
                 "holds_level": alpha / 2 < rate < 2 * alpha,
                 "n_clusters": trial.n_clusters,
                 "clusters_per_arm": trial.clusters_per_arm,
+                **design.sizes(trial),
                 **design.record(),
                 "error": None,
             }

@@ -72,6 +72,31 @@ def _arms(counts: Sequence[int]) -> str:
     return " + ".join(map(str, counts))
 
 
+def _size(record: Record) -> str:
+    """The mean size of a cluster, or of each arm's where they differ."""
+    sizes = record["mean_size_per_arm"] or [record["mean_size"]]
+    shown = [f"{size:,.1f}".removesuffix(".0") for size in sizes if size is not None]
+    return ", ".join(shown if len(set(shown)) > 1 else shown[:1])
+
+
+def _total_rows(record: Record) -> str:
+    if record["mean_size"] is None:
+        return ""
+    return f"{record['mean_size'] * record['n_clusters']:,.0f}"
+
+
+def _what_lists_mean(records: Sequence[Record]) -> list[str]:
+    """Some options take a value for each arm, and others one for each scenario."""
+    lines = []
+    sizes = records[0]["mean_size_per_arm"] or ()
+    if len({round(size, 1) for size in sizes}) > 1:
+        each = words.joined([number(size) for size in sizes])
+        lines.append(f"The mean sizes {each} are one for each arm, not scenarios.")
+    if len({record["icc"] for record in records}) > 1:
+        lines.append("Each ICC is a scenario of its own, and holds for every arm.")
+    return lines
+
+
 def _hypothesis(record: Record) -> list[str]:
     """What a plan tests, if that is not plain from the table."""
     groups = ", ".join(record["groups"] or ())
@@ -105,7 +130,10 @@ def _type1(report: Report) -> Grid:
         footer.append(f"Does not: {', '.join(name for name in weightings if name in missed)}.")
     arms = _arms(records[0]["clusters_per_arm"])
     title = f"False positives at alpha = {alpha:g}, with {arms} clusters"
-    return Grid(title, columns, [*footer, *_hypothesis(records[0])])
+    footer.append(
+        f"Mean cluster size: {_size(records[0])}. Rows in all: {_total_rows(records[0])}."
+    )
+    return Grid(title, columns, [*footer, *_what_lists_mean(records), *_hypothesis(records[0])])
 
 
 def _listed(values: Sequence[float]) -> str:
@@ -126,6 +154,7 @@ def _power(report: Report) -> Grid:
         for r in records
     ]
     level = next((r["conf_level"] for r in records if r["conf_level"]), 0.95)
+    design_effect = field(records, "design effect", "design_effect", "{:.2f}".format, spare=1)
     columns = [effects]
     if is_exact:
         columns.append(field(records, "weights", "weights", str))
@@ -133,17 +162,15 @@ def _power(report: Report) -> Grid:
         field(records, "ICC", "icc", lambda x: number(x, 3)),
         field(records, "sd", "sd", spare=2),
         field(records, "clusters", "clusters_per_arm", _arms),
-    ]
-    if first["solve"] == "size":
-        columns.append(field(records, "mean size", "mean_size", "{:,.0f}".format))
-    columns += [
-        field(records, "design effect", "design_effect", "{:.2f}".format, spare=1),
+        Column("mean size", list(map(_size, records))),
+        Column("rows", list(map(_total_rows, records))),
+        design_effect._replace(brief=design_effect._replace(header="deff")),
         field(records, "type I error", "type1_error", "{:.4f}".format),
         field(records, "power", "power", "{:.3f}".format),
         Column(f"{words.percent(level)}% limits", limits),
     ]
     aim = f", to reach {first['target']:g}" if first["target"] else ""
-    footer = _hypothesis(first)
+    footer = [*_what_lists_mean(records), *_hypothesis(first)]
     if first["effect_unit"] == "sd":
         footer.append("No --sd was given, so the effect is in standard deviations.")
     return Grid(f"Power at alpha = {report.alpha:g}{aim}", columns, footer)
