@@ -161,12 +161,12 @@ def panel(seed=0, firms=60, years=40):
         ("gaussian", {"interact": "x", "factor": ["plant", "year"]}),
         ("gaussian", {"covariate": "x", "crossed": "kind"}),
         ("binomial", {"interact": "kind", "weight": "w"}),
-        ("poisson", {"covariate": "x", "exposure": "w"}),
+        ("poisson", {"term": "x", "exposure": "w", "group": None}),
     ],
 )
 def test_the_columns_that_a_cluster_touches_are_enough(family, more, monkeypatch):
     data = panel()
-    data["poisson"] *= np.where(data.firm % 10, 1, 6)  # so that the score test runs
+    data["poisson"] *= np.where(data.firm % 8, 1, 9)  # so that the score test runs
     options = {"cluster": "firm", "group": "g", "factor": "year", "family": family} | more
     quick = htc_cli.regress(data, family, **options)
     monkeypatch.setattr(regression_design, "WIDE", 1000)
