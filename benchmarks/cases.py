@@ -9,6 +9,7 @@ from duration_cases import logrank, quantile
 from measuring import HTC
 from query_cases import query
 from scorecards import experiments
+from weight_cases import weighted
 
 M = 10**6
 TTEST = "ttest y -g arm"
@@ -256,5 +257,6 @@ USUAL += [
     experiments,
     quantile,
     logrank,
+    weighted,
 ]
 CASES = {case.__name__.replace("_", "-"): case for case in [*USUAL, huge]}

@@ -30,7 +30,7 @@ def evals(rng, reps, m, on_ease=0.0, on_score=0.0, lost=(LOST, 0)):
 
 
 def left_join(rng, reps, m, buying):
-    """Two arms of 10 m users with equal revenue per user. It is blank for those who bought nothing."""
+    """Two arms of 10 m users with equal revenue per user, blank for those who bought nothing."""
     run, cluster = np.indices((reps, 20 * m)).reshape(2, -1)
     share = np.take(buying, cluster % 2)
     y = pa.array(rng.lognormal(0, 0.5, len(run)) / share, mask=rng.random(len(run)) > share)
@@ -38,20 +38,21 @@ def left_join(rng, reps, m, buying):
 
 
 def _tests(data, **options):
-    return htc_cli.ttest(data, "y", cluster="cluster", group="group", by="run", small_sample=True, **options)
+    roles = {"cluster": "cluster", "group": "group", "by": "run"}
+    return htc_cli.ttest(data, "y", small_sample=True, **roles, **options)
 
 
-def _cell(data, code, remedy):
+def _cell(data, code, remedy, per=None):
     """Warns / rejects / rejects with no warning / rejects with the remedy."""
-    tests = _tests(data)
+    tests = _tests(data, per=per)
     rejects = np.array([test.p_value < 0.05 for test in tests])
     quiet = np.array([not test.warnings for test in tests])
     warns = [code in dict(test.warnings) for test in tests]
-    mended = [test.p_value < 0.05 for test in _tests(data, **remedy)]
+    mended = [test.p_value < 0.05 for test in _tests(data, per=per, **remedy)]
     return " / ".join(percent(np.mean(x)) for x in (warns, rejects, rejects & quiet, mended))
 
 
-def absent(reps=2000):
+def absent(reps=1000):
     header(1, "The first model has no rows for", *(f"{m} questions" for m in CLUSTERS))
     for name, how in (
         ("Any questions", {}),
@@ -64,7 +65,7 @@ def absent(reps=2000):
         line(name, *(_cell(data, "incomplete_clusters", {"match": "cluster"}) for data in tables))
 
 
-def blank(reps=2000):
+def blank(reps=1000):
     header(1, "Blanks", *(f"M = {m}" for m in CLUSTERS))
     match, fill = {"match": "cluster"}, {"zero_fill": True}
     for name, make, how, remedy in (
@@ -75,4 +76,5 @@ def blank(reps=2000):
         ("30% and 45% buy", left_join, {"buying": (0.3, 0.45)}, fill),
     ):
         tables = (make(np.random.default_rng(m), reps, m, **how) for m in CLUSTERS)
-        line(name, *(_cell(data, "uneven_gaps", remedy) for data in tables))
+        per = "cluster" if make is left_join else None
+        line(name, *(_cell(data, "uneven_gaps", remedy, per) for data in tables))

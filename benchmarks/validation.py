@@ -4,13 +4,16 @@ import argparse
 
 import duration_rates
 import experiment_rates
+import gap_rates
 import published_rates as papers
 import robust_rates as robust
+import weight_rates
 
 TABLES = (
     *(robust.level, robust.power, robust.sparse, robust.models, robust.estimates, robust.margins),
     *(experiment_rates.adjusted, experiment_rates.shuffled),
     *(duration_rates.quantiles, duration_rates.hazards),
+    *(gap_rates.absent, gap_rates.blank, weight_rates.weighted),
     *(papers.published, papers.more_published, papers.pairs, papers.beyond),
     *(papers.trial, papers.smallest, papers.exact),
 )

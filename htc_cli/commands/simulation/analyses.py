@@ -234,6 +234,31 @@ def _survival(p: Parameters) -> Analyses:
     yield Analysis("logrank", "weight", event | {"weight": "weight"}, truth=by_rows)
 
 
+def _survey(p: Parameters) -> Analyses:
+    for test in (_test_of_means(p), "regress"):
+        yield Analysis(test, "weight", {"weight": "weight"}, truth=_difference(p))
+    yield Analysis(_test_of_means(p), "unweighted", {"per": "row"}, truth=_difference(p))
+
+
+def _poll(p: Parameters) -> Analyses:
+    weighted, pooled = {"weight": "weight"}, {"weight": "weight", "group": None}
+    yield Analysis("prop", "weight", weighted, truth=_difference(p, p.share))
+    yield Analysis(
+        "prop", "one-sample", pooled | {"p": p.share}, truth=None if p.effect else p.share
+    )
+    yield Analysis("chisq", "weight", weighted)
+    yield Analysis("chisq", "fit", pooled | {"p": [1 - p.share, p.share]})
+
+
+def _lots(p: Parameters) -> Analyses:
+    counted, truth = {"trials": "trials"}, _difference(p, p.share)
+    yield Analysis("prop", "trials", counted | {"small_sample": True}, truth=truth)
+    yield Analysis("prop", "trials-per-row", counted | {"per": "row"}, truth=truth)
+    first, second = (share / (1 - share) for share in p.share * (1 + p.shifts[:2]))
+    truth = float(first / second) if p.groups == 2 else None
+    yield Analysis("regress", "trials", counted | {"family": "binomial"}, truth=truth)
+
+
 def _regression(family: str, **more: str) -> Callable[[Parameters], Analyses]:
     def analyses(p: Parameters) -> Analyses:
         truth = _difference(p)
@@ -265,6 +290,9 @@ TESTS: dict[str, Callable[[Parameters], Analyses]] = {
     "conversion": _conversion,
     "latency": _latency,
     "survival": _survival,
+    "survey": _survey,
+    "poll": _poll,
+    "lots": _lots,
     "linear": _regression("gaussian"),
     "logistic": _regression("binomial"),
     "counts": _regression("poisson", exposure="exposure"),

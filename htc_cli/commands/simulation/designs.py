@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from htc_cli.arrays import Ints
-from htc_cli.commands.simulation import durations, experiments, recipes
+from htc_cli.commands.simulation import durations, experiments, recipes, surveys
 from htc_cli.commands.simulation import field_recipes as field
 from htc_cli.commands.simulation.recipes import Parameters, SimulatedRows
 from htc_cli.data import arrow
@@ -64,6 +64,7 @@ ARMS = {"groups": 2, "pattern": (1.0,)}
 TIED = {**FIFTY, "informative": 1.0}
 DURATIONS = {**_arms(5, 1), "informative": 1.0, "icc": 0.3, "assignment": "between"}
 SERIES = {**FIFTY, "correlation": (0.5,), "structure": "exchangeable", "missing": 0.0}
+SAMPLED = {**_arms(20, 4), "icc": 0.1, "weight_sd": 0.7}
 DESIGNS = {
     "binary": Design(recipes.binary, "one proportion", {**TIED, "share": 0.1}, "binary"),
     "categories": Design(
@@ -154,6 +155,24 @@ DESIGNS = {
         "a log hazard ratio",
         DURATIONS,
         columns=("x", "event", "weight"),
+    ),
+    "survey": Design(
+        surveys.survey, "a number with sampling weights", SAMPLED, columns=("x", "weight")
+    ),
+    "poll": Design(
+        surveys.poll,
+        "a yes or no with sampling weights",
+        {**SAMPLED, "share": 0.3},
+        "binary",
+        ("x", "weight"),
+        "share",
+    ),
+    "lots": Design(
+        surveys.lots,
+        "successes out of trials",
+        {**_arms(5, 3), "icc": 0.3, "share": 0.2},
+        columns=("x", "trials"),
+        scaled="share",
     ),
     "linear": Design(
         field.linear, "an adjusted difference", {**ARMS, **TIED, "icc": 0.3}, columns=("x", "z")

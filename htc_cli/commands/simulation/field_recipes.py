@@ -17,7 +17,8 @@ MEAN_VIEWS = 5
 FURTHER_ROWS = 4  # in a cluster of informative size, on average, after its first
 
 
-def _latent(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, Ints, Floats]:
+def latent(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, Ints, Floats]:
+    """Each row's cluster and group in a trial with no effect, and its standard normal value."""
     cluster, group, (z,) = recipes.trial(rng, p._replace(effect=0.0))
     assert group is not None
     return cluster, group, np.asarray(z, dtype=np.float64)
@@ -25,7 +26,7 @@ def _latent(rng: "np.random.Generator", p: Parameters) -> tuple[Ints, Ints, Floa
 
 def rare(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """An event whose share is multiplied by 1 + effect."""
-    cluster, group, z = _latent(rng, p)
+    cluster, group, z = latent(rng, p)
     cuts = np.array([normal_quantile(share) for share in p.share * (1 + p.shifts)])
     return SimulatedRows(cluster, group, [(z < cuts[group]).astype(np.intp)])
 
@@ -46,7 +47,7 @@ def shares(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
 
 def noisy(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
     """A trial whose first group has `noise` times the others' standard deviation."""
-    cluster, group, z = _latent(rng, p)
+    cluster, group, z = latent(rng, p)
     return SimulatedRows(cluster, group, [z * np.where(group == 0, p.noise, 1) + p.shifts[group]])
 
 

@@ -103,6 +103,7 @@ PARAMETERS = tuple(
                 valid=from_to(0.001, 1000),
             ),
             Option("slope_sd", "number", "The sd of the clusters' slopes.", valid=from_to(0, 100)),
+            Option("weight_sd", "number", "The sd of the log weights.", valid=from_to(0, 5)),
         ),
     )
 )

@@ -29,6 +29,7 @@ class Parameters(NamedTuple):
     icc: float = 0.05
     noise: float = 1.0
     slope_sd: float = 0.0
+    weight_sd: float = 0.0
     arms: Sequence[Floats] = ()
 
     @property

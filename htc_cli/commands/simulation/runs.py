@@ -10,6 +10,7 @@ import numpy as np
 from htc_cli.analysis import requirements
 from htc_cli.analysis.running import Runner
 from htc_cli.arrays import Floats, sum_by
+from htc_cli.collect import trials
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.sources import Sources
 from htc_cli.commands.declaration import command
@@ -85,10 +86,10 @@ def _sample(
     if inputs.averaged:
         sums = [sum_by(sample.cluster, values(variable)) for variable in inputs.averaged]
         sample.averages = np.array(sums) / sample.layout.sizes
-    return sample
+    return trials.unfold(sample) if "trials" in inputs.numbers else sample
 
 
-def _runner(analysis: Analysis, options: Options, **more: int) -> Runner:
+def _runner(analysis: Analysis, options: Options, **more: float) -> Runner:
     test = command(analysis.test).test
     assert test is not None
     return Runner(test, Options(options.declared.values(), options.values | more))
@@ -132,7 +133,9 @@ def count(task: StudyRuns) -> Counts:
     """Every analysis sees the same data sets."""
     design, p = DESIGNS[task.design], task.parameters
     options = [analysis.options(task.design) for analysis in task.analyses]
-    runners = list(map(_runner, task.analyses, options))
+    runners = [
+        _runner(*pair, alpha=task.alpha) for pair in zip(task.analyses, options, strict=True)
+    ]
     spec = [
         (inputs, "group" in own.values) for inputs, own in zip(task.inputs, options, strict=True)
     ]
@@ -144,7 +147,12 @@ def count(task: StudyRuns) -> Counts:
         for index, analysis in enumerate(task.analyses):
             runner, read = runners[index], spec[index]
             if "resamples" in analysis.given:  # its seed is apart from every data stream
-                runner = _runner(analysis, options[index], seed=(1 << 96) + (run << 64) + task.seed)
+                runner = _runner(
+                    analysis,
+                    options[index],
+                    alpha=task.alpha,
+                    seed=(1 << 96) + (run << 64) + task.seed,
+                )
             for event in _events(analysis, runner, samples[read], groups[read[1]], task.alpha):
                 counts[p.effect, index, event] += 1
     return counts
