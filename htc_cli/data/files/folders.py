@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Protocol
 
+from htc_cli.data.files.addresses import Address, split_address
 from htc_cli.errors import InputError
 
 
@@ -86,3 +87,43 @@ class LocalFolder:
                 draft.write(content)
         except OSError as error:
             raise write_failure(self.name_of(file), error) from None
+
+
+class StorePrefix:
+    """A prefix in an object store, where an object appears only once it is whole."""
+
+    def __init__(self, address: Address) -> None:
+        from htc_cli.data.files.stores import Store
+
+        self.store = Store(address._replace(path=address.path.rstrip("/")))
+        self.name = self.store.name
+
+    def name_of(self, file: str) -> str:
+        return self.store.name_of(file)
+
+    def files(self) -> list[str]:
+        return list(self.store.listing("", deep=False))
+
+    def read(self, file: str, most: int) -> bytes:
+        def fetch() -> bytes:
+            with self.store.system.open_input_file(self.store.path(file)) as opened:
+                return bytes(opened.read(min(most, opened.size())))
+
+        return self.store.ask(self.name_of(file), fetch)
+
+    def write(self, file: str, content: bytes) -> None:
+        def send() -> None:
+            with self.store.system.open_output_stream(self.store.path(file), None) as opened:
+                opened.write(content)
+
+        try:
+            self.store.ask(self.name_of(file), send)
+        except InputError as error:
+            message = error.message.replace("cannot read", "cannot write", 1)
+            raise InputError("write_failed", message.replace("list and read", "write")) from None
+
+
+def open_folder(path: str) -> Folder:
+    """The folder of a path or an address."""
+    address = split_address(path)
+    return StorePrefix(address) if address else LocalFolder(path)

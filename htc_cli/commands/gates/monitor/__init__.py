@@ -1,0 +1,125 @@
+"""`monitor`: is this batch like the usual ones?"""
+
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from htc_cli.analysis.jobs import Job, Progress, run_jobs
+from htc_cli.collect.batches.periods import EVERY
+from htc_cli.collect.sources import Sources
+from htc_cli.commands.declaration import PIPELINES, Command, Help
+from htc_cli.commands.gates.monitor.job import monitor_job
+from htc_cli.engine.batches.limits import FEWEST_USUAL
+from htc_cli.errors import quoted, usage
+from htc_cli.records import BatchRecord
+from htc_cli.request import shared_options as shared
+from htc_cli.request.binding import Clash, Given, excludes, only_with
+from htc_cli.request.options import Option, Range, from_to
+from htc_cli.results import Batches
+
+PAST, RULE = "Many batches in one file", "How much change matters"
+
+
+def _folder(value: Any) -> str:
+    path = os.fspath(value) if isinstance(value, str | os.PathLike) else ""
+    if path in ("", "-"):
+        raise usage(f"--history must be a folder or an address, not {quoted(value)}.")
+    return str(path)
+
+
+def _name(value: Any) -> str:
+    if not str(value).strip() or isinstance(value, bool | list | dict):
+        raise usage(f"--name must be some text, such as 2024-02-13, not {quoted(value)}.")
+    return str(value)
+
+
+NAME = Option(
+    "name",
+    "text",
+    "This batch's name, by default today's date in UTC. It replaces a batch of that name.",
+    convert=_name,
+)
+ACCEPT = Option("accept", "flag", "This is the new normal: learn from the batch, and exit with 0.")
+DRY_RUN = Option("dry_run", "flag", "Store nothing.")
+
+
+def _needs_history(*, given: Given) -> Iterator[Clash]:
+    if "batch" in given and "history" not in given:
+        yield Clash("accept", "without --history")
+
+
+def _monitor(
+    *, job: Callable[[Sources], Job[list[BatchRecord]]], strict: bool, progress: Progress
+) -> Batches:
+    with Sources() as sources:
+        (batches,) = run_jobs([job(sources)], progress)
+    return Batches(batches, strict=strict and any(batch.warnings for batch in batches))
+
+
+MONITOR = Command(
+    "monitor",
+    Help(
+        PIPELINES,
+        "Is this batch like the usual ones?",
+        "Keeps a small profile of each batch, such as a day's file, and learns how much its size, "
+        "gaps, means and shares move from one batch to the next. It trips when a batch is far "
+        "outside that, is empty or stale, or has lost a column.",
+        "htc monitor sample_data/days.parquet --batch time",
+    ),
+    (shared.DATA, shared.OUTCOMES._replace(help="Watch only these columns or globs.")),
+    (
+        Option(
+            "history",
+            "path",
+            "The folder of profiles, here or in an object store. It is made if absent.",
+            "FOLDER",
+            convert=_folder,
+            required=True,
+        ),
+        *(NAME, ACCEPT, DRY_RUN),
+        Option(
+            "key",
+            "column",
+            "A row is a repeat if this column is, and not only if all are. Repeatable.",
+            repeat=True,
+        ),
+        shared.CLUSTER._replace(help="Also count this column's distinct values.", required=False),
+        Option(
+            "batch",
+            "column",
+            "Judge one batch for each value of this column, in order. It needs no --history.",
+            replaces=("history",),
+            panel=PAST,
+        ),
+        Option(
+            "every",
+            "choice",
+            "How to cut dates and times; day by default.",
+            choices=EVERY,
+            panel=PAST,
+        ),
+        Option(
+            "window",
+            "integer",
+            "How many batches are the usual ones.",
+            valid=from_to(FEWEST_USUAL, 10_000),
+            default=28,
+            panel=RULE,
+        ),
+        Option(
+            "sensitivity",
+            "number",
+            "2 trips at half the distance, and 0.5 at twice.",
+            valid=Range(lambda x: 1e-6 <= x <= 1e6, " from 0.000001 to 1,000,000"),
+            default=1.0,
+            panel=RULE,
+        ),
+        *(shared.WHERE, shared.EXCLUDE, shared.SCHEDULER, shared.THREADS),
+        shared.FAIL_ON._replace(choices=("significant", "never")),
+        *(shared.STRICT, *shared.READ_OPTIONS),
+    ),
+    _monitor,
+    "batches",
+    (only_with("batch", "every"), excludes("batch", "name"), _needs_history),
+    monitor_job,
+)

@@ -1,0 +1,40 @@
+"""Batches as Markdown, for a pull request or a job summary."""
+
+from htc_cli.records import Report
+from htc_cli.report import markdown
+from htc_cli.report.batches import verdicts
+from htc_cli.report.batches.verdicts import Series
+from htc_cli.report.grids import grids_of
+from htc_cli.report.markdown import code, prose
+from htc_cli.report.verdicts import messages
+from htc_cli.report.words import safe
+
+
+def _bullets(lines: list[str]) -> str:
+    return "\n".join(f"- {markdown.paragraph(safe(line))}" for line in lines)
+
+
+def _blocks(series: Series) -> list[str]:
+    last = series.last
+    blocks = [
+        f"**{prose(safe(verdicts.stated(last)))}**",
+        _bullets(verdicts.finding_lines(last)),
+        *(code(x) if x.startswith("htc ") else prose(x) for x in map(safe, last._advice)),
+    ]
+    if series.earlier:
+        listed = [f"{batch.batch}: {verdicts.in_brief(batch)}" for batch in series.tripped]
+        blocks += [series.tally, _bullets(listed)]
+    return blocks
+
+
+def render(report: Report) -> str:
+    """The gate's outcome, the batches, any tests and the messages."""
+    grids = grids_of(report.beside) if report.beside is not None else []
+    blocks = [
+        f"### {verdicts.headline(report)}",
+        *(block for series in verdicts.series_of(report) for block in _blocks(series)),
+        *(block for grid in grids for block in markdown.blocks(grid)),
+        "---" if messages(report) else "",
+        _bullets(messages(report)),
+    ]
+    return "\n\n".join(filter(None, blocks)) + "\n"
