@@ -10,9 +10,12 @@ from htc_cli.collect.accumulator import Accumulator, CodedChunk, Recoding, Subse
 from htc_cli.collect.joining import Labels
 from htc_cli.collect.levels import MAX_LEVELS
 from htc_cli.data.source import Conventions
+from htc_cli.data.values.contents import distinct_texts
 from htc_cli.data.values.gaps import GapFinder
+from htc_cli.data.values.infinities import finite_numbers, infinity_notes
 from htc_cli.data.values.interning import Tuples
-from htc_cli.data.values.labels import MISSING
+from htc_cli.data.values.labels import MISSING, clean
+from htc_cli.data.values.shapes import shapes_of
 from htc_cli.data.values.variables import Readers, Variable
 from htc_cli.engine.moments import Moments
 from htc_cli.engine.robust.drift import MOST_CUTS
@@ -21,6 +24,8 @@ from htc_cli.errors import InputError, Note
 
 N_BINS = MOST_CUTS + 2  # below the first cut, up to each cut, and above the last
 BYTES_PER_CELL = 160
+# Labels that are too many for their shares to be tested are still followed, up to these limits.
+MOST_FOLLOWED, MOST_ENTRIES = 20_000, 1 << 21
 NO_COUNTS: Ints = np.zeros(0, dtype=np.int64)
 
 
@@ -73,40 +78,61 @@ class GapCounts(Accumulator):
 
 
 class LabelCounts(GapCounts):
-    """The rows with each cell and label. With too many labels, it goes on with the gaps alone."""
+    """The rows with each cell and label. With too many labels, it goes on with their shapes."""
 
     def __init__(self, variable: Variable, conventions: Conventions, among_labels: bool) -> None:
         super().__init__(variable, conventions, among_labels)
         self.entries, self.entry_rows, self.has_labels = Tuples(2), NO_COUNTS, True
 
     def _count(self, rows: CodedChunk) -> Ints:
-        if not self.has_labels:
-            return super()._count(rows)
-        codes = self.readers.codes(self.variable, rows.chunk)
+        if self.has_labels:
+            codes = self.readers.codes(self.variable, rows.chunk)
+        else:
+            values = rows.chunk.columns[self.variable.column]
+            texts, places = distinct_texts(values)
+            codes = shapes_of(clean(texts, self.readers.conventions))
+            codes = codes if places is None else codes.take(places)
+            codes[self.gaps.find(values)] = MISSING
         self._enter(rows.cell, codes)
         return rows.cell.compress(codes == MISSING)
 
     def _enter(self, cell: Ints, codes: Ints, counts: Ints | None = None) -> None:
-        if len(self.readers.coder(self.variable).labels) > MAX_LEVELS + 1:
-            self._forget_labels()
-            return
+        n_labels = len(self.readers.coder(self.variable).labels) - 1
+        if self.has_labels and n_labels > MOST_FOLLOWED:
+            codes = shapes_of(self.readers.coder(self.variable).labels).take(codes)
+            self.forget_labels()
         found = np.bincount(self.entries.code([cell, codes]), counts, self.entries.count)
         self.entry_rows = added(self.entry_rows, found.astype(np.int64, copy=False))
+        if self.has_labels and n_labels > MAX_LEVELS and self.entries.count > MOST_ENTRIES:
+            self.forget_labels()
 
-    def _forget_labels(self) -> None:
+    def by_shape(self) -> tuple[Ints, Ints, Ints]:
+        """The cell, the shape and the rows of each entry. Several entries may share the two."""
+        if not len(self.entry_rows):
+            return NO_COUNTS, NO_COUNTS, NO_COUNTS
+        cells, codes = self.entries.columns()
+        if self.has_labels:
+            codes = shapes_of(self.readers.coder(self.variable).labels).take(codes)
+        return cells, codes, self.entry_rows
+
+    def forget_labels(self) -> None:
+        """From here on, count only shapes."""
+        entries = self.by_shape()
         self.readers = Readers(self.readers.conventions)
         self.entries, self.entry_rows, self.has_labels = Tuples(2), NO_COUNTS, False
+        self._enter(*entries)
 
     def finish(self) -> None:
         self.entries.release()
 
     def _merge_values(self, other: Self, recoding: Recoding) -> None:
-        if not (self.has_labels and other.has_labels):
-            self._forget_labels()
-            return
-        cells, labels = other.entries.columns()
-        codes = self.readers.adopt(other.readers)[self.variable]
-        self._enter(recoding.cell[cells], codes[labels], other.entry_rows)
+        if self.has_labels and other.has_labels:
+            cells, labels = other.entries.columns()
+            codes = self.readers.adopt(other.readers)[self.variable][labels]
+        else:
+            cells, codes, _ = other.by_shape()
+            self.forget_labels()
+        self._enter(recoding.cell[cells], codes, other.entry_rows)
 
     @property
     def entry_labels(self) -> Labels:
@@ -131,11 +157,15 @@ class NumberBins(GapCounts):
         self.cuts, self.subsets = cuts, subsets
         self.bins: Ints = np.zeros((0, N_BINS), dtype=np.int64)
         self.moments: Moments | None = None
+        self.zeros, self.n_infinite = NO_COUNTS, 0
         self._sums = RunningSums(1, spread=True)
         self.lowest, self.highest = np.full(len(cuts), np.inf), np.full(len(cuts), -np.inf)
 
     def _count(self, rows: CodedChunk) -> Ints:
-        x, cell, n_cells = self.readers.numbers(self.variable, rows.chunk), rows.cell, rows.n_cells
+        x, n_infinite = finite_numbers(self.readers, self.variable, rows.chunk)
+        cell, n_cells = rows.cell, rows.n_cells
+        self.n_infinite += n_infinite
+        rows.footer.see_numbers(self.variable.name, x)
         part = None if rows.subsets is None else rows.subsets.numbered(self.subsets)
         missing = cell[:0]
         if np.isnan(x.min()):
@@ -156,6 +186,7 @@ class NumberBins(GapCounts):
         bins = np.bincount(place, minlength=n_cells * N_BINS).reshape(n_cells, N_BINS)
         self._sums.add(cell, [x], n_cells, bins.sum(axis=1))
         self.bins = added(self.bins, bins)
+        self.zeros = added(self.zeros, np.bincount(cell.compress(x == 0), minlength=n_cells))
         return missing
 
     def finish(self) -> None:
@@ -167,8 +198,14 @@ class NumberBins(GapCounts):
         self.readers.adopt(other.readers)
         self.moments = other.moments.merged_into(self.moments, recoding.cell, recoding.n_cells)
         self.bins = recoding.added(self.bins, other.bins)
+        self.zeros = recoding.added(self.zeros, other.zeros)
+        self.n_infinite += other.n_infinite
         self.lowest = np.minimum(self.lowest, other.lowest)
         self.highest = np.maximum(self.highest, other.highest)
+
+    @property
+    def notes(self) -> list[Note]:
+        return super().notes + infinity_notes(self.variable.name, self.n_infinite)
 
     @property
     def unit(self) -> str:

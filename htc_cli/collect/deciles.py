@@ -13,6 +13,7 @@ from htc_cli.collect.joining import split
 from htc_cli.collect.passes import ScanRequest, collect
 from htc_cli.data import threads
 from htc_cli.data.source import Conventions
+from htc_cli.data.values.infinities import finite_numbers
 from htc_cli.data.values.variables import Readers, Variable
 from htc_cli.engine.robust import drift
 from htc_cli.errors import InputError
@@ -75,7 +76,7 @@ class _HeldValues(Accumulator):
         self.n_rows += rows.chunk.n_rows
         try:
             if self.fits and not self.bad_cell:
-                self.values.append(self.readers.numbers(self.variable, rows.chunk))
+                self.values.append(finite_numbers(self.readers, self.variable, rows.chunk)[0])
                 return
         except InputError as error:
             self.bad_cell = error.with_traceback(None)

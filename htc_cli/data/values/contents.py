@@ -28,6 +28,7 @@ from htc_cli.data.values.dates.columns import (
 from htc_cli.data.values.dates.spellings import DAY, EVERY_ORDER, SECOND, format_of
 from htc_cli.data.values.floats import as_floats, as_stored, as_written, is_numeric
 from htc_cli.data.values.hashing import Hashes
+from htc_cli.data.values.infinities import INFINITIES
 from htc_cli.data.values.labels import GAPS
 from htc_cli.data.values.notation import FALSE_WORDS, TRUE_WORDS, Amounts, CellTexts
 from htc_cli.data.values.numbers import COMMON_GAPS, NumberReader, missing_codes
@@ -37,7 +38,6 @@ from htc_cli.data.values.variables import Readers, Variable
 from htc_cli.errors import InputError, Note
 
 YES, NO = (*TRUE_WORDS, "t", "y"), (*FALSE_WORDS, "f", "n")
-INFINITIES = tuple(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞"))
 NOT_NUMBERS = (*GAPS, *INFINITIES)
 # What a cell of text is. A GAP, such as "null", is missing among numbers and a label among labels.
 BLANK, GAP, TRUTH, NUMBER, TIME, TEXT = range(6)

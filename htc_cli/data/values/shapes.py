@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from htc_cli.arrays import BLOCK
+from htc_cli.arrays import BLOCK, Ints
 from htc_cli.data import arrow
 
 CLASSES = ("upper", "lower", "digit", "space", "other")
@@ -56,6 +56,11 @@ def marks_of(texts: pa.Array) -> NDArray[np.uint8]:
         for mark, pattern in _BEYOND_ASCII.items():
             found[wide[arrow.flags(pc.match_substring_regex(own, pattern))]] |= mark
     return found
+
+
+def shapes_of(texts: pa.Array) -> Ints:
+    """Each text's shape, as a number below N_SHAPES. That of "" is 0."""
+    return (marks_of(texts) % N_SHAPES).astype(np.intp)
 
 
 def shape_name(shape: int) -> str:

@@ -184,8 +184,7 @@ class _ColumnJudge:
             return False
         if today.whole and self.name.strip().casefold() in CALENDAR:
             return True
-        words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", self.name).casefold())
-        if (CALENDAR | CLOCK).intersection(words):
+        if is_calendar_name(self.name):
             lone = [(c.whole and c.sd < 0.5) or len(c.labels or ()) == 1 for c in past or [today]]
             if 2 * sum(lone) > len(lone):
                 return True
@@ -294,6 +293,12 @@ class _ColumnJudge:
 
 
 NO_POWER = -2000
+
+
+def is_calendar_name(column: str) -> bool:
+    """Whether a word of the name is one such as day or hour: `order_day`, `dayOfWeek`."""
+    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", column).casefold())
+    return not (CALENDAR | CLOCK).isdisjoint(words)
 
 
 def _missing(column: ColumnProfile) -> float:

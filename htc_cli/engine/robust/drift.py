@@ -49,9 +49,9 @@ def far_outside(current: tuple[float, float], baseline: tuple[float, float]) -> 
     return value if gap > FAR * (high - low) else None
 
 
-def commonest(shares: Floats) -> Ints:
+def commonest(rows: Floats) -> Ints:
     """The places, in order, of the categories that are compared one by one."""
-    return np.sort(np.argsort(-shares.round(12), kind="stable")[:MOST_CATEGORIES])
+    return np.sort(np.argsort(-rows, kind="stable")[:MOST_CATEGORIES])
 
 
 class Shifts(NamedTuple):

@@ -3,13 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import pyarrow.compute as pc
+
 from htc_cli.collect.accumulator import SubsetKey
-from htc_cli.collect.column_counts import GapCounts, LabelCounts, NumberBins
+from htc_cli.collect.column_counts import MOST_FOLLOWED, GapCounts, LabelCounts, NumberBins
 from htc_cli.collect.deciles import Survey
 from htc_cli.collect.levels import MAX_LEVELS
 from htc_cli.data import arrow
 from htc_cli.data.source import Conventions, Source
+from htc_cli.data.values.contents import NO, YES, distinct_texts
 from htc_cli.data.values.floats import is_numeric
+from htc_cli.data.values.infinities import finite_numbers
+from htc_cli.data.values.labels import GAPS, clean
 from htc_cli.data.values.profiles import Profile, profiles
 from htc_cli.data.values.variables import Readers, Variable
 from htc_cli.engine.robust.drift import MOST_CATEGORIES
@@ -40,6 +45,7 @@ class ComparedColumn:
     fault: str = ""  # what is broken, whatever the rows hold
     remark: str = ""  # what to say of a column that is not broken
     chosen: bool = True  # if not, it is shown only if it has changed
+    is_text: bool = False  # of a column of clusters
     found: Sequence[Profile] = ()
     survey: Survey | None = None
     cause: HtcError | None = None  # of the fault, if that is a bad cell
@@ -53,8 +59,13 @@ class ComparedColumn:
         assert variable is not None
         if self.survey:
             return NumberBins(variable, conventions, self.survey.cuts, subsets)
-        kind = LabelCounts if self.kind == "labels" else GapCounts
-        return kind(variable, conventions, among_labels=own.kind == "text" and not own.is_date)
+        among_labels = own.kind == "text" and not own.is_date
+        if self.kind != "labels":
+            return GapCounts(variable, conventions, among_labels)
+        counts = LabelCounts(variable, conventions, among_labels)
+        if own.n_levels > MOST_FOLLOWED:
+            counts.forget_labels()
+        return counts
 
     def inspect(self, current: GapCounts, baseline: GapCounts) -> None:
         """Find the faults that show only once every cell has been read."""
@@ -152,12 +163,21 @@ def _only_numbers(source: Source, variable: Variable, found: Profile) -> bool:
     readers = Readers(source.conventions)
     try:
         for chunk in source.chunks([variable.column]):
-            readers.numbers(variable, chunk)
+            finite_numbers(readers, variable, chunk)
     except InputError as error:
         if error.code != "bad_cell":
             raise
         return False
     return True
+
+
+def _is_yes_or_no(source: Source, variable: Variable, found: Profile) -> bool:
+    """Whether the first rows hold only that: as words, as letters, or as 1 and 0."""
+    if found.kind == "binary" or found.n_levels > 4:
+        return found.kind == "binary"
+    values = next(source.chunks([variable.column])).columns[variable.column]
+    texts = pc.ascii_lower(clean(distinct_texts(values)[0], source.conventions))
+    return bool(arrow.among(texts, ["0", "1", *YES, *NO, *GAPS, *source.conventions.na]).all())
 
 
 def _classify(column: ComparedColumn, sources: Sequence[Source], both: Sequence[Variable]) -> None:
@@ -166,6 +186,10 @@ def _classify(column: ComparedColumn, sources: Sequence[Source], both: Sequence[
     stored = list(map(_stored_as, sources, both))
     if current.clock_parts and baseline.clock_parts:  # durations or times of day, as before
         now = before
+    if {now, before} == {"numbers", "labels"} and all(
+        map(_is_yes_or_no, sources, both, column.found)
+    ):
+        now = before = "labels"
     # A column of numbers and words is judged by its majority, which can tip either way.
     mixed = {now, before} == {"numbers", "labels"} and not any(
         map(_only_numbers, sources, both, column.found)
@@ -179,8 +203,7 @@ def _classify(column: ComparedColumn, sources: Sequence[Source], both: Sequence[
     elif current.is_date or baseline.is_date or before != "labels":
         column.kind, column.remark = "gaps", "dates" if baseline.is_date else before or ""
     else:
-        many = max(current.n_levels, baseline.n_levels) > MAX_LEVELS
-        column.kind, column.remark = ("gaps", TOO_MANY) if many else ("labels", "")
+        column.kind = "labels"
 
 
 def _judged(source: Source, variables: Sequence[Variable]) -> dict[str, Profile]:
@@ -210,6 +233,8 @@ def classify(lookups: Sequence[Lookup], columns: Sequence[ComparedColumn]) -> No
             column.notes.append(Note("columns_left_out", message))
         elif column.kind != "cluster":
             pairs.append((column, (current, baseline)))
+        else:
+            column.is_text = _has_text_labels(lookups, column)
     judged = [
         _judged(source, [both[file] for _, both in pairs if not both[file].condition])
         for file, source in enumerate(sources)
@@ -220,3 +245,13 @@ def classify(lookups: Sequence[Lookup], columns: Sequence[ComparedColumn]) -> No
             for variable, own in zip(both, judged, strict=True)
         ]
         _classify(column, sources, both)
+
+
+def _has_text_labels(lookups: Sequence[Lookup], column: ComparedColumn) -> bool:
+    """Whether a column of clusters is text, and not dates, in either file."""
+    found = [
+        profiles(lookup.source, [variable.column])[variable.column]
+        for lookup, variable in zip(lookups, column.variables, strict=True)
+        if variable
+    ]
+    return any(own.kind == "text" for own in found) and not any(own.is_date for own in found)

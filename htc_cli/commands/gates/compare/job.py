@@ -1,28 +1,34 @@
 """`compare` from start to end: pair the columns, read both files, and run every check."""
 
+import math
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 from htc_cli.analysis import warnings
 from htc_cli.analysis.jobs import Job, Progress, SourceOptions, left_out, open_files, reading_notes
-from htc_cli.collect import cores, deciles
+from htc_cli.collect import cores, deciles, joining
 from htc_cli.collect.accumulator import SubsetKey
-from htc_cli.collect.column_counts import GapCounts
+from htc_cli.collect.column_counts import GapCounts, NumberBins
 from htc_cli.collect.passes import ScanRequest
+from htc_cli.collect.row_hashes import RowRepeats
 from htc_cli.collect.scan import Scan
 from htc_cli.collect.sources import Sources, is_empty
-from htc_cli.commands.gates.compare import columns
-from htc_cli.commands.gates.compare.checks import ColumnChecks, Settings, Subject, cluster_checks
+from htc_cli.commands.gates.compare import columns, turnover
+from htc_cli.commands.gates.compare.checks import ColumnChecks, cluster_checks
 from htc_cli.commands.gates.compare.columns import ComparedColumn
 from htc_cli.commands.gates.compare.samples import BothFiles, Part
+from htc_cli.commands.gates.compare.subject import Settings, Subject
 from htc_cli.data import threads
+from htc_cli.engine.batches.rule import is_calendar_name
 from htc_cli.engine.finding import Finding
-from htc_cli.errors import Note, UntestableError, counted
+from htc_cli.errors import Note, UntestableError, counted, listed
 from htc_cli.request.binding import Options
 from htc_cli.request.plan import FILES, Lookup, Plan, Selection, make_plan, translated
 from htc_cli.results import Result
 
 COUNTED = ("gaps", "labels", "numbers")
+MOST_HASHED = 100  # columns by which rows are told apart
 
 
 def _row_count(subject: Subject, current: int, baseline: int | None, least: int) -> Result:
@@ -82,6 +88,7 @@ def _checked(
     counts: Mapping[str, Sequence[GapCounts]],
     rows_of_cuts: Mapping[SubsetKey, int],
     settings: Settings,
+    repeats: Sequence[RowRepeats],
 ) -> list[Result]:
     found, parts = [], []
     if settings.min_rows:
@@ -92,12 +99,15 @@ def _checked(
     for part in files.parts():
         if all(rows := files.totals(files.rows, part.cells)):
             parts.append(part)
+            found += turnover.repeats(Subject(None, part.by, settings), repeats) if repeats else ()
         elif part.by or not (settings.min_rows and rows[1]):
             found.append(_unshared(Subject(None, part.by, settings), *rows))
     broken = set()
     for key, column in enumerate(column for column in chosen if column.kind == "cluster"):
+        shapes = files.cluster_shapes(key) if column.is_text else None
         for part in parts:
-            own = list(cluster_checks(files, key, part, Subject(column.name, part.by, settings)))
+            subject = Subject(column.name, part.by, settings)
+            own = list(cluster_checks(files, key, part, subject, shapes))
             if tripped := any(result.significant for result in own):
                 broken.add(part.place)
             found += own if column.chosen or tripped else []
@@ -118,6 +128,35 @@ def _checked(
         next((result for result in found if result.by == part.by), found[0]).warnings.append(note)
         break
     return found
+
+
+def _total_notes(scan: Scan, counts: GapCounts) -> list[Note]:
+    """The warning for a last row that is the sum of the others."""
+    if not isinstance(counts, NumberBins) or counts.moments is None or counts.bad_cell:
+        return []
+    return scan.footer.notes_on(counts.variable.name, counts.moments.sums(0), scan.n_rows)
+
+
+def _moves_by_design(result: Result) -> bool:
+    """Whether a check finds a change in what looks like a date or a running number."""
+    details = result.details
+    width = details.get("margin", [0, math.inf])[1]
+    if result.method in ("schema", "missing") or not result.outcome:
+        return False
+    if ranges := details.get("range"):
+        return bool(result.significant) and ranges["current"][0] > ranges["baseline"][1]
+    has_moved = result.significant or abs(result.estimate or 0) > width
+    return bool(has_moved) and is_calendar_name(result.outcome)
+
+
+def _advice(results: Sequence[Result]) -> list[Note]:
+    names = list(dict.fromkeys(str(r.outcome) for r in results if _moves_by_design(r)))
+    flags = " ".join(f"--exclude {shlex.quote(name)}" for name in names[:6])
+    message = (
+        f"{listed(names)} may differ between any two days by design. If so, add {flags}. For a "
+        "file that comes every day, htc monitor learns how much each column usually moves."
+    )
+    return [Note("moving_columns", message)] if names else []
 
 
 class _Comparison:
@@ -152,8 +191,15 @@ class _Comparison:
         for file, request in enumerate(found):
             conventions = request.source.conventions
             counts = [c.accumulator(file, conventions, self.rows_of_cuts) for c in self.counted]
-            found[file] = request._replace(accumulators=counts)
+            found[file] = request._replace(accumulators=[*counts, *self._repeats(file)])
         return found
+
+    def _repeats(self, file: int) -> list[RowRepeats]:
+        """Rows are told apart by the columns that both files have, unless OUTCOMEs narrow them."""
+        shared = [c for c in self.chosen if c.kind == "cluster" or c.found]
+        variables = list(filter(None, (column.variables[file] for column in shared[:MOST_HASHED])))
+        conventions = self.lookups[file].source.conventions
+        return [] if self.selection.outcomes else [RowRepeats(variables, conventions)]
 
     def _tested(self, scans: Sequence[Scan]) -> list[Result]:
         counts = {}
@@ -161,12 +207,15 @@ class _Comparison:
         for column, *both in zip(self.counted, *gathered, strict=True):
             column.inspect(*both)
             counts[column.name] = both
+            current, baseline = map(_total_notes, scans, both)
+            column.notes += current + joining.of_baseline(baseline)
+        repeats = [own for scan in scans for own in scan.gathered(RowRepeats)]
         files = BothFiles(scans, unmatched=self.selection.unmatched)
         with cores.at_most(self.origin.threads):
-            found = _checked(files, self.chosen, counts, self.rows_of_cuts, self.settings)
+            found = _checked(files, self.chosen, counts, self.rows_of_cuts, self.settings, repeats)
         for result in found:
             result.warnings += files.notes
-        found[0]._notes += files.remarks
+        found[0]._notes += files.remarks + _advice(found)
         return found
 
     def finish(self, scans: Sequence[Scan], progress: Progress) -> list[Result]:
