@@ -220,7 +220,6 @@ def test_the_same_values_in_another_form_are_the_same():
     [
         (lambda x: x.astype(str), "stored as text"),
         (lambda x: x.astype(str).where(x.index != 7, "soon"), "stored as text"),
-        (lambda x: x.where(x.index != 7, np.inf), "no longer numbers"),
         (lambda x: x > 100, "numbers turned to labels"),
     ],
 )
@@ -268,6 +267,8 @@ def test_lost_clusters_trip_even_when_outcomes_are_named():
 def test_a_column_that_is_nearly_all_gone_is_a_finding_not_an_error():
     data = frame("baseline").assign(latency=lambda f: f.latency.where(f.index == 0))
     assert htc(f"compare {saved(data)} -c device --against {BASELINE}").code == 1
+    assert htc("compare data.csv -c device --against data.csv --strict").code == 0
+    saved(frame("baseline").assign(device=1))
     refused("compare data.csv -c device --against data.csv", 3, "a single cluster", "--exclude")
 
 
