@@ -20,7 +20,7 @@ from htc_cli.commands.gates.compare.columns import ComparedColumn
 from htc_cli.commands.gates.compare.samples import BothFiles, Part
 from htc_cli.commands.gates.compare.subject import Settings, Subject
 from htc_cli.data import threads
-from htc_cli.engine.batches.rule import is_calendar_name
+from htc_cli.engine.batches.figures import is_calendar_name
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import Note, UntestableError, counted, listed
 from htc_cli.request.binding import Options

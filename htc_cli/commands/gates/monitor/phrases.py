@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 from htc_cli.commands.gates.monitor.stored import figure_record
+from htc_cli.engine.batches.figures import Figure
+from htc_cli.engine.batches.judgement import Departure
 from htc_cli.engine.batches.profile import BatchProfile, ColumnProfile
-from htc_cli.engine.batches.rule import Departure, Figure
 from htc_cli.errors import counted, quoted
 from htc_cli.records import Record
 from htc_cli.report import words
@@ -13,11 +14,19 @@ from htc_cli.report.batches.figures import shown_values
 
 # Of the figures of a column, or of the whole batch, the earlier says more plainly what happened.
 PLAINEST = (
-    "stale rows repeats clusters schema missing mean beyond negative zero unseen share length"
+    *("stale", "rows", "repeats", "clusters", "cluster_size", "schema", "missing", "mean"),
+    *("magnitude", "constant", "beyond", "negative", "zero", "unseen", "share", "length"),
 )
+SUBJECTS = {
+    "zero": "zeros",
+    "length": "mean length",
+    "beyond": "very large numbers",
+    "magnitude": "typical size",
+    "cluster_size": "rows in each cluster",
+}
 KINDS = {"number": "numbers", "time": "dates or times", "text": "text"}
 NOUNS = {"label": "labels", "shape": "shapes", "hours": "hours"}
-_RANKS = {name: rank for rank, name in enumerate(PLAINEST.split())}
+_RANKS = {name: rank for rank, name in enumerate(PLAINEST)}
 
 
 def _thing(of: str | None, label: str | None) -> str:
@@ -33,8 +42,9 @@ def subject(figure: Figure) -> str:
     if figure.name == "share":
         what = "cells of another kind" if figure.of == "kind" else _thing(figure.of, figure.label)
         return f"share of {what}"
-    names = {"zero": "zeros", "length": "mean length", "beyond": "very large numbers"}
-    return names.get(figure.name, figure.name)
+    if figure.of == "column":
+        return f"missing beyond the gaps of {quoted(figure.label)}"
+    return SUBJECTS.get(figure.name, figure.name)
 
 
 def _schema(departure: Departure, column: ColumnProfile | None) -> str:
@@ -53,6 +63,8 @@ def _summary(departure: Departure, profile: BatchProfile) -> str:
     figure, value, example = departure.figure, departure.value, departure.example
     if figure.name == "schema":
         return _schema(departure, profile.columns.get(str(figure.column)))
+    if figure.name == "constant":
+        return f"every value is {quoted(example)}, and they usually vary"
     if value is None:
         return (
             f"the same rows as batch {quoted(example)}. If this is a retry of that batch, as "
@@ -61,11 +73,13 @@ def _summary(departure: Departure, profile: BatchProfile) -> str:
     past = [x for _, x in departure.past]
     today, low, high = shown_values(figure.name, [value, min(past or [0]), max(past or [0])])
     usually = f", usually {low}" if low == high else f", usually {low} to {high}"
-    if figure.column is None:
-        said = f"{today} of the rows repeat an earlier one" if figure.name == "repeats" else today
-        if figure.name != "repeats":
-            said = counted(int(value), figure.name[:-1]) if value else f"no {figure.name}"
+    if figure.name in ("rows", "clusters"):
+        said = counted(int(value), figure.name[:-1]) if value else f"no {figure.name}"
         return said + usually if past else said
+    if figure.name == "repeats":
+        return f"{today} of the rows repeat an earlier one{usually}"
+    if figure.name == "cluster_size":
+        return f"{today} {subject(figure)}{usually}"
     if figure.name == "beyond":
         edge = words.number(float(str(example)), 7)
         return f"{today} of the numbers are {edge} or more in size{usually}"
@@ -77,7 +91,7 @@ def _summary(departure: Departure, profile: BatchProfile) -> str:
 def finding(departure: Departure, profile: BatchProfile) -> Record:
     """A finding as it stands in JSON."""
     figure, summary = departure.figure, _summary(departure, profile)
-    if figure.name in ("unseen", "stale"):
+    if figure.name in ("unseen", "stale", "constant"):
         figure = figure._replace(label=departure.example)
     return figure_record(figure) | {
         "value": departure.value,

@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from htc_cli.engine.batches.figures import Figure
 from htc_cli.engine.batches.profile import BLOCKS, KINDS, BatchProfile, ColumnProfile
-from htc_cli.engine.batches.rule import Figure
 from htc_cli.errors import InputError, quoted
 
 FORMAT, VERSION = "htc-profile", 1

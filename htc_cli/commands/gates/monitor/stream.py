@@ -8,9 +8,11 @@ from typing import NamedTuple
 from htc_cli.commands.gates.monitor import setup as setups
 from htc_cli.commands.gates.monitor.history import History
 from htc_cli.commands.gates.monitor.stored import Setup, StoredBatch
+from htc_cli.engine.batches import rule
+from htc_cli.engine.batches.figures import Figure
+from htc_cli.engine.batches.judgement import Departure, Judgement, Usual
 from htc_cli.engine.batches.limits import FEWEST_USUAL
 from htc_cli.engine.batches.profile import BatchProfile
-from htc_cli.engine.batches.rule import Departure, Figure, Judgement, Usual
 
 MOST_RECENT = 28  # batches in which the same rows are stale
 
@@ -56,7 +58,7 @@ class Stream(NamedTuple):
         """Judge a batch by those before its name, and put it in the history."""
         earlier = list(islice(self._comparable(name), self.window))[::-1]
         usual = [Usual(b.name, setups.comparable(b, self.setup), b.restarts) for b in earlier]
-        judgement = Judgement(profile, usual, self.sensitivity)
+        judgement = rule.judge(profile, usual, self.sensitivity)
         departures, new_columns = list(judgement.departures), []
         last = next((batch for batch in reversed(earlier) if batch.profile.rows), None)
         if profile.rows:
