@@ -23,6 +23,7 @@ MODULES = {
     "power": "planning.power",
     "simulate": "simulation.simulate",
     "study": "simulation.study",
+    "monitor": "gates.monitor",
     "compare": "gates.compare",
     "check": "gates.check",
     "columns": "columns",

@@ -21,5 +21,8 @@ BY_SUFFIX = {
 
 def render(report: Report, name: str, *, to_terminal: bool = False) -> str:
     """The report in one of the formats."""
-    module = import_module(f"{__name__}.{name}")
+    path = name
+    if report.batches and name not in FOR_PROGRAMS:
+        path = "batches.text" if name == "table" else f"batches.{name}"
+    module = import_module(f"{__name__}.{path}")
     return str(module.render(report, to_terminal) if name == "table" else module.render(report))

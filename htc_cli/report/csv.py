@@ -20,6 +20,7 @@ def render(report: Report) -> str:
     """The header and the rows."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(report.whole.records[0])
-    writer.writerows(map(_cell, record.values()) for record in report.records)
+    names = dict.fromkeys(name for record in report.whole.records for name in record)
+    writer.writerow(names)
+    writer.writerows([_cell(record.get(name)) for name in names] for record in report.records)
     return buffer.getvalue()

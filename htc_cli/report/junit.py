@@ -29,8 +29,8 @@ def _printed(result: ResultRecord, record: Record, adjusted: bool) -> str:
     return text.one_test(record, result._quantity, adjusted=adjusted) + notes
 
 
-def render(report: Report) -> str:
-    """The XML document. The tests share one reading of the data, so each gets an equal time."""
+def suites(report: Report) -> ElementTree.Element:
+    """The document's root. The tests share one reading of the data, so each gets an equal time."""
     whole = report.whole
     rows = list(zip(whole.tests, whole.records, strict=True))
     labels = words.labels(whole.records, as_keys=True)
@@ -65,5 +65,15 @@ def render(report: Report) -> str:
             tag, kind, message = problem
             ElementTree.SubElement(case, tag, type=kind, message=safe(message)).text = printed
         ElementTree.SubElement(case, "system-out").text = printed
+    return root
+
+
+def written(root: ElementTree.Element) -> str:
+    """The XML document."""
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
+
+
+def render(report: Report) -> str:
+    """One suite, with a case for each test."""
+    return written(suites(report))

@@ -47,7 +47,7 @@ def prose(text: str) -> str:
     return "".join(pieces)
 
 
-def _paragraph(text: str) -> str:
+def paragraph(text: str) -> str:
     shown = prose(text.lstrip())
     first, space, rest = shown.partition(" ")
     return code(first) + space + rest if STARTS_A_BLOCK.match(shown) else shown
@@ -77,7 +77,7 @@ def blocks_of(grid: Grid, most: int = LONGEST) -> list[str]:
     return [
         f"**{prose(grid.title.strip())}**" if grid.title else "",
         "\n".join(f"| {' | '.join(row)} |" for row in rows) if grid.n_rows else "",
-        *map(_paragraph, footer),
+        *map(paragraph, footer),
     ]
 
 
@@ -85,7 +85,7 @@ def render(report: Report) -> str:
     """What was found, the tables and the messages: as many rows, from the worst, as fit."""
     grids, messages = grids_of(report), verdicts.messages(report)
     headline = f"### {findings.headline(report)}" if report.row_type == "test" else ""
-    sentence = _paragraph(safe(methods.sentence(report)))
+    sentence = paragraph(safe(methods.sentence(report)))
 
     def document(most: int) -> str:
         shown = messages

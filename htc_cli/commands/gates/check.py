@@ -11,6 +11,7 @@ from htc_cli.analysis.jobs import Job, Progress, run_jobs
 from htc_cli.collect.sources import Sources
 from htc_cli.commands import TESTS
 from htc_cli.commands.declaration import PIPELINES, Command, Help, command
+from htc_cli.commands.gates.batch_options import BATCH_OPTIONS
 from htc_cli.data.files.addresses import is_remote
 from htc_cli.data.files.settings import read_toml
 from htc_cli.data.opening import query_inputs
@@ -28,7 +29,7 @@ from htc_cli.request.shared_options import (
     STRICT,
     THREADS,
 )
-from htc_cli.results import Results
+from htc_cli.results import Batches, Result, Results
 
 VERSION = 1
 RUN_WIDE = (ALPHA, ADJUST, SORT, ONLY_SIGNIFICANT)
@@ -44,7 +45,9 @@ REACH = {
 }
 # Likewise for the values that a command has learnt since: the command, the key and the value.
 LATER_VALUES = (("prop", "per", "cluster"),)
-COMMANDS = [*TESTS, "compare"]
+COMMANDS = [*TESTS, "compare", "monitor"]
+# `name` is that of the test, so the name of a batch has another key.
+KEY_OF = {"name": "batch-name"}
 
 
 class Entry(NamedTuple):
@@ -87,7 +90,7 @@ def _at(place: str) -> Iterator[None]:
 def _keys(test: Command) -> dict[str, str]:
     """The options that a test may set, by their key in the file."""
     names = [option.name for option in test.options if option not in RUN_WIDE]
-    return {flag(name)[2:]: name for name in names}
+    return {KEY_OF.get(name, flag(name)[2:]): name for name in names}
 
 
 def _understood(test: Command, shared: Mapping[str, Any]) -> dict[str, Any]:
@@ -181,7 +184,7 @@ def _notes_on_reach(entries: Sequence[Entry]) -> Iterator[Note]:
 def _located(table: dict[str, Any], key: str, path: str) -> None:
     """Make a file that the check file names relative to it."""
     name = table.get(key)
-    if name is None or (name is False and key == "against"):
+    if name is None or (name is False and key != "data"):
         return
     if not isinstance(name, str):
         raise usage(f"{key} must be a path in quotes.")
@@ -190,8 +193,9 @@ def _located(table: dict[str, Any], key: str, path: str) -> None:
 
 
 def _locate_inputs(table: dict[str, Any], path: str) -> None:
-    """So too for a baseline, and for the files of queries."""
+    """So too for a baseline, a history, and for the files of queries."""
     _located(table, "against", path)
+    _located(table, "history", path)
     for key in ("query", "against-query"):
         if isinstance(table.get(key), str):
             table[key] = Query(table[key], os.path.dirname(path))
@@ -245,6 +249,16 @@ def _entries(file: CheckFile, overrides: Mapping[str, Any]) -> list[Entry]:
     return entries
 
 
+def _require_own_histories(entries: Sequence[Entry]) -> None:
+    """Two monitors of one history would replace each other's batches."""
+    seen: dict[str, str] = {}
+    for entry in entries:
+        if history := entry.options.values.get("history"):
+            own = history.rstrip("/") if is_remote(history) else os.path.realpath(history)
+            if seen.setdefault(own, entry.place) != entry.place:
+                raise usage(f"{entry.place}: {seen[own]} has the same history. Give each its own.")
+
+
 def _check(
     *,
     path: CheckFile,
@@ -258,11 +272,16 @@ def _check(
     only_significant: bool,
     strict: bool,
     threads: int | None,
+    name: str | None,
+    accept: bool,
+    dry_run: bool,
     progress: Progress,
-) -> Results:
+) -> Results | Batches:
     """Run every test, then adjust and judge them together."""
     typed = {"against": against, "query": query, "against-query": against_query}
+    typed |= {"batch-name": name, "accept": accept or None, "dry-run": dry_run or None}
     entries = _entries(path, {key: value for key, value in typed.items() if value is not None})
+    _require_own_histories(entries)
     if data is None and not path.data:
         raise usage('the check file names no data. Add data = "FILE" to it, or use --data.')
     alpha = alpha or path.gate.get("alpha", ALPHA.default)
@@ -281,17 +300,22 @@ def _check(
             result.name = entry.name
         if strict or entry.options.values.get("strict"):
             held_strictly += results
-    tests = [result for results in found for result in results]
-    if tests:
-        tests[0]._notes += _notes_on_reach(entries)
+    rows = [result for results in found for result in results]
+    if rows:
+        rows[0]._notes = [*rows[0]._notes, *_notes_on_reach(entries)]
+    tests = [row for row in rows if isinstance(row, Result)]
     judged = gate.judge(
         tests,
         alpha,
         adjust or path.gate.get("adjust", ADJUST.default),
-        held_strictly,
+        [row for row in held_strictly if isinstance(row, Result)],
     )
     only_significant = only_significant or "only_significant" in path.gate
-    return judged.arranged(sort or path.gate.get("sort"), only_significant=only_significant)
+    judged = judged.arranged(sort or path.gate.get("sort"), only_significant=only_significant)
+    if len(tests) == len(rows):
+        return judged
+    is_warned = any(row.warnings for row in held_strictly)
+    return Batches(rows, judged if tests else None, strict=is_warned)
 
 
 CHECK = Command(
@@ -317,6 +341,7 @@ CHECK = Command(
             option._replace(help=f"Overrides the check file's {option.name}.", default=None)
             for option in (ALPHA, ADJUST)
         ),
+        *(o._replace(help=f"For monitor: {o.help[0].lower()}{o.help[1:]}") for o in BATCH_OPTIONS),
         STRICT,
         *(option._replace(panel="Options") for option in (SORT, ONLY_SIGNIFICANT, THREADS)),
     ),

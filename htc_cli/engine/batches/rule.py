@@ -142,12 +142,13 @@ class _ColumnRule:
         if not judgement.test(
             figure, value, shares, limits.of_share(judgement.today.rows, MISSING)
         ):
-            if value > median(share for _, share in shares) + SHARE:
-                self._missing_beside(dict(shares))
+            self._missing_beside(value, dict(shares))
 
-    def _missing_beside(self, shares: dict[str, float]) -> None:
+    def _missing_beside(self, value: float, shares: dict[str, float]) -> None:
         """Gaps that come and go with those of another column are judged by that column's."""
         judgement, steadiest = self.judgement, None
+        if value <= median(shares.values()) + SHARE:
+            return
         if max(shares.values()) - min(shares.values()) < MISSING:
             return
         for other in sorted(judgement.today.columns.keys() - {self.name}):
@@ -163,7 +164,7 @@ class _ColumnRule:
                 steadiest = spread, figure, other, past
         if steadiest:
             _, figure, other, past = steadiest
-            gap = figures.missing(self.today) - figures.missing(judgement.today.columns[other])
+            gap = value - figures.missing(judgement.today.columns[other])
             limit = limits.of_gap(judgement.today.rows, SHARE)
             judgement.test(figure, gap, past, limit, only_up=True)
 

@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from htc_cli.records import BatchRecord, Report
+from htc_cli.report import html
+from htc_cli.report.shortening import shortened
+from htc_cli.report.words import cut
 from htc_cli.report.batches import drawn, text, verdicts
 from htc_cli.report.batches.verdicts import Series
 from htc_cli.report.html import cards
@@ -19,7 +22,7 @@ def _findings(batch: BatchRecord) -> Iterator[Element]:
     places, rest = verdicts.shown_findings(batch)
     for place in places:
         finding = batch.findings[place]
-        name = finding["column"] or "whole batch"
+        name = "whole batch" if finding["column"] is None else cut(finding["column"])
         said = finding["message"].removeprefix(f"{name}: ")
         picture = drawn.over_time(finding, batch._pasts[place], str(batch.batch))
         figure = (
@@ -54,11 +57,28 @@ def _parts(series: Series, *, is_alone: bool) -> Iterator[Part]:
         yield element("article", element("h2", series.tally), *folds)
 
 
-def body(report: Report) -> list[Part]:
-    """The last batch of each `monitor` in full, and the earlier ones that tripped."""
+def _state(report: Report) -> str:
+    if report.exit_code == 1 or any(batch.tripped for batch in report.batches):
+        return "bad"
+    if report.exit_code:
+        return "error"
+    is_same = all(series.last.verdict == "same" for series in verdicts.series_of(report))
+    return "good" if is_same else "unsure"
+
+
+def render(report: Report) -> str:
+    """The last batch of each `monitor` in full, the earlier ones that tripped, and any tests."""
     every = list(verdicts.series_of(report))
     is_alone = len(every) == 1 and report.beside is None
-    return [part for series in every for part in _parts(series, is_alone=is_alone)]
+    body = [part for series in every for part in _parts(series, is_alone=is_alone)]
+    said = [("note", note) for batch in report.batches for note in batch._notes]
+    said += [("warning", note) for batch in report.batches for note in batch.warnings]
+    said += [("error", batch.error) for batch in report.batches if batch.error]
+    body.append(cards.message_list([(level, note.message) for level, note in dict.fromkeys(said)]))
+    if report.beside is not None:
+        body += html.of_tests(shortened(report.beside))
+    headline = verdicts.headline(report)
+    return html.page(report, headline, body, _state(report), verdicts.verdict(report))
 
 
 def for_notebook(report: Report) -> str:

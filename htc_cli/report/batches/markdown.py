@@ -6,11 +6,17 @@ from htc_cli.report.batches import verdicts
 from htc_cli.report.batches.verdicts import Series
 from htc_cli.report.grids import grids_of
 from htc_cli.report.markdown import code, prose
+from htc_cli.report.shortening import shortened
 from htc_cli.report.verdicts import messages
 from htc_cli.report.words import safe
 
 
+MOST_LINES = 80  # in a list or a table, so that the whole fits a comment
+
+
 def _bullets(lines: list[str]) -> str:
+    if len(lines) > MOST_LINES:
+        lines = [*lines[:MOST_LINES], f"and {len(lines) - MOST_LINES:,} more; -f html has them all"]
     return "\n".join(f"- {markdown.paragraph(safe(line))}" for line in lines)
 
 
@@ -29,11 +35,11 @@ def _blocks(series: Series) -> list[str]:
 
 def render(report: Report) -> str:
     """The gate's outcome, the batches, any tests and the messages."""
-    grids = grids_of(report.beside) if report.beside is not None else []
+    grids = grids_of(shortened(report.beside)) if report.beside is not None else []
     blocks = [
         f"### {verdicts.headline(report)}",
         *(block for series in verdicts.series_of(report) for block in _blocks(series)),
-        *(block for grid in grids for block in markdown.blocks(grid)),
+        *(block for grid in grids for block in markdown.blocks_of(grid, MOST_LINES)),
         "---" if messages(report) else "",
         _bullets(messages(report)),
     ]

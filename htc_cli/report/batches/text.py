@@ -1,10 +1,10 @@
 """Batches as text: those that tripped in a line each, then the last in full."""
 
-from htc_cli import report as formats
 from htc_cli.records import BatchRecord, Report
 from htc_cli.report.batches import verdicts
 from htc_cli.report.batches.verdicts import Series
-from htc_cli.report.words import safe
+from htc_cli.report.shortening import shortened
+from htc_cli.report.words import cut, safe
 
 
 def in_full(batch: BatchRecord) -> list[str]:
@@ -18,7 +18,7 @@ def in_full(batch: BatchRecord) -> list[str]:
 def _lines(series: Series) -> list[str]:
     if not series.earlier:
         return in_full(series.last)
-    listed = [f"  {batch.batch}  {verdicts.in_brief(batch)}" for batch in series.tripped]
+    listed = [f"  {cut(str(batch.batch))}  {verdicts.in_brief(batch)}" for batch in series.tripped]
     return [series.tally, *map(safe, listed), "", *in_full(series.last)]
 
 
@@ -26,5 +26,7 @@ def render(report: Report, to_terminal: bool = False) -> str:
     """Any tests come first, as a table."""
     blocks = ["".join(f"{line}\n" for line in _lines(own)) for own in verdicts.series_of(report)]
     if report.beside is not None:
-        blocks.insert(0, formats.render(report.beside, "table", to_terminal=to_terminal))
+        from htc_cli.report import table
+
+        blocks.insert(0, table.render(shortened(report.beside), to_terminal))
     return "\n".join(blocks)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from htc_cli.errors import counted
 from htc_cli.records import BatchRecord, Report
 from htc_cli.report import verdicts
-from htc_cli.report.words import safe
+from htc_cli.report.words import cut, safe
 
 MOST_ALIKE = 3  # findings that are the shares of one column
 
@@ -40,7 +40,7 @@ def series_of(report: Report) -> Iterator[Series]:
 
 def label(batch: BatchRecord) -> str:
     """`batch 2024-02-13`, after its name in a check file."""
-    own = "no batch" if batch.batch is None else f"batch {batch.batch}"
+    own = "no batch" if batch.batch is None else f"batch {cut(batch.batch)}"
     return f"{batch.name}: {own}" if batch.name else own
 
 
@@ -81,22 +81,17 @@ def in_brief(batch: BatchRecord) -> str:
     return f"{worst} (and {more:,} more)" if more else str(worst)
 
 
-def is_tripped(report: Report) -> bool:
-    """Whether a batch or a test trips the gate."""
-    tests = report.beside.whole.tests if report.beside is not None else ()
-    return any(batch.tripped for batch in report.batches) or any(test.tripped for test in tests)
-
-
 def headline(report: Report) -> str:
-    """The outcome of the gate in a few words."""
+    """The outcome of the gate in a few words, and what any tests found."""
+    lasts = [series.last for series in series_of(report)]
     errors = any(record["error"] for record in report.whole.records)
-    if is_tripped(report):
+    if any(batch.tripped for batch in lasts) or report.exit_code == 1:
         return "Gate tripped, with errors" if errors else "Gate tripped"
     if errors:
         return "Gate failed with errors"
     if report.exit_code:
         return "Gate failed: a warning under --strict"
-    is_open = all(series.last._fail_on == "never" for series in series_of(report))
+    is_open = all(batch._fail_on == "never" for batch in lasts)
     return "Gate off" if is_open and report.beside is None else "Gate passed"
 
 

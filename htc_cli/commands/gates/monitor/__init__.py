@@ -8,6 +8,7 @@ from htc_cli.analysis.jobs import Job, Progress, run_jobs
 from htc_cli.collect.batches.periods import EVERY
 from htc_cli.collect.sources import Sources
 from htc_cli.commands.declaration import PIPELINES, Command, Help
+from htc_cli.commands.gates.batch_options import BATCH_OPTIONS
 from htc_cli.commands.gates.monitor.job import monitor_job
 from htc_cli.engine.batches.limits import FEWEST_USUAL
 from htc_cli.errors import quoted, usage
@@ -25,22 +26,6 @@ def _folder(value: Any) -> str:
     if path in ("", "-"):
         raise usage(f"--history must be a folder or an address, not {quoted(value)}.")
     return str(path)
-
-
-def _name(value: Any) -> str:
-    if not str(value).strip() or isinstance(value, bool | list | dict):
-        raise usage(f"--name must be some text, such as 2024-02-13, not {quoted(value)}.")
-    return str(value)
-
-
-NAME = Option(
-    "name",
-    "text",
-    "This batch's name, by default today's date in UTC. It replaces a batch of that name.",
-    convert=_name,
-)
-ACCEPT = Option("accept", "flag", "This is the new normal: learn from the batch, and exit with 0.")
-DRY_RUN = Option("dry_run", "flag", "Store nothing.")
 
 
 def _needs_history(*, given: Given) -> Iterator[Clash]:
@@ -76,7 +61,7 @@ MONITOR = Command(
             convert=_folder,
             required=True,
         ),
-        *(NAME, ACCEPT, DRY_RUN),
+        *BATCH_OPTIONS,
         Option(
             "key",
             "column",

@@ -7,7 +7,6 @@ names, so a run reads only the batches that it needs, and two jobs never write t
 import hashlib
 import re
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 from htc_cli.commands.gates.monitor import stored
 from htc_cli.commands.gates.monitor.stored import StoredBatch
@@ -78,6 +77,8 @@ class History:
         folder, files = self.folder, self._files
         wanted = [d for d in digests if d not in self._contents and d not in self._batches]
         if isinstance(folder, StorePrefix) and len(wanted) > 1:
+            from concurrent.futures import ThreadPoolExecutor
+
             with ThreadPoolExecutor(AT_ONCE) as pool:
                 found = pool.map(lambda digest: folder.read(files[digest], LARGEST_FILE), wanted)
                 self._contents.update(zip(wanted, found, strict=True))

@@ -98,7 +98,7 @@ def finding(departure: Departure, profile: BatchProfile) -> Record:
         "usual": departure.usual,
         "low": departure.low,
         "high": departure.high,
-        "message": summary if figure.column is None else f"{figure.column}: {summary}",
+        "message": summary if figure.column is None else f"{words.cut(figure.column)}: {summary}",
     }
 
 
