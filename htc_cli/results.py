@@ -231,9 +231,9 @@ class Batches(Rows):
                 self.thinned_from = Batches([*whole, *self.batches], whole, strict=strict)
 
     def __repr__(self) -> str:
-        from htc_cli.report import batches, verdicts
+        from htc_cli.report.batches.text import with_notes
 
-        return batches.render(self, "text") + "".join(f"{x}\n" for x in verdicts.messages(self))
+        return with_notes(self)
 
     def _repr_html_(self) -> str:
         from htc_cli.report.batches.html import for_notebook

@@ -125,7 +125,9 @@ class Outlet(NamedTuple):
 OUTLETS = {
     "tests": Outlet((FORMAT, OUTPUT), _report),
     "checks": Outlet((FORMAT, OUTPUT), _report),
-    "batches": Outlet((FORMAT._replace(help="Default: text; with -o, by its extension."), OUTPUT), _report),
+    "batches": Outlet(
+        (FORMAT._replace(help="Default: text; with -o, by its extension."), OUTPUT), _report
+    ),
     "rows": Outlet((UNGATED, OUTPUT), _report),
     "curves": Outlet((UNGATED, OUTPUT, PLOT), _report),
     "chart": Outlet((IMAGE,), _chart),

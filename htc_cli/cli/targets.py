@@ -14,6 +14,7 @@ from htc_cli.data.files.opening import input_files
 from htc_cli.errors import usage
 from htc_cli.records import Report
 from htc_cli.report import verdicts
+from htc_cli.report.batches import verdicts as batch_verdicts
 from htc_cli.report.chart import Chart
 from htc_cli.report.shortening import shortened
 
@@ -132,7 +133,8 @@ class ReportTarget(Target):
         if self.path or name != "markdown":
             tell(messages)
         if self.path:
-            tell(verdicts.summary(report, self.path))
+            summary = batch_verdicts.summary if report.batches else verdicts.summary
+            tell(summary(report, self.path))
         return report.exit_code
 
 

@@ -97,7 +97,8 @@ class Command(NamedTuple):
     """A command. Its function takes arguments and options as keywords, and `progress` or `read`.
 
     `gives` says what the function returns: `tests` or `checks` (Results), `rows` (Rows), `curves`
-    (Rows that can be drawn), `chart`, `data` (an Arrow table) or `lines`. Only a command with a
+    (Rows that can be drawn), `batches`,
+    `chart`, `data` (an Arrow table) or `lines`. Only a command with a
     `job` can stand in a check file.
     """
 
@@ -108,7 +109,7 @@ class Command(NamedTuple):
     function: Callable[..., Any]
     gives: str
     rules: tuple[Rule, ...] = ()
-    job: Callable[[Options, Sources], Job[list[Result]]] | None = None
+    job: Callable[[Options, Sources], Job[list[Any]]] | None = None
     test: Test | None = None
 
     def waivers(self, option: Option) -> set[str]:
@@ -137,7 +138,7 @@ class Command(NamedTuple):
         direction.require_order(present)
         return options
 
-    def job_with(self, options: Options, sources: Sources) -> Job[list[Result]]:
+    def job_with(self, options: Options, sources: Sources) -> Job[list[Any]]:
         """The command's job, whose results know what a report must say of the options."""
         assert self.job is not None
         job, files = self.job(options, sources), _both_files(options.values)

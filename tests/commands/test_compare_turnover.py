@@ -120,7 +120,9 @@ def test_an_infinity_is_missing_and_hides_nothing(name):
 def test_a_last_row_that_is_the_sum_is_named():
     rows = TODAY[["user", "amount"]]
     total = pd.DataFrame({"user": ["U0"], "amount": [rows.amount.sum()]})
-    done = htc(f"compare {saved(pd.concat([rows, total]))} -c user --against {saved(rows, 'b.csv')}")
+    done = htc(
+        f"compare {saved(pd.concat([rows, total]))} -c user --against {saved(rows, 'b.csv')}"
+    )
     assert "looks like a total" in done.err
 
 

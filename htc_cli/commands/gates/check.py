@@ -48,6 +48,7 @@ LATER_VALUES = (("prop", "per", "cluster"),)
 COMMANDS = [*TESTS, "compare", "monitor"]
 # `name` is that of the test, so the name of a batch has another key.
 KEY_OF = {"name": "batch-name"}
+BATCH_KEYS = {KEY_OF.get(o.name, flag(o.name)[2:]): o.name for o in BATCH_OPTIONS}
 
 
 class Entry(NamedTuple):
@@ -237,6 +238,10 @@ def _entries(file: CheckFile, overrides: Mapping[str, Any]) -> list[Entry]:
         with _at(place := _place(file.path, number, table)):
             entries.append(_entry(place, table, file.shared | dict(overrides)))
     for key, value in overrides.items():
+        if name := BATCH_KEYS.get(key):
+            if not any(entry.options.values.get(name) == value for entry in entries):
+                raise usage(f"{flag(name)} does not apply: no monitor of {file.path} takes it.")
+            continue
         able = [
             e.options.values for e in entries if key == "query" or "against" in e.options.values
         ]
@@ -279,7 +284,7 @@ def _check(
 ) -> Results | Batches:
     """Run every test, then adjust and judge them together."""
     typed = {"against": against, "query": query, "against-query": against_query}
-    typed |= {"batch-name": name, "accept": accept or None, "dry-run": dry_run or None}
+    typed |= dict(zip(BATCH_KEYS, (name, accept or None, dry_run or None), strict=True))
     entries = _entries(path, {key: value for key, value in typed.items() if value is not None})
     _require_own_histories(entries)
     if data is None and not path.data:

@@ -121,3 +121,25 @@ def today(seed: int = SEED) -> pa.Table:
     for change in (_bots, _in_rows("battery", 0.2, np.nan), _scaled("amount", 1.003)):
         day = change(day, rng)
     return as_table(day)
+
+
+def days(seed: int = SEED) -> pa.Table:
+    """Six weeks of orders. One day was loaded twice, and the last has its amounts in cents."""
+    rng, n_days, parts = np.random.default_rng([seed, 6]), 42, []
+    for number in range(n_days):
+        busy, dear, late = rng.normal(0, [0.06, 0.02, 0.3])
+        n = rng.poisson((240 if number % 7 < 5 else 190) * np.exp(busy))
+        user, hour = rng.integers(600, size=n), np.clip(rng.normal(14 + late, 4, n), 0, 23.99)
+        day: Day = {
+            "time": np.datetime64("2026-01-26", "s")
+            + (3600 * np.sort(24 * number + hour)).astype(int),
+            "user": np.array([f"U{i + 1:05d}" for i in user.tolist()], dtype=object),
+            "platform": PLATFORMS[user % 3],
+            "status": STATUSES[rng.choice(3, n, p=[0.9, 0.08, 0.02])],
+            "amount": np.round(rng.lognormal(3.1 + dear, 0.4, n), 2),
+            "coupon": np.where(rng.random(n) < 0.8, np.nan, rng.choice([5, 10, 20], n)),
+        }
+        if number == n_days - 1:
+            day = _scaled("amount", 100)(day, rng)
+        parts += [as_table(day), as_table(day)] if number == 23 else [as_table(day)]
+    return pa.concat_tables(parts)

@@ -189,6 +189,7 @@ def write_all(folder: Path) -> None:
         "sessions.csv": sessions,
         "old_model.csv": partial(answers, 0.5),
         "new_model.csv": partial(answers, 1.0),
+        "days.parquet": events.days,
         "today.parquet": events.today,
         "last_week.parquet": events.last_week,
     }

@@ -5,13 +5,12 @@ from xml.etree.ElementTree import Element
 
 from htc_cli.records import BatchRecord, Report
 from htc_cli.report import html
-from htc_cli.report.shortening import shortened
-from htc_cli.report.words import cut
 from htc_cli.report.batches import drawn, text, verdicts
 from htc_cli.report.batches.verdicts import Series
 from htc_cli.report.html import cards
 from htc_cli.report.html.markup import Part, element, verbatim, written
-from htc_cli.report.verdicts import messages
+from htc_cli.report.shortening import shortened
+from htc_cli.report.words import cut
 
 STATES = {"changed": "bad", "accepted": "unsure", "learning": "unsure", "same": "good"}
 MOST_DRAWN = 60  # earlier batches, counted from the latest
@@ -83,5 +82,4 @@ def render(report: Report) -> str:
 
 def for_notebook(report: Report) -> str:
     """The text, which a notebook shows as it is."""
-    lines = "".join(f"{line}\n" for line in messages(report))
-    return written(verbatim("pre", text.render(report) + lines))
+    return written(verbatim("pre", text.with_notes(report)))

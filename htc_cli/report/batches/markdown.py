@@ -10,7 +10,6 @@ from htc_cli.report.shortening import shortened
 from htc_cli.report.verdicts import messages
 from htc_cli.report.words import safe
 
-
 MOST_LINES = 80  # in a list or a table, so that the whole fits a comment
 
 

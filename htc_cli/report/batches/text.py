@@ -4,6 +4,7 @@ from htc_cli.records import BatchRecord, Report
 from htc_cli.report.batches import verdicts
 from htc_cli.report.batches.verdicts import Series
 from htc_cli.report.shortening import shortened
+from htc_cli.report.verdicts import messages
 from htc_cli.report.words import cut, safe
 
 
@@ -30,3 +31,8 @@ def render(report: Report, to_terminal: bool = False) -> str:
 
         blocks.insert(0, table.render(shortened(report.beside), to_terminal))
     return "\n".join(blocks)
+
+
+def with_notes(report: Report) -> str:
+    """The text, then its warnings and errors."""
+    return render(report) + "".join(f"{line}\n" for line in messages(report))
