@@ -163,7 +163,8 @@ def table(n_days):
         missed = ", ".join(fault for fault, hits in caught.items() if np.mean(hits) < 0.5)
         print(
             f"| {name} | {size:,.0f} | {tripped[True]} of {len(days)} "
-            f"({tripped[True] / len(days):.1%}) | {trials.mean():.0%} of {len(trials)} | {missed} |",
+            f"({tripped[True] / len(days):.1%}) | {trials.mean():.0%} of {len(trials)} | "
+            f"{missed} |",
             flush=True,
         )
 

@@ -115,7 +115,7 @@ def headline(report: Report) -> str:
 
 def why_not_zero(report: Report) -> str:
     """For an exit code of 1 that no failure explains."""
-    if report.exit_code != 1 or _gate(report.whole):
+    if report.exit_code != 1 or report.batches or _gate(report.whole):
         return ""
     return "1, as a test is significant; --fail-on never gives 0"
 

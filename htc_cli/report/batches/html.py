@@ -14,7 +14,7 @@ from htc_cli.report.words import cut
 
 STATES = {"changed": "bad", "accepted": "unsure", "learning": "unsure", "same": "good"}
 MOST_DRAWN = 60  # earlier batches, counted from the latest
-CAPTION = "○ usual batches, ● this one; shaded values would have passed"
+CAPTION = "○ usual batches, ● this one. The shaded band passes"
 
 
 def _findings(batch: BatchRecord) -> Iterator[Element]:
