@@ -20,7 +20,7 @@ from htc_cli.collect.batches.profiler import BatchProfiler, ColumnUses
 from htc_cli.collect.passes import ScanRequest, collect
 from htc_cli.collect.sources import Sources
 from htc_cli.commands.gates.monitor.history import History
-from htc_cli.commands.gates.monitor.stream import Stream
+from htc_cli.commands.gates.monitor.stream import BatchJudge
 from htc_cli.data.source import ReadOptions
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.batches.limits import FEWEST_USUAL
@@ -141,7 +141,7 @@ def profiled(rows, batch, roles, n_days):
 
 def judged(ordinary, broken):
     """Every ordinary batch, and for each fault, whether it tripped on each day that passed."""
-    stream = Stream(History(None), {}, lambda column: True)
+    stream = BatchJudge(History(None), {}, lambda column: True)
     days, caught = list(stream.judge_past(ordinary, accept=False)), {}
     for day in days:
         for fault, own in broken.get(day.batch.name, {}).items() if not day.departures else ():

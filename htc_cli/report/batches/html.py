@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 from htc_cli.records import BatchRecord, Report
 from htc_cli.report import html
 from htc_cli.report.batches import drawn, text, verdicts
-from htc_cli.report.batches.verdicts import Series
+from htc_cli.report.batches.verdicts import MonitorRun
 from htc_cli.report.html import cards
 from htc_cli.report.html.markup import Part, element, verbatim, written
 from htc_cli.report.shortening import shortened
@@ -36,8 +36,8 @@ def _findings(batch: BatchRecord) -> Iterator[Element]:
         yield element("p.muted", rest)
 
 
-def _parts(series: Series, *, is_alone: bool) -> Iterator[Part]:
-    last = series.last
+def _parts(run: MonitorRun, *, is_alone: bool) -> Iterator[Part]:
+    last = run.last
     if not is_alone:
         state = STATES[last.verdict]
         heading = element("h2", cards.badge(state, last.verdict), " ", verdicts.label(last))
@@ -45,15 +45,15 @@ def _parts(series: Series, *, is_alone: bool) -> Iterator[Part]:
     yield from _findings(last)
     for line in last._advice:
         yield element("pre", line) if line.startswith("htc ") else element("p", line)
-    if series.earlier:
+    if run.earlier:
         folds = []
-        for place, batch in enumerate(reversed(series.tripped)):
+        for place, batch in enumerate(reversed(run.tripped)):
             summary = element("summary", element("b", batch.batch), " ", verdicts.in_brief(batch))
             lines = (element("p", line) for line in verdicts.finding_lines(batch))
             folds.append(
                 element("details", summary, *(_findings(batch) if place < MOST_DRAWN else lines))
             )
-        yield element("article", element("h2", series.tally), *folds)
+        yield element("article", element("h2", run.tally), *folds)
 
 
 def _state(report: Report) -> str:
@@ -61,15 +61,15 @@ def _state(report: Report) -> str:
         return "bad"
     if report.exit_code:
         return "error"
-    is_same = all(series.last.verdict == "same" for series in verdicts.series_of(report))
+    is_same = all(run.last.verdict == "same" for run in verdicts.runs_of(report))
     return "good" if is_same else "unsure"
 
 
 def render(report: Report) -> str:
     """The last batch of each `monitor` in full, the earlier ones that tripped, and any tests."""
-    every = list(verdicts.series_of(report))
+    every = list(verdicts.runs_of(report))
     is_alone = len(every) == 1 and report.beside is None
-    body = [part for series in every for part in _parts(series, is_alone=is_alone)]
+    body = [part for run in every for part in _parts(run, is_alone=is_alone)]
     said = [("note", note) for batch in report.batches for note in batch._notes]
     said += [("warning", note) for batch in report.batches for note in batch.warnings]
     said += [("error", batch.error) for batch in report.batches if batch.error]

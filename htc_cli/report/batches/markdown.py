@@ -3,7 +3,7 @@
 from htc_cli.records import Report
 from htc_cli.report import markdown
 from htc_cli.report.batches import verdicts
-from htc_cli.report.batches.verdicts import Series
+from htc_cli.report.batches.verdicts import MonitorRun
 from htc_cli.report.grids import grids_of
 from htc_cli.report.markdown import code, prose
 from htc_cli.report.shortening import shortened
@@ -19,16 +19,16 @@ def _bullets(lines: list[str]) -> str:
     return "\n".join(f"- {markdown.paragraph(safe(line))}" for line in lines)
 
 
-def _blocks(series: Series) -> list[str]:
-    last = series.last
+def _blocks(run: MonitorRun) -> list[str]:
+    last = run.last
     blocks = [
         f"**{prose(safe(verdicts.stated(last)))}**",
         _bullets(verdicts.finding_lines(last)),
         *(code(x) if x.startswith("htc ") else prose(x) for x in map(safe, last._advice)),
     ]
-    if series.earlier:
-        listed = [f"{batch.batch}: {verdicts.in_brief(batch)}" for batch in series.tripped]
-        blocks += [series.tally, _bullets(listed)]
+    if run.earlier:
+        listed = [f"{batch.batch}: {verdicts.in_brief(batch)}" for batch in run.tripped]
+        blocks += [run.tally, _bullets(listed)]
     return blocks
 
 
@@ -37,7 +37,7 @@ def render(report: Report) -> str:
     grids = grids_of(shortened(report.beside)) if report.beside is not None else []
     blocks = [
         f"### {verdicts.headline(report)}",
-        *(block for series in verdicts.series_of(report) for block in _blocks(series)),
+        *(block for run in verdicts.runs_of(report) for block in _blocks(run)),
         *(block for grid in grids for block in markdown.blocks_of(grid, MOST_LINES)),
         "---" if messages(report) else "",
         _bullets(messages(report)),

@@ -2,7 +2,7 @@
 
 from htc_cli.records import BatchRecord, Report
 from htc_cli.report.batches import verdicts
-from htc_cli.report.batches.verdicts import Series
+from htc_cli.report.batches.verdicts import MonitorRun
 from htc_cli.report.shortening import shortened
 from htc_cli.report.verdicts import messages
 from htc_cli.report.words import cut, safe
@@ -16,16 +16,16 @@ def in_full(batch: BatchRecord) -> list[str]:
     return list(map(safe, lines))
 
 
-def _lines(series: Series) -> list[str]:
-    if not series.earlier:
-        return in_full(series.last)
-    listed = [f"  {cut(str(batch.batch))}  {verdicts.in_brief(batch)}" for batch in series.tripped]
-    return [series.tally, *map(safe, listed), "", *in_full(series.last)]
+def _lines(run: MonitorRun) -> list[str]:
+    if not run.earlier:
+        return in_full(run.last)
+    listed = [f"  {cut(str(batch.batch))}  {verdicts.in_brief(batch)}" for batch in run.tripped]
+    return [run.tally, *map(safe, listed), "", *in_full(run.last)]
 
 
 def render(report: Report, to_terminal: bool = False) -> str:
     """Any tests come first, as a table."""
-    blocks = ["".join(f"{line}\n" for line in _lines(own)) for own in verdicts.series_of(report)]
+    blocks = ["".join(f"{line}\n" for line in _lines(own)) for own in verdicts.runs_of(report)]
     if report.beside is not None:
         from htc_cli.report import table
 

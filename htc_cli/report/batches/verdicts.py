@@ -11,7 +11,7 @@ from htc_cli.report.words import cut, safe
 MOST_ALIKE = 3  # findings that are the shares of one column
 
 
-class Series(NamedTuple):
+class MonitorRun(NamedTuple):
     """The batches of one `monitor`. The last decides the gate."""
 
     earlier: Sequence[BatchRecord]
@@ -29,12 +29,12 @@ class Series(NamedTuple):
         return f"{len(self.tripped):,} of {len(self.earlier):,} earlier {noun} tripped."
 
 
-def series_of(report: Report) -> Iterator[Series]:
+def runs_of(report: Report) -> Iterator[MonitorRun]:
     """One for each `monitor` of the run."""
     start = 0
     for place, batch in enumerate(report.batches):
         if batch._is_last:
-            yield Series(report.batches[start:place], batch)
+            yield MonitorRun(report.batches[start:place], batch)
             start = place + 1
 
 
@@ -83,7 +83,7 @@ def in_brief(batch: BatchRecord) -> str:
 
 def headline(report: Report) -> str:
     """The outcome of the gate in a few words, and what any tests found."""
-    lasts = [series.last for series in series_of(report)]
+    lasts = [run.last for run in runs_of(report)]
     errors = any(record["error"] for record in report.whole.records)
     if any(batch.tripped for batch in lasts) or report.exit_code == 1:
         return "Gate tripped, with errors" if errors else "Gate tripped"
@@ -97,7 +97,7 @@ def headline(report: Report) -> str:
 
 def verdict(report: Report) -> str:
     """What the gate saw."""
-    parts = [stated(series.last) for series in series_of(report)]
+    parts = [stated(run.last) for run in runs_of(report)]
     if report.beside is not None:
         parts.append(verdicts.verdict(report.beside))
     return " ".join(parts)
@@ -106,10 +106,10 @@ def verdict(report: Report) -> str:
 def summary(report: Report, path: str) -> list[str]:
     """For a job log, when the results went to a file."""
     lines = [f"{headline(report)}. {verdict(report)} Wrote {path}."]
-    for series in series_of(report):
-        if series.last.verdict == "changed":
-            found = finding_lines(series.last)
+    for run in runs_of(report):
+        if run.last.verdict == "changed":
+            found = finding_lines(run.last)
             lines += [f"  tripped: {line}" for line in found[: verdicts.MOST_NAMED]]
-            lines += [f"  {line}" for line in series.last._advice]
+            lines += [f"  {line}" for line in run.last._advice]
     others = verdicts.summary(report.beside, path)[1:] if report.beside is not None else []
     return [*map(safe, lines), *others]

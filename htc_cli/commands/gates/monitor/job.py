@@ -18,7 +18,7 @@ from htc_cli.commands.gates.monitor import setup as setups
 from htc_cli.commands.gates.monitor.columns import WatchedColumns, cutter_of
 from htc_cli.commands.gates.monitor.history import History
 from htc_cli.commands.gates.monitor.stored import Setup, StoredBatch, figure_record
-from htc_cli.commands.gates.monitor.stream import Judged, Stream
+from htc_cli.commands.gates.monitor.stream import BatchJudge, Judged
 from htc_cli.data.files.folders import open_folder
 from htc_cli.data.source import ReadOptions
 from htc_cli.engine.batches.profile import BatchProfile
@@ -168,7 +168,7 @@ class _Run:
             profiles = {self.name: profiles.get("", BatchProfile(0))}
         precedent = self._precedent(None if own.batch else self.name)
         is_watched = reading.columns.is_watched if reading else bool
-        stream = Stream(self.history, self.setup, is_watched, own.window, own.sensitivity)
+        stream = BatchJudge(self.history, self.setup, is_watched, own.window, own.sensitivity)
         judged = []
         for one in stream.judge_past(profiles, accept=own.accept):
             judged.append(one)

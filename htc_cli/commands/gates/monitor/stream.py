@@ -40,7 +40,7 @@ class Judged(NamedTuple):
         return [figure for figure in dict.fromkeys(figures) if figure.name != "schema"]
 
 
-class Stream(NamedTuple):
+class BatchJudge(NamedTuple):
     """How the batches of one run are judged. `is_watched` says if a column must still be there."""
 
     history: History
