@@ -5,6 +5,7 @@ import argparse
 import duration_rates
 import experiment_rates
 import gap_rates
+import icc_rates
 import published_rates as papers
 import robust_rates as robust
 import weight_rates
@@ -12,7 +13,7 @@ import weight_rates
 TABLES = (
     *(robust.level, robust.power, robust.sparse, robust.models, robust.estimates, robust.margins),
     *(experiment_rates.adjusted, experiment_rates.shuffled),
-    *(duration_rates.quantiles, duration_rates.hazards),
+    *(duration_rates.quantiles, duration_rates.hazards, icc_rates.icc_coverage),
     *(gap_rates.absent, gap_rates.blank, weight_rates.weighted),
     *(papers.published, papers.more_published, papers.pairs, papers.beyond),
     *(papers.trial, papers.smallest, papers.exact),
