@@ -13,7 +13,7 @@ import numpy as np
 from htc_cli.errors import missing_extra
 from htc_cli.report.axes import density, is_dense, log_ticks, tick_labels, x_ticks
 from htc_cli.report.chart import Chart, Series
-from htc_cli.report.words import safe
+from htc_cli.report.words import in_a_plot
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then five more.
 COLOURS = (
@@ -74,7 +74,7 @@ def _draw(axes: Any, chart: Chart) -> list[Any]:
         _size_axis(axes, chart)
     if chart.kind == "stacks":
         rotation = 45 if len(chart.ticks) > 8 else 0
-        axes.set_xticks(chart.series[0].x, list(map(safe, chart.ticks)), rotation=rotation)
+        axes.set_xticks(chart.series[0].x, list(map(in_a_plot, chart.ticks)), rotation=rotation)
     if chart.kind != "points":
         axes.set_ylim(0, 1.01)
     return handles
@@ -108,13 +108,17 @@ def figure_of(chart: Chart) -> Any:
         figure = Figure(figsize=(7, 4.2), dpi=130, layout="constrained")
         axes = figure.subplots()
         handles = _draw(axes, chart)
-        axes.set(title=safe(chart.title), xlabel=safe(chart.x_title), ylabel=safe(chart.y_label))
+        axes.set(
+            title=in_a_plot(chart.title),
+            xlabel=in_a_plot(chart.x_title),
+            ylabel=in_a_plot(chart.y_label),
+        )
         if any(len(trend.x) for trend in chart.trends):
             figure.supxlabel(TREND, fontsize=8, color="#555555")
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", alpha=0.25)
         axes.set_axisbelow(True)
-        labels = [safe(series.label) for series in chart.series]
+        labels = [in_a_plot(series.label) for series in chart.series]
         if any(labels):
             step = -1 if chart.kind == "stacks" else 1
             figure.legend(

@@ -41,6 +41,7 @@ CONDITIONS = {  # by the key in `details`
     "trials": "with {} as the number of trials",
     "weight": "weighted by {}",
     "match": "matched on {}",
+    "crossed": "with errors also clustered by {}",
     "zero_fill": "with blanks counted as 0",
 }
 
@@ -122,4 +123,8 @@ def sentence(report: Report) -> str:
         return ""
     sizes = f"{counted(record['n_obs'], 'row')} in {counted(record['n_clusters'], 'cluster')}"
     how = ", ".join([_test(record), *_conditions(record), f"on {sizes}"])
-    return f"We analysed {_subject(record)} with {how}: {_result(record, result._quantity)}."
+    found = _result(record, result._quantity)
+    if means := words.paired_means(record):
+        shown = zip(means, words.numbers(list(means.values()), 4), strict=True)
+        found += f", with means of {words.joined([f'{x} for {name}' for name, x in shown])}"
+    return f"We analysed {_subject(record)} with {how}: {found}."

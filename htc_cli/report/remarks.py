@@ -27,6 +27,19 @@ def _event(record: Record) -> str:
     return " = ".join(details[key] for key in ("event", "success") if key in details)
 
 
+def _paired_means(record: Record) -> str:
+    """`before 61.2, after 63.5 in girl; …`. Without groups, they stand among the estimates."""
+    means = record["details"].get("paired_means")
+    if not (means and record["groups"]):
+        return ""
+    parts = []
+    for k, group in enumerate(record["groups"]):
+        shown = words.numbers([values[k] for values in means.values()], 4)
+        pair = [f"{column} {mean}" for column, mean in zip(means, shown, strict=True)]
+        parts.append(f"{', '.join(reversed(pair))} in {group}")
+    return "; ".join(parts)
+
+
 def _variance_removed(record: Record) -> str:
     share = record["details"].get("variance_removed")
     return "" if share is None else f"{share:z.1%}"
@@ -56,9 +69,12 @@ def is_shuffled(record: Record) -> bool:
 
 # Each gives the text of its heading, or nothing. Every format for people shows them all.
 FACTS: dict[str, Callable[[Record], str]] = {
+    "means": _paired_means,
     "success": _success,
     "event": _event,
     "adjusted for": words.covariates,
+    "absorbed": _detail("absorbed"),
+    "also clustered by": _detail("crossed"),
     "variance removed": _variance_removed,
     "exposure": _detail("exposure"),
     "trials": _detail("trials"),

@@ -10,7 +10,7 @@ import plotext
 from htc_cli.arrays import Floats
 from htc_cli.report import axes
 from htc_cli.report.chart import Chart, Series
-from htc_cli.report.words import safe, screen
+from htc_cli.report.words import in_a_plot, screen
 
 # Each series has a symbol as well as a colour, so a plot can be read without colour.
 SYMBOLS, FILLS = "•x+o#*%@=&vs", "█░▓▒#+x=o*%@"
@@ -95,7 +95,7 @@ def _stacks(figure: Any, chart: Chart) -> Key:
     heights, places = [series.y.tolist() for series in chart.series], chart.series[0].x.tolist()
     markers = [plotext.marker(symbol, tint) for _, symbol, tint in styles]
     figure.draw(figure.bar(places, heights, marker=markers, stacked=True, width=0.7))
-    figure.ruler("x").ticks(places, [safe(tick) for tick in chart.ticks])
+    figure.ruler("x").ticks(places, [in_a_plot(tick) for tick in chart.ticks])
     return [(symbol, tint, series.label) for series, symbol, tint in styles]
 
 
@@ -115,7 +115,7 @@ def _key_lines(key: Key, width: int, colour: bool) -> list[str]:
     lines, used = list[str](), width
     for symbol, tint, label in (entry for entry in key if entry[2]):
         shown = plotext.colorize(symbol, tint).string() if colour and tint else symbol
-        entry, length = f"{shown} {safe(label)}".strip(), len(safe(label)) + 5
+        entry, length = f"{shown} {in_a_plot(label)}".strip(), len(in_a_plot(label)) + 5
         if used + length > width:
             lines.append(entry)
             used = length
@@ -136,10 +136,10 @@ def render(chart: Chart, *, to_terminal: bool) -> str:
     figure.plot_size(width, HEIGHT)
     key = _draw(figure, chart, width)
     lines = [
-        safe(chart.title).center(width),
-        safe(chart.y_label),
+        in_a_plot(chart.title).center(width),
+        in_a_plot(chart.y_label),
         *figure.build().string(colorless=not colour).rstrip("\n").split("\n"),
-        safe(chart.x_title).center(width),
+        in_a_plot(chart.x_title).center(width),
         *_key_lines(key, width, colour),
     ]
     return "".join(f"{line.rstrip()}\n" for line in lines)

@@ -109,7 +109,7 @@ def _estimate_lines(record: Record, quantity: str) -> list[str]:
     if shares := shares_of(record):
         return _share_lines(shares)
     details = record["details"]
-    values = details.get("paired_means", {}) | (record["estimates"] or {})
+    values = words.paired_means(record) | (record["estimates"] or {})
     lines = []
     if record["test"] == "logrank":
         lines, values = ["median times:", *_named_values(values)], {}

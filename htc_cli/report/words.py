@@ -23,6 +23,11 @@ def cut(text: str, most: int = LONGEST_LABEL) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 6) :]}"
 
 
+def in_a_plot(text: str) -> str:
+    """Users' text, safe and short."""
+    return safe(cut(text))
+
+
 def joined(names: Sequence[str]) -> str:
     """`a, b and c`."""
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
@@ -129,6 +134,12 @@ def covariates(record: Record) -> str:
     """`age (slope), pair (levels)`."""
     kinds = record["details"].get("covariate_kinds") or {}
     return ", ".join(f"{name} ({kind})" for name, kind in kinds.items())
+
+
+def paired_means(record: Record) -> dict[str, float]:
+    """The means of both columns, for a paired test without groups."""
+    means = {} if record["groups"] else record["details"].get("paired_means", {})
+    return {column: mean for column, (mean,) in means.items()}
 
 
 def stated_p(label: str, value: float, digits: int = 4) -> str:

@@ -14,6 +14,7 @@ from htc_cli.commands.declaration import TYPICAL, Help, declare_test
 from htc_cli.commands.hypotheses import experiments, per, weights
 from htc_cli.commands.hypotheses.caps import CAP, Cap
 from htc_cli.commands.hypotheses.claims import Claim, Resampling, by_group, comparing
+from htc_cli.commands.hypotheses.paired import describe_pair
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
     MU_OR_RATIO,
@@ -101,7 +102,7 @@ def _named(
         assert finding.estimate is not None
         finding.estimates = {quantity: finding.estimate}
     if paired:
-        finding.details["paired"] = paired.name
+        describe_pair(finding, sample, inference.per)
     subject = f"the ratio of {what}" if inference.ratio else what
     return finding.named(method, f"{kind} {weighted}test of {subject}", quantity)
 

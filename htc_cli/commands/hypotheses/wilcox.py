@@ -13,6 +13,7 @@ from htc_cli.arrays import Ints
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import TYPICAL, Help, declare_test
 from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, Resampling
+from htc_cli.commands.hypotheses.paired import describe_pair
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
     SmallMeans,
@@ -77,11 +78,9 @@ class Ranked:
         sample, mu = self.sample, self.mu
         if not sample.groups:
             finding.null_value, quantity = mu, "location"
-            if paired := sample.inputs.numbers.get("paired"):
-                finding.details["paired"], quantity = (
-                    paired.name,
-                    "location shift",
-                )
+            if "paired" in sample.inputs.numbers:
+                quantity = "location shift"
+                describe_pair(finding, sample)
         else:
             (first, second), quantity = sample.groups[:2], "groups' distributions"
             if mu:

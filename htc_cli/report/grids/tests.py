@@ -17,10 +17,10 @@ STATISTIC, PLAIN_P, CLUSTERS, WORDS, HEADER, GROUPS = range(1, 7)
 
 def group_values(record: Record) -> dict[str, float | None]:
     """Each group's own mean, or whatever the test compares. A paired test has its two columns'."""
-    values, details = record["estimates"] or {}, record["details"]
+    values = record["estimates"] or {}
     if record["groups"]:
         return values if list(values) == record["groups"] else {}
-    return values if record["test"] == "mcnemar" else details.get("paired_means", {})
+    return values if record["test"] == "mcnemar" else words.paired_means(record)
 
 
 def _told_apart(values: Sequence[float | None]) -> list[str]:
