@@ -58,9 +58,14 @@ def _named_values(values: Mapping[str, float | None]) -> list[str]:
 
 def _particulars(record: Record) -> list[str]:
     details, facts = record["details"], remarks.facts_of(record)
-    if "adjusted for" in facts and record["estimates"]:
-        facts["adjusted for"] += "; estimates are at their averages"
-    lines = [f"{heading}:  {text}" for heading, text in facts.items()]
+    lines = []
+    for heading, text in facts.items():
+        if heading != "covariates":
+            lines.append(f"{heading}:  {text}")
+        elif record["estimates"]:
+            lines.append(f"adjusted for:  {text}; estimates are at their averages")
+        else:
+            lines.append(f"adjusted for:  {text}")
     if icc := number(details.get("icc")):
         between, within = (
             number(details["cluster_variance"], 5),

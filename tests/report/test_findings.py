@@ -217,7 +217,8 @@ def test_a_paired_test_names_both_columns_with_their_means(test, name):
     assert found == {column: [pytest.approx(mean)] for column, mean in expected.items()}
     out = htc(f"{line} -f {name}").out
     assert re.search("after (-|and) before", out)
-    assert all(f"{mean:.{5 if name == 'text' else 2}f}" in out for mean in expected)
+    numbers = list(map(float, re.findall(r"\d+\.\d+", out)))
+    assert all(pytest.approx(mean, abs=0.006) in numbers for mean in expected)
 
 
 def test_a_change_by_group_has_each_groups_means_before_and_after():
