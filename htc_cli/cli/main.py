@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -58,13 +59,36 @@ def run(arguments: Sequence[str]) -> int:
         return BUG
 
 
+def _clean_up_on_signals() -> list[int]:
+    """Treat a request to end as Ctrl-C, so temporary files go. The list gets the signal's number."""
+    received: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:
+            raise KeyboardInterrupt
+
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, interrupt)
+    return received
+
+
 def main() -> NoReturn:
     """The `htc` command."""
     # The matrices are small, and idle BLAS threads spin on the cores that reading needs.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     gc.disable()  # importing makes many objects and no garbage
-    code = run(sys.argv[1:])
+    received = _clean_up_on_signals()
+    try:
+        code = run(sys.argv[1:])
+    except KeyboardInterrupt:
+        code = INTERRUPTED
+    if received:  # whoever sent it expects to see that it ended the process
+        signal.signal(received[0], signal.SIG_DFL)
+        signal.raise_signal(received[0])
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
@@ -72,5 +96,7 @@ def main() -> NoReturn:
             # Python flushes again as it exits, and would change the exit code if that failed.
             with suppress(OSError, AttributeError):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    if (detached := sys.modules.get("htc_cli.data.detached")) and detached.any_running():
+        os._exit(code)
     gc.freeze()
     sys.exit(code)

@@ -4,7 +4,9 @@ Results and errors always come in the order of the inputs, and the pieces of wor
 any number of threads, so no answer depends on that number. Outside `limited` there is one thread.
 """
 
+import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,6 +16,37 @@ from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+POLL_SECONDS = 0.05
+
+
+class Abandoned(BaseException):
+    """Ends a wait inside work whose result is no longer wanted."""
+
+
+class Interest:
+    """Whether the result of some work is still wanted."""
+
+    lost = False
+
+    def serve(self, work: Callable[[], R]) -> R:
+        """Do the work, in a context that is its own."""
+        _INTERESTS.set((*_INTERESTS.get(), self))
+        return work()
+
+
+_INTERESTS: ContextVar[tuple[Interest, ...]] = ContextVar("interests", default=())
+
+
+def wait_for(done: threading.Event, seconds: float | None = None) -> bool:
+    """Whether an event came in that time. Ctrl-C ends the wait, on whatever thread it is."""
+    end = time.monotonic() + (math.inf if seconds is None else seconds)
+    while not done.wait(POLL_SECONDS):
+        if any(interest.lost for interest in _INTERESTS.get()):
+            raise Abandoned
+        if time.monotonic() > end:
+            return False
+    return True
 
 
 class _Pool:
@@ -96,7 +129,10 @@ class Task(Generic[R]):
     _value: R
 
     def __init__(self, work: Callable[[], R]) -> None:
-        self._work: list[Callable[[], R]] = [partial(copy_context().run, work)]
+        self._interest = Interest()
+        self._work: list[Callable[[], R]] = [
+            partial(copy_context().run, self._interest.serve, work)
+        ]
         self._error: BaseException | None = None
         self._done = False
         self._pool = _POOL.get() or _Pool(1)
@@ -132,6 +168,7 @@ class Task(Generic[R]):
 
     def abandon(self) -> None:
         """Make sure that the work is not running, and never will be."""
+        self._interest.lost = True
         if self._pool.claim(self):
             self._done = True
         self._wait()

@@ -1,23 +1,22 @@
 """The files that a path, a folder, a glob or an address stands for."""
 
 import os
-import posixpath
 import re
+import stat
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import NamedTuple, TypeVar
 from urllib.parse import unquote
 
+from htc_cli.data.detached import at_once
 from htc_cli.data.files.addresses import Address, is_remote, split_address
-from htc_cli.data.files.stores import Store
-from htc_cli.errors import InputError, suggestion
+from htc_cli.data.files.objects import Shared, StoredObject
+from htc_cli.data.files.stores import REQUESTS_AT_ONCE, Stamp, Store
+from htc_cli.errors import InputError, Note, listed, suggestion
 
 NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
 WILDCARD = re.compile(r"[*?[]")
-LOGS = {"_delta_log": "a Delta", ".hoodie": "a Hudi", "metadata": "an Iceberg"}
-ICEBERG_METADATA = re.compile(r"v?\d+(-.*)?(\.gz)?\.metadata\.json(\.gz)?")
-REQUESTS_AT_ONCE = 8
 
 Found = TypeVar("Found")
 
@@ -28,8 +27,13 @@ class File(NamedTuple):
     path: str  # in a store, the key
     name: str
     keys: dict[str, str]  # of the `key=value` folders that it lies in
-    store: Store | None = None
-    size: int = 0  # of an object
+    stored: StoredObject | None = None
+    stamp: Stamp | None = None  # as it was listed
+
+    @property
+    def store(self) -> Store | None:
+        """The store of an object."""
+        return self.stored.store if self.stored else None
 
     def portable(self) -> "File":
         """The same file, for a process that works in another folder."""
@@ -42,6 +46,9 @@ class Listing(NamedTuple):
     name: str
     form: str
     files: list[File]
+    path: str = ""  # as it was typed, credentials and all
+    seen: Collection[str] = ()  # every key that a store listed, hidden or not
+    unreachable: Sequence[str] = ()  # the names of objects that Arrow cannot open
 
 
 def cannot_open(name: str, error: OSError) -> InputError:
@@ -52,12 +59,16 @@ def cannot_open(name: str, error: OSError) -> InputError:
 def for_each(work: Callable[[File], Found], files: Sequence[File]) -> Iterator[Found]:
     """In order. Objects are fetched several at once, since each mostly waits."""
     if len(files) < 2 or not files[0].store:
-        yield from map(work, files)
-        return
-    from concurrent.futures import ThreadPoolExecutor
+        return map(work, files)
+    return at_once(work, files, REQUESTS_AT_ONCE)
 
-    with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
-        yield from pool.map(work, files)
+
+def local_stamp(path: str) -> Stamp | None:
+    """None unless it is a regular file. A copy can keep a file's mtime, but not its ctime."""
+    with suppress(OSError, ValueError):
+        if path != "-" and stat.S_ISREG((about := os.stat(path)).st_mode):
+            return Stamp(about.st_size, (about.st_mtime_ns, about.st_ctime_ns))
+    return None
 
 
 def _parts(path: str) -> list[str]:
@@ -118,8 +129,10 @@ def _on_this_machine(path: str) -> Listing:
         advice = near if near.startswith("Did") else "Check the path."
         raise InputError("unreadable_file", f"no such file: {path}. {advice}")
     if found == [path]:
-        return Listing(path, "file", [File(path, "standard input" if path == "-" else path, {})])
-    files = [File(f, f, partition_keys(os.path.relpath(f, path) if folder else f)) for f in found]
+        name = "standard input" if path == "-" else path
+        return Listing(path, "file", [File(path, name, {}, stamp=local_stamp(path))])
+    keys = {file: partition_keys(os.path.relpath(file, path) if folder else file) for file in found}
+    files = [File(file, file, keys[file], stamp=local_stamp(file)) for file in found]
     return Listing(path, "folder" if folder else "glob", files)
 
 
@@ -132,13 +145,28 @@ def _matches(parts: Sequence[str], pattern: Sequence[str]) -> bool:
     return fnmatchcase(parts[0], pattern[0]) and _matches(parts[1:], pattern[1:])
 
 
-def _matching(store: Store, pattern: Sequence[str]) -> dict[str, int | None]:
+def _matching(store: Store, pattern: Sequence[str]) -> dict[str, Stamp | None]:
     """A simple pattern needs only the top of a prefix, which may hold far more below."""
     if len(pattern) != 1 or pattern[0] == "**":
         return store.listing("", deep=True)
     top = store.listing("", deep=False)
-    inner = [key for key, size in top.items() if size is None and fnmatchcase(key, pattern[0])]
+    inner = [key for key, stamp in top.items() if not stamp and fnmatchcase(key, pattern[0])]
     return store.listing("", deep=True) if inner else top
+
+
+def stored_files(store: Store, stamps: dict[str, Stamp], above: Sequence[str] = ()) -> list[File]:
+    """Listed objects as files. `above` has the folders over the prefix that count as keys."""
+    shared, files = Shared(), []
+    for key, stamp in stamps.items():
+        stored = StoredObject(store, key, stamp.size, shared)
+        files.append(File(key, stored.name, _keys([*above, *key.split("/")[:-1]]), stored, stamp))
+    return files
+
+
+def _is_marker(key: str, stamp: Stamp) -> bool:
+    """Some tools keep a folder, even an empty one, as an object with no bytes."""
+    name = key.rpartition("/")[2]
+    return not stamp.size and ("=" in name or "." not in name)
 
 
 def _in_a_store(address: Address) -> Listing:
@@ -146,86 +174,42 @@ def _in_a_store(address: Address) -> Listing:
     fixed = next((i for i, part in enumerate(parts) if i and WILDCARD.search(part)), len(parts))
     store = Store(address._replace(path="/".join(parts[:fixed])))
     pattern, name = parts[fixed:], f"{address.scheme}://{address.path}"
-    if not pattern and not address.path.endswith("/") and (size := store.size_of("")) is not None:
-        return Listing(name, "file", [File("", name, {}, store, size)])
-    sizes = _matching(store, pattern)
-    if (size := sizes.get(exact := "/".join(pattern))) is not None:
-        return Listing(name, "file", [File(exact, name, {}, store, size)])
-    above = parts[1:fixed] if pattern else []
-    files = [
-        File(key, store.name_of(key), _keys([*above, *split[:-1]]), store, size)
-        for key, size in sorted(sizes.items())
-        if size is not None
-        and _matches(split := key.split("/"), pattern)
+    lone = None if pattern or address.path.endswith("/") else StoredObject.at(store)
+    if lone and lone.size:
+        return Listing(name, "file", [File("", name, {}, lone)])
+    seen = _matching(store, pattern)
+    if exact := seen.get(key := "/".join(pattern)):
+        return Listing(name, "file", [stored_files(store, {key: exact})[0]._replace(keys={})])
+    stamps = {
+        key: stamp
+        for key, stamp in sorted(seen.items())
+        if stamp
+        and not _is_marker(key, stamp)
+        and _matches(split := list(filter(None, key.split("/"))), pattern)
         and _shown(split, pattern)
-    ]
-    if not files:
-        raise store.failure(name, FileNotFoundError())
-    return Listing(name, "glob" if pattern else "folder", files)
+    }
+    unreachable = [store.name_of(key) for key in stamps if "" in key.split("/")]
+    stamps = {key: stamp for key, stamp in stamps.items() if "" not in key.split("/")}
+    if stamps:
+        files = stored_files(store, stamps, parts[1:fixed] if pattern else [])
+        return Listing(name, "glob" if pattern else "folder", files, "", seen, unreachable)
+    if unreachable:
+        raise InputError("unreadable_file", unreachable_note(unreachable).message)
+    if lone:
+        return Listing(name, "file", [File("", name, {}, lone)])
+    raise store.failure(name, FileNotFoundError())
+
+
+def unreachable_note(names: Sequence[str]) -> Note:
+    """Arrow takes every key for a path, in which no part may be empty."""
+    return Note(
+        "skipped_files",
+        f"objects with // in their keys cannot be opened, and were left out: {listed(names, 3)}. "
+        "If they hold rows, copy them to keys without it.",
+    )
 
 
 def list_files(path: str) -> Listing:
     """At least one file, in the order of their names."""
     address = split_address(path)
-    return _in_a_store(address) if address else _on_this_machine(path)
-
-
-def _logs_on_this_machine(files: Sequence[File]) -> Iterator[tuple[str, str, Collection[str]]]:
-    seen: set[str] = set()
-    for inner in dict.fromkeys(os.path.dirname(file.path) for file in files):
-        folder = os.path.realpath(inner)
-        while folder not in seen:
-            seen.add(folder)
-            for log in LOGS:
-                with suppress(OSError):
-                    yield folder, log, os.listdir(os.path.join(folder, log))
-            folder = os.path.dirname(folder)
-
-
-def _logs_in_a_store(
-    store: Store, files: Sequence[File]
-) -> Iterator[tuple[str, str, Collection[str]]]:
-    """A table's own folder is never a `key=value` one, which spares most requests."""
-    depth = store.address.path.count("/")
-    folders = {"/".join([".."] * up) for up in range(depth + 1)}
-    for inner in {posixpath.dirname(file.path) for file in files}:
-        parts = inner.split("/")
-        folders.update("/".join(parts[: i + 1]) for i in range(len(parts)) if "=" not in parts[i])
-    places = [File(posixpath.join(f, log), f, {}, store) for f in sorted(folders) for log in LOGS]
-
-    def names(place: File) -> Collection[str]:
-        try:
-            return store.listing(place.path, deep=False)
-        except InputError:
-            if place.path.startswith(".."):  # the credentials may cover only the prefix
-                return ()
-            raise
-
-    for place, found in zip(places, for_each(names, places), strict=True):
-        if found:
-            folder = posixpath.normpath(f"{store.address.path}/{place.name}")
-            yield f"{store.address.scheme}://{folder}", posixpath.basename(place.path), found
-
-
-def is_delta_table(listing: Listing) -> bool:
-    """Whether this is the very folder of a Delta table."""
-    if listing.form != "folder":
-        return False
-    if store := listing.files[0].store:
-        return bool(store.listing("_delta_log", deep=False))
-    return os.path.isdir(os.path.join(listing.name, "_delta_log"))
-
-
-def refuse_managed_tables(files: Sequence[File]) -> None:
-    """Only the log of such a table says which of its files still count."""
-    store = files[0].store
-    logs = _logs_in_a_store(store, files) if store else _logs_on_this_machine(files)
-    for folder, log, names in logs:
-        if log != "metadata" or any(map(ICEBERG_METADATA.fullmatch, names)):
-            remedy = "Export it as plain Parquet, to a folder outside the table."
-            if log == "_delta_log":
-                remedy = "Give that folder itself as FILE, and pick rows with --where."
-            raise InputError(
-                "unreadable_file",
-                f"{folder} is {LOGS[log]} table, whose files also hold deleted rows. {remedy}",
-            )
+    return (_in_a_store(address) if address else _on_this_machine(path))._replace(path=path)

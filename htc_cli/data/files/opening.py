@@ -8,17 +8,19 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pyarrow as pa
 
+from htc_cli.data.files.changes import unchanged
 from htc_cli.data.files.kinds import check_overrides, kind_of, refuse_unread
 from htc_cli.data.files.listing import (
     File,
     Listing,
     for_each,
     input_files,
-    is_delta_table,
     list_files,
-    refuse_managed_tables,
+    unreachable_note,
 )
+from htc_cli.data.files.stores import StoreError
 from htc_cli.data.files.streams import Stream
+from htc_cli.data.files.table_logs import committed_only, find_logs, is_delta_table, refuse_managed_tables
 from htc_cli.data.source import ReadOptions, Source, name_key
 from htc_cli.errors import InputError, Note, listed, usage
 
@@ -101,7 +103,7 @@ def _text_set(
         try:
             return _open_stream(stream, options, expected, cleanup)
         except InputError as error:
-            if file.name in sure and error.code != "empty_file":
+            if isinstance(error, StoreError) or (file.name in sure and error.code != "empty_file"):
                 raise
             return None
 
@@ -119,6 +121,7 @@ def _text_set(
             f"{listing.name} holds no Parquet or text tables, only {listed(list(by_name), 3)}. "
             "Name one file, or give a glob.",
         )
+    cleanup.enter_context(unchanged([file for file, _ in members], listing.path))
     source, taken = TextSet(listing.name, members, options), {file.name for file, _ in members}
     others = [file for file in listing.files if file.name not in taken]
     source.notes += _left_out(others, "are empty or unlike the others")
@@ -129,18 +132,21 @@ def _data_set(
     listing: Listing, options: ReadOptions, expected: Collection[str], cleanup: ExitStack
 ) -> Source:
     """The files of a folder or a glob: the Parquet ones if there are any, or else the text."""
-    if is_delta_table(listing):
+    logs = find_logs(listing)
+    if is_delta_table(listing, logs):
         from htc_cli.data.files.delta import DeltaSource
 
         check_overrides("Delta", options)
         return DeltaSource(listing.name, listing.files[0].store, options)
+    listing = committed_only(listing, logs)
     unnamed = [file for file in listing.files if not file.name.endswith(PARQUET_SUFFIXES)]
     streams = list(for_each(lambda file: Stream(file, cleanup), unnamed))
     others = {stream.name for stream in streams if kind_of(stream) != "Parquet"}
     parquet = [file for file in listing.files if file.name not in others]
     if parquet:
-        refuse_managed_tables(parquet)
+        refuse_managed_tables(logs)
     if listing.form == "glob" and len(listing.files) == 1 and not listing.files[0].keys:
+        cleanup.enter_context(unchanged(listing.files))
         return _open_stream(Stream(listing.files[0], cleanup), options, expected, cleanup)
     if not parquet:
         return _text_set(listing, streams, options, expected, cleanup)
@@ -154,6 +160,7 @@ def _data_set(
     from htc_cli.data.files.parquet import ParquetSource
 
     check_overrides("Parquet", options)
+    cleanup.enter_context(unchanged(parquet, listing.path))
     source = ParquetSource(listing.name, parquet, options)
     source.notes += _left_out([file for file in unnamed if file.name in others], "are not Parquet")
     return source
@@ -199,8 +206,12 @@ def open_located(
 ) -> Source:
     """Open what `locate` gave."""
     if isinstance(data, Listing):
-        return _data_set(data, options, expected, cleanup)
+        source = _data_set(data, options, expected, cleanup)
+        if data.unreachable:
+            source.notes.append(unreachable_note(data.unreachable))
+        return source
     if isinstance(data, Stream):
+        cleanup.enter_context(unchanged([data.file]))
         return _open_stream(data, options, expected, cleanup)
     return _in_memory(data, options)
 

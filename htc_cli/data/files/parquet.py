@@ -1,8 +1,9 @@
 """Parquet: one file, the files of a glob, or a folder partitioned by `key=value`."""
 
 import copy
+import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import pyarrow.parquet as pq
 from htc_cli.data import arrow
 from htc_cli.data.files.listing import File, cannot_open, for_each
 from htc_cli.data.files.nested import Field, flattened, nested_among
+from htc_cli.data.files.objects import ObjectReader
 from htc_cli.data.files.sets import FileSet, repeated
 from htc_cli.data.files.tables import learn_pandas_types, plain
 from htc_cli.data.source import Chunk, ReadOptions, Source, unreadable
@@ -21,7 +23,7 @@ from htc_cli.errors import InputError, quoted
 
 SMALL_DICTIONARY = 1 << 16  # bytes; reading a larger one as a dictionary is slower than not
 STORED_INTERVAL = pa.binary(12)  # months, days and milliseconds
-STORE_FAILURE = ("AWS Error", "google::cloud", "Azure Error", "When reading")
+
 
 
 class RowGroups(NamedTuple):
@@ -54,21 +56,34 @@ def _reading(file: File) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        if file.store and any(sign in str(error) for sign in STORE_FAILURE):
-            raise file.store.failure(file.name, error) from None
         if isinstance(error, FileNotFoundError | PermissionError):
             raise cannot_open(file.name, error) from None
         raise unreadable(file.name, "Parquet", error) from None
 
 
-def _handle(file: File) -> pa.NativeFile:
-    return (
-        file.store.open(file.path, file.size) if file.store else pa.OSFile(os.fsencode(file.path))
-    )
+def _handle(file: File) -> pa.NativeFile | ObjectReader:
+    if not file.stored:
+        return pa.OSFile(os.fsencode(file.path))
+    if file.stored.is_small:
+        return pa.BufferReader(file.stored.content())
+    return ObjectReader(file.stored)
 
 
-def _open(file: File, handle: pa.NativeFile | None = None, **options: object) -> pq.ParquetFile:
-    """From a store, each column of a row group is fetched in one request."""
+def _spans(
+    metadata: pq.FileMetaData, groups: range | None, columns: Collection[str]
+) -> Iterator[range]:
+    """Where the bytes of these columns lie."""
+    wanted = [i for i in range(metadata.num_columns) if metadata.schema.column(i).path in columns]
+    for group in map(metadata.row_group, groups or range(metadata.num_row_groups)):
+        for column in map(group.column, wanted):
+            start = min(column.dictionary_page_offset or math.inf, column.data_page_offset)
+            yield range(start, start + column.total_compressed_size)
+
+
+def _open(
+    file: File, handle: pa.NativeFile | ObjectReader | None = None, **options: object
+) -> pq.ParquetFile:
+    """From a store, each column of a row group is fetched whole."""
     with _reading(file):
         return pq.ParquetFile(
             handle or _handle(file),
@@ -224,7 +239,10 @@ class ParquetSource(FileSet):
         coded = _few_valued(file, [fields[theirs] for theirs in own])
         file = _open(part.file, handle, metadata=file.metadata, read_dictionary=coded)
         start = part.first_row
-        threads = len(own) > 8 or bool(part.file.store)
+        threads = len(own) > 8
+        if isinstance(handle, ObjectReader):
+            handle.expect(_spans(file.metadata, part.row_groups, set(own)))
+            threads = False  # Ctrl-C would not reach a wait on one of Arrow's threads
         for batch in file.iter_batches(self.chunk_rows, part.row_groups, own, use_threads=threads):
             read = dict(zip(batch.schema.names, batch.columns, strict=True))
             found = {column: repeated(label, batch.num_rows) for column, label in constant.items()}

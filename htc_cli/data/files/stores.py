@@ -1,38 +1,48 @@
 """Object stores: S3, Google Cloud Storage and Azure, through `pyarrow.fs`."""
 
-import io
+import math
 import os
 import posixpath
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cached_property
-from typing import Any
-from urllib.parse import parse_qsl, quote, unquote
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+from urllib.parse import unquote
 
 import pyarrow as pa
 
+from htc_cli.data.detached import Detached, at_once
 from htc_cli.data.files.addresses import Address, shown_name
+from htc_cli.data.files.connections import AZURE, GCS, S3, connect, s3_settings
 from htc_cli.errors import InputError, usage
 
-SCHEMES = ("s3", "s3a", "gs", "gcs", "abfs", "abfss")
-S3_SETTINGS = ("region", "scheme", "endpoint_override", "tls_ca_file_path")
-ATTEMPTS, CONNECT_SECONDS, SILENT_SECONDS = 3, 3, 8
+T = TypeVar("T")
+
+REQUESTS_AT_ONCE = 24
+STALL_SECONDS, STALL_VARIABLE = 40.0, "HTC_STALL_SECONDS"
 SECRET_VARIABLE = re.compile(r"(AWS|AZURE|GOOGLE)_.*(KEY|SECRET|TOKEN|PASSWORD|CONNECTION).*")
 
 
-def _s3_settings(address: Address) -> dict[str, Any]:
-    """What `S3FileSystem.from_uri` would take. That call itself has no way to limit waiting."""
-    settings: dict[str, Any] = dict(parse_qsl(address.query))
-    if not set(settings).issubset(S3_SETTINGS):
-        raise usage(f"an s3:// address takes only these settings: {', '.join(S3_SETTINGS)}.")
-    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-    settings.setdefault("endpoint_override", endpoint or None)
-    if address.login:
-        key, _, secret = address.login.partition(":")
-        settings |= {"access_key": unquote(key), "secret_key": unquote(secret)}
-    settings["anonymous"] = address.path.startswith("anonymous@")
-    return settings
+class Stamp(NamedTuple):
+    """What tells one version of a file or an object from another."""
+
+    size: int
+    marks: tuple[object, ...] = ()  # such as times and tags
+
+
+class StoreError(InputError):
+    """A store failed to answer, or refused."""
+
+
+def _stall_seconds() -> float:
+    try:
+        seconds = float(os.environ.get(STALL_VARIABLE) or STALL_SECONDS)
+    except ValueError:
+        seconds = math.nan
+    if not seconds > 0:
+        raise usage(f"{STALL_VARIABLE} must be a number of seconds, above 0.")
+    return seconds
 
 
 class Store:
@@ -43,7 +53,7 @@ class Store:
 
     def __init__(self, address: Address) -> None:
         self.address, self.name = address, f"{address.scheme}://{address.path}"
-        if address.scheme not in SCHEMES:
+        if address.scheme not in (*S3, *GCS, *AZURE):
             raise InputError(
                 "unreadable_file",
                 f"cannot read {self.name}: htc reads s3://, gs:// and abfs:// addresses. For a "
@@ -51,48 +61,52 @@ class Store:
             )
         if not address.path.partition("/")[0]:
             raise usage(f"the address needs a bucket, as in {address.scheme}://BUCKET/KEY.")
-        self.s3 = _s3_settings(address) if address.scheme.startswith("s3") else None
+        self.s3 = s3_settings(address) if address.scheme in S3 else None
+        self.stall_seconds = _stall_seconds()
+        self.stall: StoreError | None = None  # after one, nothing more is asked
+        self._connection: tuple[Any, str] | None = None
+        self._connecting = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_connection"}
+        return vars(self) | {"_connection": None, "_connecting": None}
 
-    @cached_property
-    def _connection(self) -> tuple[Any, str]:
-        """The file system, and the path of the address in it."""
-        from pyarrow import fs
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _connecting=threading.Lock())
 
-        scheme, login, path, query = self.address
-        if self.s3 is None:
-            if scheme in ("gs", "gcs") and "retry_limit_seconds" not in query:
-                query += f"{'&' * bool(query)}retry_limit_seconds={SILENT_SECONDS}"
-            uri = f"{scheme}://{login}{'@' * bool(login)}{quote(path, '/@:')}"
-            system, root = fs.FileSystem.from_uri(uri + f"?{query}" * bool(query))
-            return system, root.rstrip("/")
-        root, settings = path.removeprefix("anonymous@"), dict(self.s3)
-        if not settings["endpoint_override"] and "region" not in settings:
-            settings["region"] = fs.resolve_s3_region(root.partition("/")[0])
-        system = fs.S3FileSystem(
-            connect_timeout=CONNECT_SECONDS,
-            request_timeout=SILENT_SECONDS,
-            retry_strategy=fs.AwsStandardS3RetryStrategy(ATTEMPTS),
-            **settings,
-        )
-        return system, root
+    def _connected(self) -> tuple[Any, str]:
+        with self._connecting:
+            self._connection = self._connection or connect(self.address, self.s3)
+        return self._connection
 
-    def _without_secrets(self, text: str) -> str:
+    @property
+    def system(self) -> Any:
+        """Arrow's file system. Use it, and `path`, only inside `ask`."""
+        return self._connected()[0]
+
+    def path(self, key: str) -> str:
+        """Where a key is in `system`. It may start with `..`."""
+        path = f"{self._connected()[1]}/{key}"
+        return posixpath.normpath(path) if key.startswith("..") else path.rstrip("/")
+
+    def name_of(self, key: str) -> str:
+        """The address of an object, without credentials."""
+        return f"{self.name}/{key}" if key else self.name
+
+    def without_secrets(self, text: str) -> str:
+        """Words of a store or a library, fit to be shown."""
         typed = self.address.login.split(":", 1) + re.findall(r"=([^&]*)", self.address.query)
         held = [value for key, value in os.environ.items() if SECRET_VARIABLE.fullmatch(key)]
         secrets = {form for secret in typed + held for form in (secret, unquote(secret))}
         for secret in sorted(filter(None, secrets), key=len, reverse=True):
-            edge = r"\b" * (len(secret) < 8 and secret.isalnum())
+            edge = r"\b" if len(secret) < 8 and secret.isalnum() else ""
             text = re.sub(edge + re.escape(secret) + edge, "***", text)
         return " ".join(map(shown_name, text.split()))
 
-    def failure(self, name: str, error: Exception) -> InputError:
+    def failure(self, name: str, error: Exception) -> StoreError:
         """The error for an object that the store would not give, or not all of."""
         if isinstance(error, FileNotFoundError):
-            return InputError("unreadable_file", f"no such object: {name}. Check the address.")
-        reason = self._without_secrets(str(error).strip().partition("\n")[0])
+            return StoreError("unreadable_file", f"no such object: {name}. Check the address.")
+        reason = self.without_secrets(str(error).strip().partition("\n")[0])
         reason = re.sub(r"^.*?: (?=AWS Error)", "", reason)[:300].rstrip(".")
         refused = re.search(r"(?i)denied|forbidden|\b40[13]\b|signature|access.?key|token", reason)
         remedy = (
@@ -100,80 +114,70 @@ class Store:
             if refused
             else "Check the address, the endpoint and the connection, and run it again"
         )
-        return InputError("unreadable_file", f"cannot read {name}: {reason}. {remedy}.")
+        return StoreError("unreadable_file", f"cannot read {name}: {reason}. {remedy}.")
 
-    @contextmanager
-    def asking(self, name: str) -> Iterator[None]:
-        """Requests about the object of this name."""
+    def ask(self, name: str, request: Callable[[], T], *, timed: bool = True) -> T:
+        """Make a request about the object of this name. A stall or Ctrl-C ends the wait."""
+        if self.stall:
+            raise self.stall
+        answer = Detached(request)
+        if not answer.wait(self.stall_seconds if timed else None):
+            self.stall = StoreError(
+                "unreadable_file",
+                f"cannot read {name}: the store stalled, and a request was still open after "
+                f"{self.stall_seconds:g} s. Check the endpoint and the connection. If the store "
+                f"is only slow, set {STALL_VARIABLE} higher.",
+            )
+            raise self.stall
         try:
-            yield
+            return answer.result()
+        except MemoryError:
+            raise
         except (pa.ArrowException, OSError, ImportError, ValueError) as error:
-            if isinstance(error, MemoryError):
-                raise
             raise self.failure(name, error) from None
 
-    def name_of(self, key: str) -> str:
-        """The address of an object, without credentials."""
-        return f"{self.name}/{key}" if key else self.name
-
-    def _path(self, key: str) -> str:
-        root = self._connection[1]
-        return (
-            posixpath.normpath(f"{root}/{key}")
-            if key.startswith("..")
-            else f"{root}/{key}".rstrip("/")
-        )
-
-    def size_of(self, key: str) -> int | None:
-        """The size of an object, or None if there is none."""
-        with self.asking(self.name_of(key)):
-            info = self._connection[0].get_file_info(self._path(key))
-        return int(info.size) if info.is_file else None
-
-    def listing(self, key: str, *, deep: bool) -> dict[str, int | None]:
-        """The size of each object under a prefix, by the rest of its key. A prefix has None."""
+    def _entries(self, key: str, deep: bool) -> list[tuple[str, Stamp | None]]:
         from pyarrow import fs
 
-        with self.asking(self.name_of(key)):
-            base = self._path(key)
-            selector = fs.FileSelector(base, allow_not_found=True, recursive=deep)
-            found = self._connection[0].get_file_info(selector)
-        return {info.path[len(base) + 1 :]: info.size if info.is_file else None for info in found}
+        base = self.ask(self.name, partial(self.path, key))
+        selector = fs.FileSelector(base, allow_not_found=True, recursive=deep)
+        # A listing is any number of requests, and S3's client limits each of them itself.
+        listing = partial(self.system.get_file_info, selector)
+        found = self.ask(self.name_of(key), listing, timed=self.s3 is None)
+        return [(info.path[len(base) + 1 :], stamp_of(info)) for info in found]
 
-    def open(self, key: str, size: int) -> pa.NativeFile:
-        """An object to read at any place. It must still have the size that was listed."""
-        with self.asking(self.name_of(key)):
-            file = self._connection[0].open_input_file(self._path(key))
-            if file.size() != size:
-                raise OSError("it changed while it was being read")
-        return file
+    def _walk(self, key: str) -> list[tuple[str, Stamp | None]]:
+        """Arrow would list Azure's folders one at a time, and one with no name for ever."""
+        found: list[tuple[str, Stamp | None]] = []
+        level = [""]
+        while level:
+            keys, below = [posixpath.join(key, prefix) for prefix in level], []
+            listings = at_once(partial(self._entries, deep=False), keys, REQUESTS_AT_ONCE)
+            for prefix, entries in zip(level, listings, strict=True):
+                for name, stamp in entries:
+                    if stamp is None and not name.strip("/"):
+                        found.append((f"{prefix}/*", Stamp(1)))
+                        continue
+                    found.append((prefix + name, stamp))
+                    if stamp is None:
+                        below.append(f"{prefix}{name}/")
+            level = below
+        return found
+
+    def listing(self, key: str, *, deep: bool) -> dict[str, Stamp | None]:
+        """Each object under a prefix, by the rest of its key. A folder or its marker has None."""
+        by_level = deep and self.address.scheme in AZURE
+        entries = self._walk(key) if by_level else self._entries(key, deep)
+        folders = {name for name, stamp in entries if stamp is None}
+        folders.update(posixpath.dirname(name) for name, _ in entries)
+        return {
+            name: None if stamp and not stamp.size and name in folders else stamp
+            for name, stamp in sorted(entries, key=lambda entry: entry[1] is not None)
+            if name
+        }
 
 
-class ObjectReader(io.RawIOBase):
-    """An object from start to end. What `start` already holds of it is not fetched again."""
-
-    def __init__(self, store: Store, key: str, size: int, start: bytes) -> None:
-        self.store, self.key, self.size, self.start = store, key, size, start
-        self.position = 0
-
-    @cached_property
-    def _file(self) -> pa.NativeFile:
-        return self.store.open(self.key, self.size)
-
-    def readable(self) -> bool:
-        return True
-
-    def tell(self) -> int:
-        return self.position
-
-    def readinto(self, buffer: Any) -> int:
-        count = min(len(buffer), self.size - self.position)
-        data = self.start[self.position : self.position + count]
-        if count and not data:
-            with self.store.asking(self.store.name_of(self.key)):
-                data = self._file.read_at(count, self.position)
-                if len(data) < count:
-                    raise OSError("the connection was lost before its end")
-        buffer[: len(data)] = data
-        self.position += len(data)
-        return len(data)
+def stamp_of(info: Any) -> Stamp | None:
+    """From Arrow's `FileInfo`. Some stores keep the marker of a folder as a key that ends in /."""
+    is_object = info.is_file and not info.path.endswith("/")
+    return Stamp(info.size, (info.mtime_ns,)) if is_object else None

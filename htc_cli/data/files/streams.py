@@ -11,7 +11,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from htc_cli.data.files.listing import File, cannot_open
-from htc_cli.data.files.stores import ObjectReader
+from htc_cli.data.files.objects import PART_BYTES, ObjectReader
 from htc_cli.data.source import unreadable
 from htc_cli.errors import InputError
 
@@ -67,9 +67,9 @@ class Stream:
     def __init__(self, file: File, cleanup: ExitStack) -> None:
         self.name, self.share, self.start = file.name, 0.0, b""
         try:
-            if file.store:
-                reader = ObjectReader(file.store, file.path, file.size, b"")
-                self.start = reader.read(START_BYTES)
+            if file.stored:
+                if not file.stored.is_small:
+                    self.start = ObjectReader(file.stored).read(START_BYTES)
             elif file.path == "-":
                 if sys.stdin is None or sys.stdin.isatty():
                     raise InputError("usage", "FILE is -, but nothing is piped to htc.")
@@ -88,11 +88,13 @@ class Stream:
         return vars(self) | {"file": self.file.portable(), "start": b""}
 
     def _open(self) -> IO[bytes]:
-        path, _, _, store, size = self.file
-        if store:
-            return io.BufferedReader(ObjectReader(store, path, size, self.start), 1 << 22)
+        stored = self.file.stored
+        if stored and stored.is_small:
+            return io.BytesIO(stored.content())
+        if stored:
+            return io.BufferedReader(ObjectReader(stored, self.start), PART_BYTES)
         try:
-            return open(path, "rb")
+            return open(self.file.path, "rb")
         except OSError as error:
             raise cannot_open(self.name, error) from None
 
@@ -100,7 +102,8 @@ class Stream:
     def reading(self) -> Iterator[Callable[[int], bytes]]:
         """A function that gives the next bytes, and none at the end."""
         with self._open() as file:
-            size = self.file.size if self.file.store else os.fstat(file.fileno()).st_size
+            stored = self.file.stored
+            size = stored.size if stored else os.fstat(file.fileno()).st_size
             stream = _decompressing(file, self.compression)
 
             def read(count: int) -> bytes:

@@ -2,6 +2,7 @@
 
 import datetime
 import importlib
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -225,7 +226,7 @@ def from_ipc(path: str, name: str, options: ReadOptions) -> TableSource:
     """An Arrow IPC file or stream, or Feather. Only the columns asked for are loaded."""
 
     def open_reader(fields: list[int] | None = None) -> Any:
-        file = pa.memory_map(path)
+        file = pa.OSFile(os.fsencode(path))  # a mapped file that is cut short kills the process
         if file.read_at(4, 0) == b"FEA1":
             raise InputError("unreadable_file", f"{name} is Feather 1. Save it as Feather 2.")
         opener = pa.ipc.open_file if file.read_at(6, 0) == b"ARROW1" else pa.ipc.open_stream
@@ -234,7 +235,12 @@ def from_ipc(path: str, name: str, options: ReadOptions) -> TableSource:
     def fetch(positions: list[int]) -> list[pa.ChunkedArray]:
         fields = sorted(set(positions))
         try:
-            table = open_reader(fields).read_all()
+            reader = open_reader(fields)
+            if isinstance(reader, pa.ipc.RecordBatchStreamReader):  # it reads every column
+                batches = [batch.copy_to(pa.default_cpu_memory_manager()) for batch in reader]
+                table = pa.Table.from_batches(batches, reader.schema)
+            else:
+                table = reader.read_all()
             table.validate(full=True)
         except (pa.ArrowException, OSError) as error:
             raise unreadable(name, "Arrow", error) from None
