@@ -60,7 +60,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _clean_up_on_signals() -> list[int]:
-    """Treat a request to end as Ctrl-C, so temporary files go. The list gets the signal's number."""
+    """Treat a request to end as Ctrl-C, so temporary files go. The list gets the signal."""
     received: list[int] = []
 
     def interrupt(number: int, frame: object) -> None:

@@ -3,19 +3,24 @@
 import copy
 import logging
 import time
+import warnings
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
+from htc_cli.collect import cores, local_cluster
 from htc_cli.collect.reading import read_into
 from htc_cli.collect.scan import Scan
+from htc_cli.data.detached import Detached
 from htc_cli.data.files.addresses import shown_name
+from htc_cli.data.files.stores import StoreError
 from htc_cli.data.source import Source
 from htc_cli.errors import HtcError, InputError, Note, missing_extra, usage
 from htc_cli.version import __version__
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 20  # how long a cluster may have no workers at all
+CLOSE_SECONDS = 1
 FAN_IN = 4
 
 
@@ -57,44 +62,66 @@ def _failure(message: str) -> InputError:
     return InputError("scheduler", f"--scheduler: {message}, or leave out --scheduler.")
 
 
-def _connect(address: str, cleanup: ExitStack) -> Any:
+def _reason(error: Exception) -> str:
+    words = " ".join(map(shown_name, str(error).strip().partition("\n")[0].split()))
+    return f"{type(error).__name__}: {words[:200]}"
+
+
+def _same_version() -> str:
+    import distributed
+
+    return f"the same version of Dask as here, {distributed.__version__}"
+
+
+def _connect(address: str, threads: int | None, cleanup: ExitStack) -> Any:
+    local = None
+    if address.lower() == "local":
+        n_workers = min(threads or cores.allowed(), cores.allowed())
+        local = cleanup.enter_context(local_cluster.started(n_workers))
     try:
         import distributed
     except ImportError:
         raise missing_extra("--scheduler", "dask[distributed]", "dask") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    target: Any = address
-    if address.lower() == "local":
-        target = cleanup.enter_context(
-            distributed.LocalCluster(
-                host="127.0.0.1",
-                dashboard_address=None,
-                threads_per_worker=1,
-                silence_logs=logging.CRITICAL,
-            )
-        )
+    cleanup.enter_context(warnings.catch_warnings())
+    warnings.filterwarnings("ignore", category=distributed.versions.VersionMismatchWarning)
+    if local:
+        assert local.stdout
+        if not (address := local.stdout.readline().decode().strip()):
+            raise _failure("the local cluster did not start. Check that Dask works here")
     try:
-        client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise _failure(
-            f"no Dask scheduler answers at {shown_name(address)}. Check the address (tcp://HOST:PORT)"
+            f"no Dask scheduler answers at {shown_name(address)}. Check the address "
+            f"(tcp://HOST:PORT), and that it runs {_same_version()}"
         ) from None
-
-    def close() -> None:
-        with suppress(Exception):
-            client.close(timeout=CONNECT_SECONDS)
-
-    cleanup.callback(close)
+    except Exception as error:  # Dask's messages change from one release to the next
+        raise _failure(
+            f"the scheduler at {shown_name(address)} did not understand htc ({_reason(error)}). "
+            f"Give it {_same_version()}"
+        ) from None
+    cleanup.callback(lambda: Detached(client.close).wait(CLOSE_SECONDS))
     return client
 
 
+def _store_failure(found: Found | HtcError) -> StoreError | None:
+    return found if isinstance(found, StoreError) else None
+
+
 def _wait(client: Any, root: Any, leaves: list[Any], tick: Callable[[float], None]) -> None:
+    """Each piece would wait for a stalled store in its turn, so the first such failure ends it."""
     staffed = asked = time.monotonic()
+    unseen = set(leaves)
     while not root.done():
         tick(sum(leaf.done() for leaf in leaves) / len(leaves))
         time.sleep(0.02)
         if time.monotonic() - asked > 0.5:
             asked = time.monotonic()
+            ended = [leaf for leaf in unseen if leaf.done()]
+            unseen.difference_update(ended)
+            for failure in filter(None, client.gather(ended)):
+                raise failure
             if client.status != "running":
                 raise _failure("the connection to the scheduler was lost. Run it again")
             if client.nthreads():
@@ -112,17 +139,16 @@ def _run(client: Any, pieces: list[Source], empty: Scan, tick: Callable[[float],
             batches = [level[i : i + FAN_IN] for i in range(0, len(level), FAN_IN)]
             level = [client.submit(_merge, *batch, pure=False) for batch in batches]
         # Holding on to the leaves would keep every piece's summaries in the workers' memory.
-        leaves = [client.submit(bool, leaf, pure=False) for leaf in leaves]
+        leaves = [client.submit(_store_failure, leaf, pure=False) for leaf in leaves]
         batches = []
         _wait(client, level[0], leaves, tick)
         found: Found | HtcError = level[0].result()
     except HtcError:
         raise
     except Exception as error:  # lost connections, killed workers, htc not installed there
-        reason = " ".join(map(shown_name, str(error).partition("\n")[0].split()))[:200]
         raise _failure(
-            f"the run failed on the cluster ({type(error).__name__}: {reason}). Check that "
-            "the scheduler and workers are up and have htc installed"
+            f"the run failed on the cluster ({_reason(error)}). Check that the scheduler and "
+            f"workers are up, and have htc and {_same_version()}"
         ) from None
     if isinstance(found, HtcError):
         raise found
@@ -130,11 +156,15 @@ def _run(client: Any, pieces: list[Source], empty: Scan, tick: Callable[[float],
 
 
 def scan_on_cluster(
-    tasks: Sequence[tuple[Scan, Source]], address: str, tick: Callable[[float], None]
+    tasks: Sequence[tuple[Scan, Source]],
+    address: str,
+    threads: int | None,
+    tick: Callable[[float], None],
 ) -> list[Scan]:
     """Give each file or run of row groups to a worker, and merge what the workers make of them.
 
-    Each task has an empty scan to copy. Clusters may span any of the pieces.
+    Each task has an empty scan to copy. Clusters may span any of the pieces. `threads` limits the
+    workers of a local cluster.
     """
     if any(found.holds_rows for scan, _ in tasks for found in scan.accumulators):
         raise usage(
@@ -143,7 +173,7 @@ def scan_on_cluster(
         )
     pieces, scans = [source.pieces() for _, source in tasks], []
     with ExitStack() as cleanup:
-        client = _connect(address, cleanup)
+        client = _connect(address, threads, cleanup)
         for (empty, source), own in zip(tasks, pieces, strict=True):
             found = _run(client, own, empty, tick)
             scans.append(found.scan)

@@ -33,13 +33,15 @@ def collect(requests: Sequence[ScanRequest], tick: Callable[[float], None]) -> l
         def tick_one(share: float, done: int = done) -> None:
             tick((done + share) / len(passes))
 
+        threads = min(filter(None, (requests[i].threads for i in indices)), default=None)
         if isinstance(place, str):
             from htc_cli.collect.distributed import scan_on_cluster
 
             tasks = [(scans[i], requests[i].source) for i in indices]
-            for index, scan in zip(indices, scan_on_cluster(tasks, place, tick_one), strict=True):
+            merged = scan_on_cluster(tasks, place, threads, tick_one)
+            for index, scan in zip(indices, merged, strict=True):
                 scans[index] = scan
             continue
-        with cores.at_most(min(filter(None, (requests[i].threads for i in indices)), default=None)):
+        with cores.at_most(threads):
             read_into([scans[i] for i in indices], place, tick_one)
     return scans

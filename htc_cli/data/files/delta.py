@@ -1,7 +1,7 @@
 """Delta tables, at their latest version. Only the log says which rows of which files count."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -45,7 +45,7 @@ class DeltaSource(Source):
         self.name, self.store, self.version = name, store, None
         self.location = _location(store) if store else (os.path.abspath(name), {})
         with self._reading():
-            self._table = self._open()
+            self._table = self._waiting(self._open)
             self.version = self._table.version()
             fields = flattened(pa.schema(self._table.schema().to_arrow()))
         super().__init__(name, [field.name for field in fields], options, nested_among(fields))
@@ -63,6 +63,9 @@ class DeltaSource(Source):
         uri, settings = self.location
         return DeltaTable(uri, version=self.version, storage_options=settings)
 
+    def _waiting(self, step: Callable[[], Any]) -> Any:
+        return self.store.ask(self.name, step) if self.store else step()
+
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
@@ -72,7 +75,7 @@ class DeltaSource(Source):
         except Exception as error:  # deltalake raises plain exceptions too
             words = " ".join(str(error).split())
             if self.store:
-                words = self.store._without_secrets(words)
+                words = self.store.without_secrets(words)
             reason = words[:400].rstrip(".")
             raise InputError(
                 "unreadable_file",
@@ -84,8 +87,9 @@ class DeltaSource(Source):
         fields, start = {column: self.fields[column] for column in columns}, 0
         tops = list(dict.fromkeys(field.path[0] for field in fields.values()))
         with self._reading():
-            table = self._table or self._open()
-            for batch in pa.RecordBatchReader.from_stream(table.scan(columns=tops)):
+            table = self._table or self._waiting(self._open)
+            scan = self._waiting(lambda: pa.RecordBatchReader.from_stream(table.scan(columns=tops)))
+            while (batch := self._waiting(lambda: next(scan, None))) is not None:
                 found = {c: plain(f.within(batch.column(f.path[0]))) for c, f in fields.items()}
 
                 def place(row: int, start: int = start) -> str:

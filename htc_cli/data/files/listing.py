@@ -11,6 +11,7 @@ from urllib.parse import unquote
 
 from htc_cli.data.detached import at_once
 from htc_cli.data.files.addresses import Address, is_remote, split_address
+from htc_cli.data.files.connections import GCS
 from htc_cli.data.files.objects import Shared, StoredObject
 from htc_cli.data.files.stores import REQUESTS_AT_ONCE, Stamp, Store
 from htc_cli.errors import InputError, Note, listed, suggestion
@@ -146,8 +147,11 @@ def _matches(parts: Sequence[str], pattern: Sequence[str]) -> bool:
 
 
 def _matching(store: Store, pattern: Sequence[str]) -> dict[str, Stamp | None]:
-    """A simple pattern needs only the top of a prefix, which may hold far more below."""
-    if len(pattern) != 1 or pattern[0] == "**":
+    """A simple pattern needs only the top of a prefix, which may hold far more below.
+
+    On GCS, Arrow shows the top without its folders.
+    """
+    if len(pattern) != 1 or pattern[0] == "**" or store.address.scheme in GCS:
         return store.listing("", deep=True)
     top = store.listing("", deep=False)
     inner = [key for key, stamp in top.items() if not stamp and fnmatchcase(key, pattern[0])]

@@ -3,8 +3,8 @@
 import os
 import re
 import sys
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack, suppress
 
 import pyarrow as pa
 
@@ -20,7 +20,6 @@ from htc_cli.data.files.listing import (
 )
 from htc_cli.data.files.stores import StoreError
 from htc_cli.data.files.streams import Stream
-from htc_cli.data.files.table_logs import committed_only, find_logs, is_delta_table, refuse_managed_tables
 from htc_cli.data.source import ReadOptions, Source, name_key
 from htc_cli.errors import InputError, Note, listed, usage
 
@@ -132,19 +131,21 @@ def _data_set(
     listing: Listing, options: ReadOptions, expected: Collection[str], cleanup: ExitStack
 ) -> Source:
     """The files of a folder or a glob: the Parquet ones if there are any, or else the text."""
-    logs = find_logs(listing)
-    if is_delta_table(listing, logs):
+    from htc_cli.data.files import table_logs
+
+    logs = table_logs.find_logs(listing)
+    if table_logs.is_delta_table(listing, logs):
         from htc_cli.data.files.delta import DeltaSource
 
         check_overrides("Delta", options)
         return DeltaSource(listing.name, listing.files[0].store, options)
-    listing = committed_only(listing, logs)
+    listing = table_logs.committed_only(listing, logs)
     unnamed = [file for file in listing.files if not file.name.endswith(PARQUET_SUFFIXES)]
     streams = list(for_each(lambda file: Stream(file, cleanup), unnamed))
     others = {stream.name for stream in streams if kind_of(stream) != "Parquet"}
     parquet = [file for file in listing.files if file.name not in others]
     if parquet:
-        refuse_managed_tables(logs)
+        table_logs.refuse_managed_tables(logs)
     if listing.form == "glob" and len(listing.files) == 1 and not listing.files[0].keys:
         cleanup.enter_context(unchanged(listing.files))
         return _open_stream(Stream(listing.files[0], cleanup), options, expected, cleanup)
@@ -214,10 +215,3 @@ def open_located(
         cleanup.enter_context(unchanged([data.file]))
         return _open_stream(data, options, expected, cleanup)
     return _in_memory(data, options)
-
-
-@contextmanager
-def open_source(data: object, options: ReadOptions) -> Iterator[Source]:
-    """Open files, with no query."""
-    with ExitStack() as cleanup:
-        yield open_located(locate(data, cleanup), options, (), cleanup)

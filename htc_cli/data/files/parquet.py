@@ -25,7 +25,6 @@ SMALL_DICTIONARY = 1 << 16  # bytes; reading a larger one as a dictionary is slo
 STORED_INTERVAL = pa.binary(12)  # months, days and milliseconds
 
 
-
 class RowGroups(NamedTuple):
     """A file, or some consecutive row groups of it."""
 
