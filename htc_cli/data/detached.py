@@ -32,7 +32,7 @@ class Detached(Generic[R]):
         self._error: BaseException | None = None
         self._done = threading.Event()
         self.interest = threads.Interest()
-        run = partial(copy_context().run, self._run, work)
+        run = partial(copy_context().run, partial(self._run, work))
         _RUNNING.add(self)
         try:
             threading.Thread(target=run, daemon=True).start()

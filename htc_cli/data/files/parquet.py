@@ -1,7 +1,6 @@
 """Parquet: one file, the files of a glob, or a folder partitioned by `key=value`."""
 
 import copy
-import math
 import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -75,7 +74,7 @@ def _spans(
     wanted = [i for i in range(metadata.num_columns) if metadata.schema.column(i).path in columns]
     for group in map(metadata.row_group, groups or range(metadata.num_row_groups)):
         for column in map(group.column, wanted):
-            start = min(column.dictionary_page_offset or math.inf, column.data_page_offset)
+            start = column.dictionary_page_offset or column.data_page_offset
             yield range(start, start + column.total_compressed_size)
 
 
