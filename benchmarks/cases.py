@@ -8,6 +8,7 @@ import baselines
 from duration_cases import logrank, quantile
 from measuring import HTC
 from query_cases import query
+from regression_cases import absorbed, levels
 from scorecards import experiments
 from weight_cases import weighted
 
@@ -258,5 +259,7 @@ USUAL += [
     quantile,
     logrank,
     weighted,
+    absorbed,
+    levels,
 ]
 CASES = {case.__name__.replace("_", "-"): case for case in [*USUAL, huge]}

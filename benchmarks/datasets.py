@@ -44,6 +44,21 @@ def regression(rng, cluster, level):
     }
 
 
+def panel(rng, cluster, level):
+    """Five devices for each user, and factors of 19 and 190 levels that cross the users."""
+    n = len(level)
+    x = level + rng.normal(size=n)
+    return {
+        "device": 5 * cluster + rng.integers(5, size=n),
+        "few": rng.integers(19, size=n),
+        "many": rng.integers(190, size=n),
+        "x": x,
+        "y": level + x / 2 + rng.normal(size=n),
+        "hit": rng.binomial(1, 1 / (1 + np.exp(-level))),
+        "w": rng.uniform(1, 5, n),
+    }
+
+
 def table(rng, cluster, level, day):
     """With `user` and `arm`, 20 columns of the kinds that a pipeline has. Days differ by chance."""
     rng, n = np.random.default_rng([int(day), rng.integers(1 << 30)]), len(level)
@@ -80,7 +95,7 @@ def survival(rng, cluster, level):
 
 SHAPES = {
     shape.__name__: shape
-    for shape in (events, subsets, outcomes, regression, sessions, survival, table)
+    for shape in (events, subsets, outcomes, regression, panel, sessions, survival, table)
 }
 
 

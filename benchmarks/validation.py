@@ -7,6 +7,7 @@ import experiment_rates
 import gap_rates
 import icc_rates
 import published_rates as papers
+import regression_rates
 import robust_rates as robust
 import weight_rates
 
@@ -15,6 +16,7 @@ TABLES = (
     *(experiment_rates.adjusted, experiment_rates.shuffled),
     *(duration_rates.quantiles, duration_rates.hazards, icc_rates.icc_coverage),
     *(gap_rates.absent, gap_rates.blank, weight_rates.weighted),
+    *(regression_rates.panels, regression_rates.skewed),
     *(papers.published, papers.more_published, papers.pairs, papers.beyond),
     *(papers.trial, papers.smallest, papers.exact),
 )

@@ -259,12 +259,21 @@ def _lots(p: Parameters) -> Analyses:
     yield Analysis("regress", "trials", counted | {"family": "binomial"}, truth=truth)
 
 
+def _panel(p: Parameters) -> Analyses:
+    yield Analysis("regress", "absorbed", {"factor": ["cluster", "year"]}, truth=_difference(p))
+
+
+def _crossed(p: Parameters) -> Analyses:
+    yield Analysis("regress", "crossed", {"crossed": "year"}, truth=_difference(p))
+    yield Analysis("regress", "one-way", {"per": "row"}, truth=_difference(p))
+
+
 def _regression(family: str, **more: str) -> Callable[[Parameters], Analyses]:
     def analyses(p: Parameters) -> Analyses:
         truth = _difference(p)
         if truth is not None and family != "gaussian":
             truth = math.exp(truth)
-        yield Analysis("regress", family, {"family": family, "covariate": "z", **more}, truth=truth)
+        yield Analysis("regress", family, {"family": family, **more}, truth=truth)
 
     return analyses
 
@@ -293,9 +302,12 @@ TESTS: dict[str, Callable[[Parameters], Analyses]] = {
     "survey": _survey,
     "poll": _poll,
     "lots": _lots,
-    "linear": _regression("gaussian"),
-    "logistic": _regression("binomial"),
-    "counts": _regression("poisson", exposure="exposure"),
+    "linear": _regression("gaussian", covariate="z"),
+    "logistic": _regression("binomial", covariate="z"),
+    "counts": _regression("poisson", covariate="z", exposure="exposure"),
+    "claims": _regression("poisson"),
+    "panel": _panel,
+    "crossed": _crossed,
 }
 
 

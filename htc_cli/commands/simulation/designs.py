@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from htc_cli.arrays import Ints
-from htc_cli.commands.simulation import durations, experiments, recipes, surveys
+from htc_cli.commands.simulation import durations, experiments, panels, recipes, surveys
 from htc_cli.commands.simulation import field_recipes as field
 from htc_cli.commands.simulation.recipes import Parameters, SimulatedRows
 from htc_cli.data import arrow
@@ -186,5 +186,20 @@ DESIGNS = {
     ),
     "counts": Design(
         field.counts, "an adjusted log rate ratio", {**ARMS, **TIED}, columns=("x", "z", "exposure")
+    ),
+    "claims": Design(
+        panels.claims, "a log rate ratio of skewed counts", {**_arms(6, 3), "icc": 0.7}
+    ),
+    "panel": Design(
+        panels.panel,
+        "firms that change group over the years",
+        {**ARMS, **FIFTY, "size": 8},
+        columns=("x", "year"),
+    ),
+    "crossed": Design(
+        panels.crossed,
+        "firms and years that each share shocks",
+        {**ARMS, **FIFTY, "size": 10, "icc": 0.5},
+        columns=("x", "year"),
     ),
 }

@@ -160,7 +160,7 @@ def _check_effects(name: str, p: Parameters, effects: Sequence[float]) -> None:
         raise usage(f"in {name}, a {scaled} is multiplied by 1 + effect, which must be above 0.")
     if scaled == "share" and p.share * (1 + max(shifts)) >= 1:
         raise usage(f"in {name}, --share times 1 + effect must be below 1.")
-    if name in ("logistic", "counts") and max(map(abs, shifts)) > MAX_LOG_RATE:
+    if name in ("logistic", "counts", "claims") and max(map(abs, shifts)) > MAX_LOG_RATE:
         raise usage(f"in {name}, the effect is a logarithm, and at most {MAX_LOG_RATE} in size.")
 
 

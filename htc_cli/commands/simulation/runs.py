@@ -68,19 +68,25 @@ def _sample(
     rows: SimulatedRows, design: Design, p: Parameters, inputs: Inputs, groups: list[str]
 ) -> Sample:
     """The sample that a command would read from this data."""
-    columns = dict(zip(design.columns, rows.outcomes, strict=True))
-    binary = design.outcome != "category"  # beside numbers, the only labels are events
+    columns = dict(zip(design.columns, rows.outcomes, strict=True), cluster=rows.cluster)
+    binary = design.outcome != "category"  # beside numbers, the only labels are events and ids
     levels = ["0", "1"] if binary else labels(p.categories, "a")
 
     def values(variable: Variable) -> Floats:
         first, *rest = (np.asarray(columns[part.name], dtype=np.float64) for part in variable.parts)
         return first - rest[0] if rest else first
 
+    def factor(variable: Variable) -> Factor:
+        codes = np.asarray(columns[variable.name], np.intp)
+        if variable.name in inputs.ids:
+            return Factor(codes, list(map(str, range(codes.max() + 1))))
+        return Factor(codes, levels, binary)
+
     sample = Sample(
         inputs,
         rows.cluster,
         Factor(rows.group, groups) if groups and rows.group is not None else None,
-        inputs.labels.map(lambda v: Factor(np.asarray(columns[v.name], np.intp), levels, binary)),
+        inputs.labels.map(factor),
         numbers=inputs.numbers.map(values),
     )
     if inputs.averaged:
