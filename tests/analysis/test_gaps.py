@@ -217,7 +217,9 @@ def evals(informative):
     return data[~(data.c.isin(lacking) & (data.g == 0))]
 
 
-@pytest.mark.parametrize("test", ["ttest x", "oneway x --per row", "prop x>0", "chisq x>0"])
+@pytest.mark.parametrize(
+    "test", ["ttest x", "oneway x --per row", "prop x>0", "chisq x>0", "regress x"]
+)
 def test_incomplete_clusters_warn_only_if_they_move_the_answer(test):
     (warning,) = run(f"{test} -g g", evals(informative=True))[0]["warnings"]
     assert warning["code"] == "incomplete_clusters"

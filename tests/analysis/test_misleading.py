@@ -34,6 +34,7 @@ def test_a_loss_that_doubles_is_a_fall():
     assert details["change_percent"] == pytest.approx(-100, abs=4)
     ends = [100 * (1 - found["conf_high"]), 100 * (1 - found["conf_low"])]
     assert [details["change_low"], details["change_high"]] == pytest.approx(ends)
+    assert f"{ends[0]:+.1f}% to {ends[1]:+.1f}%" in htc(f"{losses()} --ratio").out
     assert htc(f"{losses()} --margin 5% --equivalent --alternative greater").code == 1
 
 

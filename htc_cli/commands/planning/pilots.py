@@ -150,6 +150,7 @@ def _read_pilot(read: Reader, described: Described) -> Pilot:
     (subset,) = subsets
     with running.guarded_arithmetic():
         sample = running.usable_sample(subset)
+        read.remarks += warnings.remarks_on(subset)
         return _from_sample(sample, warnings.notes_on(subset), described.contrast)
 
 
