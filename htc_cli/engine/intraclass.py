@@ -35,7 +35,7 @@ def anova_correlation(
 def _without_each(values: Floats) -> Floats:
     """The sum of the other values, for each, and then of them all. A wild one costs no digits."""
     before, after = np.cumsum(np.append(0.0, values)), np.cumsum(values[::-1])[::-1]
-    return before + np.append(after[1:], [0.0, 0.0])
+    return np.asarray(before + np.append(after[1:], [0.0, 0.0]))
 
 
 def anova_interval(

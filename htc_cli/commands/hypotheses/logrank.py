@@ -107,9 +107,11 @@ def _add_curves(finding: Finding, sample: Sample, table: RiskTable) -> None:
     """Each group's median, and the steps of its curve up to its last time."""
     curves = [table.curve(k) for k in range(len(sample.groups))]
     finding.per_level = np.array([curve.median for curve in curves])
+    last_times = np.zeros(len(curves))
+    np.maximum.at(last_times, sample.group, sample.numbers["outcome"])
     finding.details["curves"] = {
-        group: {**curve.thinned(MOST_STEPS)._asdict(), "last_time": times.max()}
-        for group, curve, times in zip(sample.groups, curves, sample.by_group(), strict=True)
+        group: {**curve.thinned(MOST_STEPS)._asdict(), "last_time": last}
+        for group, curve, last in zip(sample.groups, curves, last_times, strict=True)
     }
 
 

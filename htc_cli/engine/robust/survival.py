@@ -121,7 +121,7 @@ class RiskTable:
         own, risk = self.group == j, np.exp(fit.beta).take(self.group)
         seen = own - np.append(0.0, fit.shares[j]).take(self.seen)
         expected = own * self._up_to(fit.hazard) - self._up_to(fit.shares[j] * fit.hazard)
-        return self.weights * (self.event * seen - risk * expected)
+        return np.asarray(self.weights * (self.event * seen - risk * expected))
 
 
 def solve(table: RiskTable) -> CoxFit:
