@@ -114,7 +114,7 @@ def test_errors_and_plot():
 
 def test_the_sample_files_come_from_the_generator(tmp_path):
     samples.write_all(tmp_path)
-    for name in ("schools.csv", "trial.csv", "eyes.csv", "orders.csv"):
-        assert (tmp_path / name).read_bytes() == (SAMPLES / name).read_bytes()
+    for file in SAMPLES.glob("*.csv"):
+        assert (tmp_path / file.name).read_bytes() == file.read_bytes()
     for name in ("schools.parquet", "today.parquet", "last_week.parquet"):
         assert pd.read_parquet(SAMPLES / name).equals(pd.read_parquet(tmp_path / name))
