@@ -125,6 +125,13 @@ class ExperimentMeans(SmallMeans):
             totals = covariates.subtracted(totals, covariates.predict(totals, self._x, pooled))
         shuffling.shuffle(finding, totals, self.draws)
         finding.warnings = [note for note in finding.warnings if note.code != "few_events"]
+        splits = shuffling.count_splits(totals)
+        if (2 if finding.alternative == "two-sided" else 1) / splits >= self.inference.alpha:
+            finding.warn(
+                "few_clusters",
+                f"these clusters can be split in only {splits:,.0f} ways, so shuffling cannot show "
+                f"a difference at {self.inference.alpha:g}. Leave out --resamples.",
+            )
         if (k := shuffling.noisy_small_group(WeightedMeans(totals))) is not None:
             finding.warn(
                 "unequal_variances",

@@ -1,5 +1,7 @@
 """The p-value of two groups of whole clusters, from shuffles of their labels."""
 
+import math
+
 import numpy as np
 
 from htc_cli.arrays import BLOCK, EPS, Bools, Floats
@@ -85,6 +87,12 @@ def shuffle(finding: Finding, totals: Totals, draws: Draws) -> Finding:
 
     finding.statistic, finding.df = observed, None
     return resample(finding, draws, observed, redraw, m)
+
+
+def count_splits(totals: Totals) -> float:
+    """The ways to choose the first group's clusters, or infinity if they are very many."""
+    m, size = len(totals.present), int(totals.present[:, 0].sum())
+    return math.comb(m, size) if min(size, m - size) < 20 else math.inf
 
 
 def noisy_small_group(means: WeightedMeans) -> int | None:

@@ -281,6 +281,12 @@ def test_shuffles_warn_of_a_small_noisy_group():
     assert warning_codes(found) == {"unequal_variances"}
 
 
+def test_shuffles_warn_if_no_split_could_be_significant():
+    line = f"ttest {saved(shop())} y -c user -g part --where 'user<6' --resamples 999"
+    assert warning_codes(result(line)) == {"few_clusters"}
+    assert warning_codes(result(f"{line} --alpha 0.2")) == set()
+
+
 def test_a_check_file_and_python_give_the_same():
     data = shop()
     typed = result(f"ttest {saved(data)} y {ARMS} --paired views --per cluster --cap 95%")
