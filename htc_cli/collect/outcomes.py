@@ -98,7 +98,7 @@ class Outcome(Accumulator):
         values = rows.values(variable)
         if role in ("weight", "trials") and not values.min() > 0:
             return np.where(values > 0, values, np.nan)
-        return values % 1 if role == "fraction" else values
+        return values - np.floor(values) if role == "fraction" else values
 
     def _read(self, rows: CodedChunk) -> tuple[Ints, list[Floats]]:
         """Each row's entry, and its numbers. Those that are `averaged` come last."""
