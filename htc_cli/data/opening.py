@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 from htc_cli.data.files.addresses import POSTGRES, is_remote, split_address
+from htc_cli.data.files.changes import unchanged
 from htc_cli.data.files.kinds import check_overrides, kind_of
-from htc_cli.data.files.listing import Listing
+from htc_cli.data.files.listing import File, Listing, input_files, local_stamp
 from htc_cli.data.files.opening import locate, open_located
 from htc_cli.data.files.streams import Stream
 from htc_cli.data.source import Query, ReadOptions, Source
@@ -45,6 +46,10 @@ def _file_query(
 
     require_duckdb("--query")
     statement = Statement.checked(_query_text(options) or "")
+    assert options.query
+    for path in statement.paths(options.query.folder):  # DuckDB reads these itself
+        if files := [File(f, f, {}, stamp=local_stamp(f)) for f in input_files(path)]:
+            cleanup.enter_context(unchanged(files))
     if TABLE not in statement.names:
         name = found.name if isinstance(found, Stream | Listing) else "the data frame"
         return FileQuery(name, None, statement, options, cleanup)

@@ -56,6 +56,8 @@ def test_a_change_is_named_before_the_damage_that_it_does(suffix, change, before
         f"ttest set {TEST} --scheduler local --threads 1",
         "ttest set/a.csv retest -c school --against set/b.csv",
         "compare set/a.csv -c school --against set/b.csv",
+        f"ttest set/b.csv {TEST} --query 'select * from data where score > 0'",
+        f"""ttest set/a.csv {TEST} --query "select * from 'set/b.csv'" """,
     ],
 )
 def test_the_same_size_and_time_hide_no_change(line, before_the_pass):
