@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
 from htc_cli.data.values.conditions import NUMBER
 from htc_cli.errors import InputError, UntestableError, counted, listed, quoted
+
+NEARLY_ALL = 1 - 1e-6  # of a group's weight; past that in one cluster, rounding decides the df
 
 
 def _if_continuous(sample: Sample) -> str:
@@ -55,6 +59,8 @@ def require_clusters(sample: Sample, compared: Sequence[str] | None = None) -> N
             f"the group {listed(lone, 3)} is found in a single cluster, so its variation between "
             f"clusters is unknown. {remedy}.{_if_continuous(sample)}",
         )
+    if compared is None and (weight := sample.inputs.numbers.get("weight")):
+        require_denominators(sample, np.asarray(sample.layout.weights), weight.name, "--weight")
 
 
 def require_two_groups(sample: Sample, what: str, instead: str) -> None:
@@ -73,7 +79,9 @@ def of_group(sample: Sample, k: int) -> str:
     return f" of the group {quoted(sample.groups[k])}" if sample.groups else ""
 
 
-def require_denominators(sample: Sample, denominators: Floats, name: str) -> None:
+def require_denominators(
+    sample: Sample, denominators: Floats, name: str, option: str = "--per"
+) -> None:
     """Each group's denominators must be positive in two clusters at least."""
     for k, column in enumerate(denominators.T):
         total = column.sum()
@@ -81,12 +89,12 @@ def require_denominators(sample: Sample, denominators: Floats, name: str) -> Non
             raise UntestableError(
                 "zero_denominator",
                 f"{quoted(name)} is 0 in all rows{of_group(sample, k)}, so there is nothing to "
-                "divide by. Check --per and --where.",
+                f"divide by. Check {option} and --where.",
             )
-        if column.max() >= total * (1 - 1e-12):
+        if column.max() >= total * NEARLY_ALL:
             raise UntestableError(
                 "group_in_one_cluster",
                 f"the cluster {quoted(sample.cluster_name(int(column.argmax())))} holds all the "
                 f"{quoted(name)}{of_group(sample, k)}, so the variation between clusters is "
-                "unknown. Check --per and --cluster.",
+                f"unknown. Check {option} and --cluster.",
             )

@@ -16,7 +16,8 @@ def binomial_test(means: WeightedMeans, n_rows: float, question: Question) -> Fi
     share, variance = min(1.0, max(0.0, float(means.theta[0, 0]))), float(means.variances[0, 0])
     n = min(means.n_clusters, n_rows)
     if variance > 0 and not math.isclose(n_rows, means.n_clusters):
-        caution = laws.t_quantile(0.975, n_rows - 1) / laws.t_quantile(0.975, means.df)
+        # One weight can make the rows worth barely 1. On so few df the quantile would overflow.
+        caution = laws.t_quantile(0.975, max(n_rows - 1, 0.05)) / laws.t_quantile(0.975, means.df)
         n = min(n_rows, share * (1 - share) / variance * caution**2)
     hits, misses = n * share, n * (1 - share)
 

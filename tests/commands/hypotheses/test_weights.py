@@ -3,7 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import COUNTS, NUMBERS, assert_same, awkward, htc, refused, result, saved
+from support import (
+    COUNTS,
+    NUMBERS,
+    assert_same,
+    awkward,
+    htc,
+    refused,
+    result,
+    saved,
+    warning_codes,
+)
 
 
 def weighted(seed=3, **design):
@@ -74,6 +84,18 @@ def test_a_proportion_with_no_variance_is_worth_no_more_than_its_weights():
     file = saved({"c": range(12), "y": 0, "w": weights})
     size = result(f"prop {file} y -c c --weight w")["details"]["effective_size"]
     assert size == pytest.approx(weights.sum() ** 2 / (weights**2).sum())
+
+
+@pytest.mark.parametrize(
+    "test", ["ttest y --weight", "ttest y --per", "prop y --weight", "chisq y --weight"]
+)
+def test_a_weight_that_drowns_the_rest(test):
+    def line(largest):
+        file = saved({"c": range(30), "y": np.arange(30) % 2, "w": [largest, *[0.5] * 29]})
+        return test.replace(" ", f" {file} ", 1) + " w -c c"
+
+    assert "dominant_cluster" in warning_codes(result(line(1e6)))
+    refused(line(1e11), 3, 'the cluster "0" holds all')
 
 
 @pytest.mark.parametrize("cell", ["-1", "inf", "-inf", "heavy"])
