@@ -20,7 +20,7 @@ from htc_cli.commands.hypotheses.regress_data import (
     regress_inputs,
     success_of,
 )
-from htc_cli.commands.hypotheses.regress_model import RegressionModel, regression_model
+from htc_cli.commands.hypotheses.regress_model import RegressionModel, regression_model, telling_of
 from htc_cli.commands.hypotheses.regress_warnings import (
     check_by_score,
     warn_if_thin,
@@ -166,23 +166,31 @@ def _hypothesis(claim: Claim, options: Regression) -> Hypothesis:
     return claim.hypothesis(0.0 if options.family == "gaussian" else 1.0)
 
 
+def _fitted(
+    model: RegressionModel, options: Regression, null: float, *, table: bool
+) -> tuple[RegressionTest, str]:
+    """The fit with its contrast, and that in words."""
+    shift = null if options.family == "gaussian" else math.log(null)
+    matrix, words = _tested(model, options, shift)
+    try:
+        return RegressionTest(model.design, FAMILIES[options.family], matrix, table=table), words
+    except SeparationError as error:
+        raise _separation(model.sample, model.design, options, error.columns) from None
+    except LoneClusterError as error:
+        raise _lone_cluster(model.sample, words, error) from None
+
+
 def analyse(
     sample: Sample, claim: Claim, options: Regression, *, table: bool = False, naive: bool = False
 ) -> tuple[Finding, RegressionModel, RegressionTest]:
     """The test alone, or ready to give the `table` of coefficients."""
     _require_clusters(sample, options)
     model, hypothesis = regression_model(sample, options, naive=naive), _hypothesis(claim, options)
-    if model.separated:
-        _require_clusters(model.sample, options)
-    null = hypothesis.null if options.family == "gaussian" else math.log(hypothesis.null)
-    matrix, words = _tested(model, options, null)
-    try:
-        test = RegressionTest(model.design, FAMILIES[options.family], matrix, table=table)
-    except SeparationError as error:
-        raise _separation(model.sample, model.design, options, error.columns) from None
-    except LoneClusterError as error:
-        raise _lone_cluster(model.sample, words, error) from None
-    finding = test.finding(hypothesis)
+    with telling_of(model.separated):
+        if model.separated:
+            _require_clusters(model.sample, options)
+        test, words = _fitted(model, options, hypothesis.null, table=table)
+        finding = test.finding(hypothesis)
     finding.rows_left_out = sample.n_obs - model.sample.n_obs
     finding.clusters_left_out = sample.n_clusters - model.sample.n_clusters
     weighting = "Row" if options.per else "Group" if sample.groups else "Cluster"

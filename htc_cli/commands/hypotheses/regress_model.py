@@ -1,6 +1,8 @@
 """Which rows and columns a regression is fitted to: levels that separate, and absorbed factors."""
 
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from htc_cli.commands.hypotheses.terms import Covariates
 from htc_cli.data.values.factors import Factor
 from htc_cli.engine.robust.regression_absorbed import AbsorbedMatrix, lies_within, linked_groups
 from htc_cli.engine.robust.regression_design import ModelMatrix, RegressionData
-from htc_cli.errors import InputError, UntestableError, quoted, usage
+from htc_cli.errors import InputError, UntestableError, listed, quoted, usage
 
 
 class RegressionModel(NamedTuple):
@@ -52,6 +54,23 @@ def _separated_levels(
             kept &= ~alike[codes]
         if np.count_nonzero(kept) == before:
             return kept, found
+
+
+def levels_in_words(separated: dict[str, list[str]]) -> str:
+    """`"plan" is "old"`."""
+    return " or ".join(f"{quoted(name)} is {listed(own, 5)}" for name, own in separated.items())
+
+
+@contextmanager
+def telling_of(separated: dict[str, list[str]]) -> Iterator[None]:
+    """An error may hold only for the rows that are left, so it says which those are."""
+    try:
+        yield
+    except UntestableError as error:
+        if not separated:
+            raise
+        left_out = f"The rows where {levels_in_words(separated)} separate, and were left out first."
+        raise UntestableError(error.code, f"{error.message} {left_out}") from None
 
 
 def _part(sample: Sample, kept: Bools) -> Sample:
@@ -154,6 +173,30 @@ def _apart(sample: Sample, entries: RegressionData) -> RegressionData:
     return entries._replace(cluster=np.arange(len(entries.y)), crossed=None, copies=copies)
 
 
+def _design(
+    sample: Sample,
+    covariates: Covariates,
+    entries: RegressionData,
+    options: Regression,
+    *,
+    naive: bool,
+) -> ModelMatrix:
+    absorbed, dropped = _absorbable(sample, covariates), []
+    if absorbed and not naive:
+        return _absorbing(sample, covariates, entries, options, absorbed)
+    if absorbed:  # of groups that share no level, only the last level's keep all their columns
+        level = covariates.factors[absorbed].codes
+        linked = linked_groups(sample.group, level)
+        dropped = sorted(set(linked.tolist()) - {linked[sample.group[level.argmax()]]})
+    return ModelMatrix(
+        _apart(sample, entries) if naive else entries,
+        _column_names(sample, covariates, options),
+        sample.inputs.term if options.interact else None,
+        sample.inputs.mixing,
+        dropped,
+    )
+
+
 def regression_model(
     sample: Sample, options: Regression, *, naive: bool = False
 ) -> RegressionModel:
@@ -171,19 +214,6 @@ def regression_model(
         slopes, factors = Covariates.of(sample)
         covariates = Covariates(slopes, {k: v for k, v in factors.items() if len(v.levels) > 1})
         entries = entries_of(sample, covariates, weights[kept], options)
-    absorbed, dropped = _absorbable(sample, covariates), []
-    if absorbed and not naive:
-        design: ModelMatrix = _absorbing(sample, covariates, entries, options, absorbed)
-        return RegressionModel(sample, covariates, design, separated)
-    if absorbed:  # of groups that share no level, only the last level's keep all their columns
-        level = covariates.factors[absorbed].codes
-        linked = linked_groups(sample.group, level)
-        dropped = sorted(set(linked.tolist()) - {linked[sample.group[level.argmax()]]})
-    design = ModelMatrix(
-        _apart(sample, entries) if naive else entries,
-        _column_names(sample, covariates, options),
-        sample.inputs.term if options.interact else None,
-        sample.inputs.mixing,
-        dropped,
-    )
+    with telling_of(separated):
+        design = _design(sample, covariates, entries, options, naive=naive)
     return RegressionModel(sample, covariates, design, separated)

@@ -7,14 +7,14 @@ from htc_cli.analysis.forms import p_words
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.hypotheses import terms
 from htc_cli.commands.hypotheses.regress_data import Regression, as_numbers, crossed_sample
-from htc_cli.commands.hypotheses.regress_model import RegressionModel
+from htc_cli.commands.hypotheses.regress_model import RegressionModel, levels_in_words
 from htc_cli.commands.hypotheses.rerun import Rerun
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.robust.means import Totals, WeightedMeans
 from htc_cli.engine.robust.regression import RegressionTest
 from htc_cli.engine.robust.regression_design import ModelMatrix
 from htc_cli.engine.robust.regression_fit import SeparationError
-from htc_cli.errors import UntestableError, counted, listed, quoted
+from htc_cli.errors import UntestableError, counted, quoted
 
 
 def _totals(sample: Sample, design: ModelMatrix) -> Totals:
@@ -73,9 +73,7 @@ def warn_of_separated(finding: Finding, model: RegressionModel, options: Regress
     """Name the levels whose rows were left out."""
     if not model.separated:
         return
-    levels = " and ".join(
-        f"{quoted(name)} is {listed(levels, 5)}" for name, levels in model.separated.items()
-    )
+    levels = levels_in_words(model.separated)
     same = "never varies" if options.family == "binomial" else "has no events"
     finding.warn(
         "separated_level",

@@ -58,7 +58,9 @@ class Factor(NamedTuple):
     def present(self) -> "Factor":
         """Without the levels that no entry has."""
         used, codes = compact(self.codes)
-        return Factor(codes, [self.levels[i] for i in used])
+        if len(used) == len(self.levels):
+            return Factor(codes, self.levels)
+        return Factor(codes, [self.levels[i] for i in used.tolist()])
 
 
 def factor_of(coder: Coder, codes: Ints, given: tuple[str, ...] = ()) -> Factor:
@@ -73,6 +75,8 @@ def factor_of(coder: Coder, codes: Ints, given: tuple[str, ...] = ()) -> Factor:
 def categories_of(coder: Coder, codes: Ints) -> tuple[Factor, list[Note]]:
     """An outcome's labels. Among numbers or yes/no words, gaps are spelt as for numbers."""
     factor = factor_of(coder, codes)
+    if coder.only_integers and len(factor.levels) > 2:  # they may be very many, and none is a gap
+        return factor, []
     real = [label for label in factor.levels if label.lower() not in GAPS]
     words = {label.lower() for label in real}
     if real and words <= TRUTHS.keys():
@@ -81,7 +85,7 @@ def categories_of(coder: Coder, codes: Ints) -> tuple[Factor, list[Note]]:
         return Factor(np.array([*places, -1])[factor.codes], list(names), True), []
     numeric = all(NUMBER.fullmatch(label.replace(",", ".")) for label in real)
     notes = coder.notes(na_is_label=not numeric, gaps_are_labels=not numeric)
-    if numeric:
+    if numeric and len(real) < len(factor.levels):
         levels = [real[i] for i in in_order(real, coder.order)]
         place = {label: i for i, label in enumerate(levels)}
         places = [place.get(label, -1) for label in factor.levels]

@@ -58,14 +58,17 @@ def in_order(labels: Sequence[str], given: Sequence[str] = ()) -> list[int]:
         values = [float(label.replace(",", ".").replace("_", "x")) for label in labels]
     except ValueError:
         values = [math.nan]
-    rank = {label: place for place, label in enumerate(given)}
-    if all(map(math.isfinite, values)):
-        keys: Sequence[object] = values
-    else:
+    keys: Sequence[float] | Sequence[str] = values
+    if not all(map(math.isfinite, values)):
         keys = [label.casefold() for label in labels]
-    return sorted(
-        range(len(labels)), key=lambda i: (rank.get(labels[i], len(rank)), keys[i], labels[i])
-    )
+    # Stable sorts, the weakest first, are several times faster than one on tuples.
+    order = list(range(len(labels)))
+    if len(set(keys)) < len(keys):
+        order.sort(key=labels.__getitem__)
+    order.sort(key=keys.__getitem__)
+    if rank := {label: place for place, label in enumerate(given)}:
+        order.sort(key=lambda i: rank.get(labels[i], len(rank)))
+    return order
 
 
 def na_flag(text: str) -> str:
@@ -117,7 +120,7 @@ class Coder:
         self.order = clean_typed(list(self.names.values()), conventions) if self.names else []
         self.dropped_na = self.rounded_ids = False
         self.doubtful_rows: dict[int, int] = {}  # for each code whose label may mean missing
-        self._only_integers = not self.names  # then no label can be misspelt
+        self.only_integers = not self.names  # then no label can be misspelt
         self._ranks: Ints = np.empty(0, dtype=np.intp)
         self._spelling: tuple[int, list[Note]] = (0, [])  # for that many labels
         self._restart(pa.null())
@@ -217,8 +220,8 @@ class Coder:
         if gaps.any():
             texts = as_text(arrow.blank_out(texts, gaps))
         codes = self._number(texts, written, raw.type)
-        self._only_integers &= pa.types.is_integer(raw.type)
-        if not self._only_integers:
+        self.only_integers &= pa.types.is_integer(raw.type)
+        if not self.only_integers:
             for code in codes[self._may_be_gaps(texts)].tolist():
                 self.doubtful_rows.setdefault(code, 0)
         return codes
@@ -254,7 +257,7 @@ class Coder:
         self.dropped_na |= other.dropped_na
         self.rounded_ids |= other.rounded_ids
         self.order = merged_order(self.order, other.order)
-        self._only_integers &= other._only_integers
+        self.only_integers &= other.only_integers
         self._verbatim = False
         if self.count == 1:
             codes: Ints = np.arange(len(other.labels))
@@ -288,7 +291,7 @@ class Coder:
             found.append(na_note(self.column))
         if gaps_are_labels:
             found += self.gap_notes(is_cluster=is_cluster)
-        if self._spelling[0] < self.count and not self._only_integers:
+        if self._spelling[0] < self.count and not self.only_integers:
             self._spelling = self.count, self._spelling_notes()
         return found + self._spelling[1]
 

@@ -97,7 +97,9 @@ class RegressionTest:
         sandwiches, u = self._sandwiches(design.blocks_of(crossed), crossed, crossed=True)
         self._box_df = min(self._box_df, box_df(u, len(self._contrast)))
         overlaps = [np.zeros(own.count) for own in self._sets]
-        pairs = compact(design.entries.cluster * (crossed.max() + 1) + crossed)[1]
+        pairs = compact(
+            design.entries.cluster.astype(np.int64) * (int(crossed.max()) + 1) + crossed
+        )[1]
         for block in design.blocks_of(pairs):
             sums = BlockSums(self.fit, block, self._whitening)
             for overlap, own in zip(overlaps, self._sets, strict=True):

@@ -46,6 +46,7 @@ class AbsorbedMatrix(ModelMatrix):
         factor: str,
         level: Ints,
     ) -> None:
+        level = level.astype(np.intp, copy=False)
         self.linked = linked_groups(entries.group, level)
         super().__init__(entries, names, interact, mixing, sorted(set(self.linked.tolist())))
         self.factor, self._level = factor, level

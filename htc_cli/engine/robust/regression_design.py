@@ -133,7 +133,12 @@ class ModelMatrix(Columns):
 
     def _require_independent(self, information: Floats, floors: Floats, where: str = "") -> None:
         plain = self._plain
-        self.require_independent(information[:plain, :plain], floors[:plain], where)
+        swap = (
+            ", or if it is that of --interact, swap it with --group."
+            if where and self._sources
+            else ""
+        )
+        self.require_independent(information[:plain, :plain], floors[:plain], where, swap)
         if plain < self.p and len(independent(information, floors)) < self.p:
             raise UntestableError(
                 "collinear",

@@ -1,5 +1,7 @@
 """`regress` on panels, weights, trials, skewed counts and covariates far from 0."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,6 +89,18 @@ def test_dask_absorbs_crosses_weights_and_reads_again():
     assert_same(result(f"{line} --scheduler local"), result(line), rel=1e-7)
 
 
+def test_panels_work_in_batches_and_check_files():
+    line = f"regress {saved(panel())} y -c firm -g kind --factor firm --crossed year"
+    for found in results(f"{line} --by arm --pairwise"):
+        chosen = f"--where arm=={found['by']['arm']} --levels {','.join(found['groups'])}"
+        assert_same(found, result(f"{line} {chosen}"))
+    Path("checks.toml").write_text(
+        'data = "data.csv"\ncluster = "firm"\n[[test]]\ncommand = "regress"\noutcomes = ["y"]\n'
+        'group = "kind"\nfactor = "firm"\ncrossed = "year"\n'
+    )
+    assert_same(result("check checks.toml"), result(line))
+
+
 def test_what_an_absorbed_factor_takes_away_is_named():
     data = panel()
     line = f"regress {saved(data.assign(size=data.firm * 0.1))} y -c firm -g arm --factor firm"
@@ -123,8 +137,10 @@ def test_leaving_out_one_level_can_separate_another():
     data["hit"] = np.where(data.x > 1.2, 0, np.where(data.year == 2012, 1, data.hit))
     line = "hit -g arm --family binomial --per row --factor year"
     found = fit(data, f"{line} --factor kind")
-    assert '"kind" is "old" and "year" is "2012"' in found["warnings"][0]["message"]
+    assert '"kind" is "old" or "year" is "2012"' in found["warnings"][0]["message"]
     assert_same(found, fit(data.query("kind == 'new' and year != 2012"), line), NUMBERS)
+    line = f"regress {saved(data)} {line} -c firm --factor kind --covariate 'x>1.3'"
+    refused(line, 3, "is constant", "were left out first")
 
 
 def test_poisson_takes_amounts_in_any_unit():
