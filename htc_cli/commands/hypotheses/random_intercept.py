@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.hypotheses import regress, terms
+from htc_cli.commands.hypotheses import regress_analysis, terms
 from htc_cli.commands.hypotheses.claims import Claim, by_group
 from htc_cli.commands.hypotheses.regress_data import Regression
 from htc_cli.commands.hypotheses.rerun import Rerun
@@ -45,7 +45,7 @@ class ModelOptions(NamedTuple):
 def regress_instead(sample: Sample, options: ModelOptions, rerun: Rerun) -> str:
     """The same test by `regress`, if it can be made."""
     try:
-        regress.analyse(sample, options.claim, Regression(contrast=options.contrast))
+        regress_analysis.analyse(sample, options.claim, Regression(contrast=options.contrast))
     except UntestableError as error:
         return f"htc regress assumes less, but cannot help here: {error.message}"
     return f"For a test that does not assume this, use: {rerun.line('regress', **options.stated)}"

@@ -132,13 +132,10 @@ class ModelMatrix(Columns):
         self._require_independent(centred, COLLINEAR * centred.diagonal())
 
     def _require_independent(self, information: Floats, floors: Floats, where: str = "") -> None:
-        plain = self._plain
-        swap = (
-            ", or if it is that of --interact, swap it with --group."
-            if where and self._sources
-            else ""
-        )
-        self.require_independent(information[:plain, :plain], floors[:plain], where, swap)
+        plain, sources, instead = self._plain, self._sources, ""
+        if sources and np.all(information[sources, sources] <= floors[sources]):
+            instead = ", or swap the columns of --group and --interact."
+        self.require_independent(information[:plain, :plain], floors[:plain], where, instead)
         if plain < self.p and len(independent(information, floors)) < self.p:
             raise UntestableError(
                 "collinear",
