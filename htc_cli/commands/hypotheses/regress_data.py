@@ -151,7 +151,8 @@ def entries_of(
         origin = float(numbers[0].mean())
         y = numbers.pop(0) - origin
     else:
-        y, origin, products = numbers.pop(0), float(origins[0]), moments.products
+        y, origin = numbers.pop(0), float(origins[0])
+        products = moments.products if moments.counts.max() > 1 else None
     return RegressionData(
         sample.cluster,
         sample.group,

@@ -100,7 +100,7 @@ class RegressionTest:
         pairs = compact(
             design.entries.cluster.astype(np.int64) * (int(crossed.max()) + 1) + crossed
         )[1]
-        for block in design.blocks_of(pairs):
+        for block in design.blocks_of(pairs, may_be_thin=True):
             sums = BlockSums(self.fit, block, self._whitening)
             for overlap, own in zip(overlaps, self._sets, strict=True):
                 squares = np.sum(sums.applied(own, sums.adjusted_score) ** 2, axis=0)

@@ -1,13 +1,13 @@
 """A factor's effects taken out of a linear regression, in place of a column for each level."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from htc_cli.arrays import Floats, Ints, sum_by
 from htc_cli.engine.gaussian.columns import COLLINEAR
 from htc_cli.engine.gaussian.mixing import Mixing
-from htc_cli.engine.robust.regression_design import Block, Index, ModelMatrix, RegressionData
+from htc_cli.engine.robust.regression_design import Index, ModelMatrix, RegressionData
 from htc_cli.errors import quoted
 
 
@@ -70,9 +70,9 @@ class AbsorbedMatrix(ModelMatrix):
             x -= self._means[columns.T.repeat(len(level) // len(columns), axis=1), level]
         return x
 
-    def blocks_of(self, cluster: Ints, *, narrow: bool = True) -> Iterator[Block]:
+    def _keeps_zeros(self, cluster: Ints) -> bool:
         """Clusters that cut through the levels touch all the columns that those levels do."""
-        return super().blocks_of(cluster, narrow=narrow and cluster is self.entries.cluster)
+        return cluster is self.entries.cluster
 
     def require_estimable(self, information: Floats) -> None:
         between = np.einsum("jl,jl,l->j", self._means, self._means, self._level_weights)

@@ -44,6 +44,7 @@ class Block(NamedTuple):
     clusters: Ints
     parts: Sequence[Index]
     columns: Ints | None = None  # (clusters, w): outside these, a cluster's rows of X are 0
+    thin: bool = False  # whether a cluster has so few entries that it is worked in their span
 
 
 class ModelMatrix(Columns):
@@ -211,7 +212,11 @@ class ModelMatrix(Columns):
         order[:, self.varying] = 0
         return np.argsort(order, axis=1, kind="stable")[:, :width].copy()
 
-    def blocks_of(self, cluster: Ints, *, narrow: bool = True) -> Iterator[Block]:
+    def _keeps_zeros(self, cluster: Ints) -> bool:
+        """Whether each of these clusters has 0 in the columns that its own entries do not name."""
+        return True
+
+    def blocks_of(self, cluster: Ints, *, may_be_thin: bool = False) -> Iterator[Block]:
         """All the entries, by these clusters."""
         sizes, n = np.bincount(cluster), len(cluster)
         # Sorting keys that hold their own places is several times faster than an argsort.
@@ -231,7 +236,11 @@ class ModelMatrix(Columns):
 
         for alike in np.split(by_size, np.flatnonzero(np.diff(sizes[by_size])) + 1):
             size = int(sizes[alike[0]])
-            if not narrow or self.p < WIDE or size > self._step:
+            if may_be_thin and max(WIDE, 8 * (size + len(self.varying))) <= 2 * self.p:
+                for clusters, index in cut(alike, size, self._step // size):
+                    yield Block(clusters, [index], thin=True)
+                continue
+            if self.p < WIDE or size > self._step or not self._keeps_zeros(cluster):
                 yield from whole(alike, size)
                 continue
             count = max(1, 4 * BLOCK // (self.p * (size + 1 + len(self.varying))))

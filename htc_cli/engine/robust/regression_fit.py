@@ -65,6 +65,7 @@ class ScoreSums(NamedTuple):
     score: Floats  # (runs, p)
     likelihood: float  # of all of them
     weight: float  # Σ w·Var(μ), of all of them
+    frame: Floats | None = None  # (runs, p, r): orthonormal columns, if the sums are in those
 
     def plus(self, other: "ScoreSums") -> "ScoreSums":
         """The sums over the entries of both."""
@@ -86,7 +87,7 @@ class RegressionFit(NamedTuple):
     def sums(self, block: Block, root: Floats) -> ScoreSums:
         """For each cluster, over its `columns` if it has them. x is taken as `root`·x."""
         runs = len(block.clusters)
-        found = (self._sums(index, runs, block.columns, root) for index in block.parts)
+        found = (self._sums(index, runs, block.columns, root, block.thin) for index in block.parts)
         return reduce(ScoreSums.plus, found)
 
     def total(self) -> ScoreSums:
@@ -96,7 +97,7 @@ class RegressionFit(NamedTuple):
             total = reduce(ScoreSums.plus, map(self._sums, design.chunks()))
         else:
             total = ScoreSums(np.zeros((1, p, p)), np.zeros((1, p)), 0.0, 0.0)
-            for clusters, parts, columns in design.blocks:
+            for clusters, parts, columns, _ in design.blocks:
                 if columns is None:
                     total = reduce(ScoreSums.plus, map(self._sums, parts), total)
                     continue
@@ -111,7 +112,12 @@ class RegressionFit(NamedTuple):
         return total
 
     def _sums(
-        self, index: Index, runs: int = 1, columns: Ints | None = None, root: Floats | None = None
+        self,
+        index: Index,
+        runs: int = 1,
+        columns: Ints | None = None,
+        root: Floats | None = None,
+        thin: bool = False,
     ) -> ScoreSums:
         """For so many equally long runs of entries."""
         design = self.design
@@ -127,16 +133,22 @@ class RegressionFit(NamedTuple):
         if design.offset is not None:
             eta += design.offset[index]
         residual, variance, likelihood = self.family.terms(eta, design.y[index])
-        spread = weights * variance
+        spread, inside, frame = weights * variance, design.inside(index, runs), None
+        places = design.varying if columns is None else np.arange(len(design.varying))
+        into = (np.eye(width) if root is None else root)[..., places]
+        if thin:
+            spanned = np.concatenate([x, np.broadcast_to(into, (runs, *into.shape))], axis=2)
+            frame, triangle = np.linalg.qr(x if inside is None else spanned)
+            x, into = np.split(triangle, [x.shape[2]], axis=2)
         information = (x * spread.reshape(runs, 1, -1)) @ x.swapaxes(1, 2)
         score = (x @ (weights * residual).reshape(runs, -1, 1))[:, :, 0]
-        if (inside := design.inside(index, runs)) is not None:
-            places = design.varying if columns is None else np.arange(len(design.varying))
-            into = (np.eye(width) if root is None else root)[..., places]
+        if inside is not None:
             information += into @ inside[:, 1:, 1:] @ into.swapaxes(-1, -2)
             unexplained = inside[:, 1:] @ np.append(1.0, -self.beta[design.varying])
             score += np.einsum("...jk,...k->...j", into, unexplained)
-        return ScoreSums(information, score, float(weights @ likelihood), float(spread.sum()))
+        return ScoreSums(
+            information, score, float(weights @ likelihood), float(spread.sum()), frame
+        )
 
     @property
     def rounding(self) -> float:

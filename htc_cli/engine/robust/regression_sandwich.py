@@ -54,7 +54,7 @@ class BlockSums:
         if (columns := block.columns) is not None:
             lower = np.linalg.cholesky(whitening.inverse[columns[:, :, None], columns[:, None]])
             root, self.back = lower.swapaxes(1, 2), np.linalg.inv(lower)
-        self.leverage, self.score, *_ = fit.sums(block, root)
+        self.leverage, self.score, _, _, self._frame = fit.sums(block, root)
         self.copies: Floats | Ints = np.ones(len(self.clusters))
         if (copies := fit.design.entries.copies) is not None:
             self.copies = copies[self.clusters]
@@ -102,7 +102,9 @@ class BlockSums:
         return self.adjusted(self.score[:, None])[:, 0]
 
     def applied(self, hypotheses: Hypotheses, vectors: Floats) -> Floats:
-        """T times a vector for each cluster, (clusters, J·q)."""
+        """T times a vector for each cluster, (clusters, J·q). This alone serves thin blocks."""
+        if self._frame is not None:
+            vectors = np.einsum("ijk,ik->ij", self._frame, vectors)
         if self.columns is None:
             return np.asarray(vectors @ hypotheses.rows.T)
         return (vectors[:, None] @ self.back @ hypotheses.by_column[self.columns])[:, 0]

@@ -160,12 +160,15 @@ def panel(seed=0, firms=60, years=40):
         ("gaussian", {"term": "year", "covariate": "x"}),
         ("gaussian", {"interact": "x", "factor": ["plant", "year"]}),
         ("gaussian", {"covariate": "x", "crossed": "kind"}),
+        ("gaussian", {"interact": "x", "crossed": "kind", "factor": ["plant", "year"]}),
+        ("binomial", {"covariate": "x", "crossed": "year"}),
         ("binomial", {"interact": "kind", "weight": "w"}),
         ("poisson", {"term": "x", "exposure": "w", "group": None}),
     ],
 )
 def test_the_columns_that_a_cluster_touches_are_enough(family, more, monkeypatch):
     data = panel()
+    data = pd.concat([data, data[::5].assign(x=0.0, gaussian=1.0)])  # summaries of several rows
     data["poisson"] *= np.where(data.firm % 8, 1, 9)  # so that the score test runs
     options = {"cluster": "firm", "group": "g", "factor": "year", "family": family} | more
     quick = htc_cli.regress(data, family, **options)
