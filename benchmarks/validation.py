@@ -14,7 +14,7 @@ import weight_rates
 TABLES = (
     *(robust.level, robust.power, robust.sparse, robust.models, robust.estimates, robust.margins),
     *(experiment_rates.adjusted, experiment_rates.shuffled),
-    *(duration_rates.quantiles, duration_rates.hazards, icc_rates.icc_coverage),
+    *(duration_rates.durations, icc_rates.icc_coverage),
     *(gap_rates.absent, gap_rates.blank, weight_rates.weighted),
     *(regression_rates.panels, regression_rates.skewed),
     *(papers.published, papers.more_published, papers.pairs, papers.beyond),

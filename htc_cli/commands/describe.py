@@ -102,7 +102,7 @@ def _rare_note(outcomes: list[str]) -> Note:
     return Note(
         "short_icc_interval",
         f"the rarer of the two values of {listed(outcomes)} is in under {FEW_WITH_RARER} clusters, "
-        "so the 95% interval of the intraclass correlation may cover as little as 79%.",
+        "so the 95% interval of the intraclass correlation may cover only 79%, or less.",
     )
 
 
