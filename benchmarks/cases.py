@@ -10,6 +10,7 @@ from measuring import HTC
 from query_cases import query
 from regression_cases import absorbed, levels
 from scorecards import experiments
+from store_cases import stores
 from weight_cases import weighted
 
 M = 10**6
@@ -119,6 +120,10 @@ def columns(bench):
         for count in (50_000, 5000)
     )
     bench.race("`ttest --all`, 50,000 / 5,000 columns of 40 rows", wide, narrow, 12, share=0.2)
+    runs = (htc(bench.file(40, 8, f"outcomes_{n}", "csv"), "ttest --all") for n in (5010, 10))
+    many, few = bench.costs(*runs, share=0.6)
+    each = (many.seconds - few.seconds) / 5000
+    bench.ceiling("`ttest --all`, each column of 40 rows", 1e6 * each, 600, "µs")
 
 
 def many_results(bench):
@@ -210,12 +215,11 @@ def solve(bench):
 
 
 def study(bench):
-    ours = [HTC, "study", "means", "--n-clusters", "50", "--reps", "10000"]
-    ours += ["--test", "ttest:jackknife,ttest:naive"]
+    ours = [HTC, "study", "means", "--n-clusters", "50", "--reps", "10000", "--test", "ttest"]
     core = {min(os.sched_getaffinity(0))}
     what = "`study`, 10,000 runs / a `ttest_ind` loop, on one core"
     how = {"share": 0.2, "prepare": lambda: os.sched_setaffinity(0, core)}
-    bench.race(what, ours, baselines.simulation(), 2, **how)
+    bench.race(what, ours, baselines.simulation(), 1, **how)
 
 
 def small_sample(bench):
@@ -254,6 +258,7 @@ USUAL += [
     study,
     small_sample,
     scaling,
+    stores,
     query,
     experiments,
     quantile,

@@ -11,6 +11,22 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 EPS = float(np.finfo(np.float64).eps)
 BLOCK = 1 << 16  # values whose working arrays fit in the processor's cache
+FEW_VALUES = 1 << 12  # with fewer, a call to NumPy costs more than its arithmetic
+
+
+def freeze(*arrays: NDArray[Any]) -> None:
+    """Make it an error to change arrays that are shared."""
+    for array in arrays:
+        array.setflags(write=False)
+
+
+_ONES = np.ones(FEW_VALUES)
+freeze(_ONES)
+
+
+def ones(n: int) -> Floats:
+    """Ones to multiply by, and never to change."""
+    return _ONES[:n] if n <= FEW_VALUES else np.ones(n)
 
 
 def blocks(n: int, size: int = BLOCK) -> list[slice]:
@@ -29,7 +45,7 @@ def compact(codes: Ints) -> tuple[Ints, Ints]:
         return np.unique(codes, return_inverse=True)
     seen = np.zeros(highest + 1, dtype=bool)
     seen[codes] = True
-    if seen.all():
+    if np.count_nonzero(seen) == len(seen):
         return np.arange(len(seen)), codes
     return np.flatnonzero(seen), (np.cumsum(seen) - 1)[codes]
 

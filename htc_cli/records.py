@@ -16,6 +16,8 @@ def plain(value: Any) -> Any:
     """A value in JSON's types, with null for what is infinite or undefined."""
     if value is None or type(value) in (str, int, bool):
         return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, Note):
         return value._asdict()
     if hasattr(value, "tolist"):

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -100,13 +101,15 @@ def warn_of_absence(
     Where that cannot be judged, the share of such clusters decides, unless `by_share` is off.
     """
     layout = sample.layout
-    complete = layout.groups_held == layout.n_groups
-    if complete.all() or layout.between:
+    complete = layout.complete
+    if layout.n_complete == layout.n_clusters or layout.between:
         return
     matters = None
-    if np.count_nonzero(complete) >= ENOUGH_COMPLETE:
+    if layout.n_complete >= ENOUGH_COMPLETE:
         with suppress(FloatingPointError):  # a single cluster holds all of a denominator
-            matters = absence.moves_a_difference(means(), complete)
+            found = means()
+            moves = partial(absence.moves_a_difference, found, complete)
+            matters = sample.remembered(("absence", found), moves)
     if matters:
         *_, column = sample.cluster_labels(0)
         remedy = f"To compare like with like, add --match {shlex.quote(column)}."

@@ -20,6 +20,8 @@ from htc_cli.records import FIELDS, plain
 from htc_cli.request.binding import Options
 from htc_cli.results import Result
 
+COPIED_FIELDS = set(FIELDS) - {"warnings"}  # from a finding to its result
+
 
 class Test(NamedTuple):
     """What a test reads, and its functions of a sample. They take options as keywords."""
@@ -168,7 +170,7 @@ def _how_read(subset: Subset) -> dict[str, object]:
 
 def with_finding(result: Result, finding: Finding) -> Result:
     """The result, with the finding's numbers and warnings."""
-    for name in vars(finding).keys() & (set(FIELDS) - {"warnings"}):
+    for name in vars(finding).keys() & COPIED_FIELDS:
         setattr(result, name, plain(getattr(finding, name)))
     result._quantity, result.estimates = finding.quantity, result.estimates or None
     if finding.rows_left_out:

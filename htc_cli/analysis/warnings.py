@@ -102,7 +102,7 @@ def warn_if_incomplete(finding: Finding, sample: Sample, of_files: bool = False)
 
 def why_sparse(means: WeightedMeans, sample: Sample, categories: Sequence[str] = ()) -> str | None:
     """What makes the groups' data too sparse for a large-sample test, if anything does."""
-    if not (sparse := means.sparse).any():
+    if not np.count_nonzero(sparse := means.sparse):
         return None
     j = int(sparse.argmax())
     group = quoted(sample.groups[int((means.guard[j] - means.variances[j] / 2).argmax())])
@@ -117,7 +117,7 @@ def warn_if_few_events(
 
     Between two groups of like size it errs by little, so only a narrow finding is in doubt.
     """
-    if not (few := means.resting_on_few).any():
+    if not np.count_nonzero(few := means.resting_on_few):
         return
     alike = means.n_groups == 2 and 2 * means.effective.min() >= means.effective.max() * (1 - 1e-12)
     if alike and means.variances.all() and not BEYOND_DOUBT <= finding.p_value < alpha:
@@ -136,10 +136,12 @@ def warn_if_few_events(
 
 def warn_if_dominated(finding: Finding, sample: Sample, leverage: Floats, present: Bools) -> None:
     """Name a cluster that carries much of its group's weight. The arrays run (K, M)."""
+    if leverage.max() <= DOMINANT_SHARE:
+        return
     usual = leverage.sum(axis=1) / present.sum(axis=1)
     largest = leverage.max(axis=1)
     dominant = (largest > DOMINANT_SHARE) & (largest > DOMINANT_TIMES * usual)
-    if not dominant.any():
+    if not np.count_nonzero(dominant):
         return
     k = int((largest * dominant).argmax())
     i = int(leverage[k].argmax())

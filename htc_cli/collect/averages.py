@@ -32,8 +32,12 @@ class Averages(NamedTuple):
 
     def resized(self, size: int) -> "Averages":
         """Cut to this many entries, or with empty ones added."""
-        more = max(0, size - self.sums.shape[1])
-        return Averages._make(np.pad(own[:, :size], ((0, 0), (0, more))) for own in self)
+        if size == self.sums.shape[1]:
+            return self
+        found, kept = Averages.none(len(self.sums), size), min(size, self.sums.shape[1])
+        for new, old in zip(found, self, strict=True):
+            new[:, :kept] = old[:, :kept]
+        return found
 
     def with_room(self, size: int) -> "Averages":
         """With at least this many entries, growing by steps."""

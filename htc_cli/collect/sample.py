@@ -1,19 +1,21 @@
 """The data of one test: one outcome, in one subset of the rows, with no gaps."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from htc_cli.arrays import Floats, Ints, compact, sum_by
+from htc_cli.arrays import BLOCK, Floats, Ints, compact, sum_by
 from htc_cli.data.values.factors import Factor
 from htc_cli.engine.cells import Cells, Layout
 from htc_cli.engine.moments import Moments
 from htc_cli.errors import InputError, UntestableError
 from htc_cli.request.inputs import NO_COLUMNS, ByRole, Inputs
+
+T = TypeVar("T")
 
 MAX_TABLE = 30_000_000  # clusters × groups × categories, when most of those cells are empty
 MAX_WRITTEN_OUT = 5_000_000  # rows, from counts of them
@@ -48,6 +50,15 @@ class Sample:
         self.group, self.groups = present.codes, present.levels
         self.n_clusters = len(used)
         self.n_obs = len(cluster) if moments is None else int(moments.counts.sum())
+        self._remembered: dict[Hashable, Any] = {}
+
+    def remembered(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What several tests of this sample would each work out. A large one keeps nothing."""
+        if len(self.cluster) > BLOCK:
+            return make()
+        if key not in self._remembered:
+            self._remembered[key] = make()
+        return cast(T, self._remembered[key])
 
     def cluster_name(self, i: int) -> str:
         """The i-th cluster, as the file spells it."""
@@ -56,7 +67,7 @@ class Sample:
     def _shape(self, *more: int) -> tuple[int, int]:
         """Clusters by groups, if a table of them by `more` is of a size that can be held."""
         shape = (self.n_clusters, max(1, len(self.groups)))
-        size = int(np.prod([*shape, *more], dtype=np.float64))
+        size = math.prod([*shape, *more])
         if size > MAX_TABLE and size > 4 * len(self.cluster):
             raise InputError(
                 "too_large",
@@ -104,7 +115,8 @@ class Sample:
         """The rows in each cluster and group."""
         if self.moments is not None and "outcome" in self.inputs.numbers and not self.labels:
             return self.cells.layout
-        return Layout(self.counts(), None if self.weights is None else self.by_cell(self.weights))
+        weights = self.weights
+        return Layout.shared(self.counts(), None if weights is None else self.by_cell(weights))
 
     def _table(self, factors: Sequence[Factor], values: Floats | Ints | None) -> NDArray[Any]:
         """The entries, or the sum of their values, in each cluster, group and level of a factor."""

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from htc_cli.arrays import BLOCK, Bools, Floats, Ints
 
+TO_FLOATS = pc.CastOptions.unsafe(pa.float64())
+
 
 def whole(column: pa.ChunkedArray | pa.Array) -> pa.Array:
     """A column as one array."""
@@ -77,7 +79,7 @@ def flags(array: pa.Array) -> Bools:
 
 def floats(array: pa.Array) -> Floats:
     """A numeric array as float64, with null as NaN."""
-    values = _view(array.cast(pa.float64(), safe=False), "float64")
+    values = _view(pc.call_function("cast", [array], TO_FLOATS), "float64")
     return np.where(flags(array.is_valid()), values, np.nan) if array.null_count else values
 
 

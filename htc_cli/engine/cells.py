@@ -1,24 +1,28 @@
 """Cell summaries as a table of clusters by groups, and the group-weighted mean."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from htc_cli.arrays import Bools, Floats, Ints, blocks, ratio
+from htc_cli.arrays import BLOCK, FEW_VALUES, Bools, Floats, Ints, blocks, freeze, ones, ratio
 from htc_cli.engine.moments import Moments
 
 
 def across(table: Floats | Ints | Bools) -> Floats:
     """The sum of each row. A product with ones is many times faster along a short axis."""
-    ones, sums = np.ones(table.shape[1]), np.empty(len(table))
+    if len(table) <= BLOCK:
+        return table @ ones(table.shape[1])
+    sums = np.empty(len(table))
     for rows in blocks(len(table)):
-        sums[rows] = table[rows] @ ones
+        sums[rows] = table[rows] @ ones(table.shape[1])
     return sums
 
 
 def down(table: Floats | Ints | Bools) -> Floats:
     """The sum of each column, in the same way."""
+    if len(table) <= BLOCK:
+        return ones(len(table)) @ table
     sums = np.zeros(table.shape[1])
     for rows in blocks(len(table)):
         sums += np.ones(len(table[rows])) @ table[rows]
@@ -33,6 +37,13 @@ class Layout:
         self.weights: Floats | Ints = counts if weights is None else weights
         self.n_clusters, self.n_groups = counts.shape
         self.present = counts > 0
+
+    @staticmethod
+    def shared(counts: Ints, weights: Floats | None = None) -> "Layout":
+        """The outcomes of a batch mostly have the same rows, so small layouts are used again."""
+        if weights is None and counts.size <= FEW_VALUES:
+            return _same_layout(counts.astype(np.int64, copy=False).tobytes(), counts.shape)
+        return Layout(counts, weights)
 
     @cached_property
     def sizes(self) -> Floats:
@@ -55,10 +66,20 @@ class Layout:
         """Whether no cluster holds two groups."""
         return bool(self.groups_held.max() == 1)
 
+    @cached_property
+    def complete(self) -> Bools:
+        """The clusters that hold every group."""
+        return np.asarray(self.groups_held == self.n_groups)
+
+    @cached_property
+    def n_complete(self) -> int:
+        """How many clusters hold every group."""
+        return int(np.count_nonzero(self.complete))
+
     @property
     def share_incomplete(self) -> float:
         """The share of clusters that lack a group."""
-        return float(np.mean(self.groups_held < self.n_groups))
+        return (self.n_clusters - self.n_complete) / self.n_clusters
 
     @cached_property
     def clusters_per_group(self) -> Floats:
@@ -80,6 +101,13 @@ class Layout:
             cluster * self.n_groups + group
         )
         return weights
+
+
+@lru_cache(maxsize=8)
+def _same_layout(counts: bytes, shape: tuple[int, ...]) -> Layout:
+    layout = Layout(np.frombuffer(counts, np.int64).reshape(shape))
+    freeze(layout.present, layout.sizes, layout.groups_held, layout.clusters_per_group)
+    return layout
 
 
 class Cells(NamedTuple):
@@ -109,7 +137,7 @@ class Cells(NamedTuple):
             if weights is not None:
                 weights.ravel()[place] = moments.weights[cells]
         magnitude = float(moments.magnitudes().max())
-        return cls(Layout(counts, weights), means, squares, origin, magnitude)
+        return cls(Layout.shared(counts, weights), means, squares, origin, magnitude)
 
     @classmethod
     def from_rows(
@@ -143,9 +171,9 @@ class Jackknife(NamedTuple):
 
 def weighted_means(values: Floats, weights: Floats) -> Jackknife:
     """The weighted mean of each column. Leaving a row out is one subtraction from each sum."""
-    ones = np.ones(len(values))
-    total = ones @ weights
-    overall = ones @ (weights * values) / total
+    each = ones(len(values))
+    total = each @ weights
+    overall = each @ (weights * values) / total
     shifts = overall - values
     shifts *= weights
     shifts /= total - weights
@@ -159,5 +187,5 @@ def group_weighted_means(cells: Cells) -> Jackknife:
 
 def scatter(values: Floats) -> Floats:
     """J: the sum of squares and products of per-cluster values around their mean."""
-    centred = values - np.ones(len(values)) @ values / len(values)
+    centred = values - ones(len(values)) @ values / len(values)
     return centred.T @ centred

@@ -25,17 +25,20 @@ class ByRole(Generic[T]):
 
     def get(self, role: str) -> T | None:
         """The one with this role, if there is one."""
-        return next(iter(self.all(role)), None)
+        for own, item in self.pairs:
+            if own == role:
+                return item
+        return None
 
     def __getitem__(self, role: str) -> T:
         (item,) = self.all(role)
         return item
 
     def __contains__(self, role: str) -> bool:
-        return any(own == role for own, _ in self.pairs)
+        return self.get(role) is not None
 
     def __iter__(self) -> Iterator[T]:
-        return (item for _, item in self.pairs)
+        return iter([item for _, item in self.pairs])
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -49,7 +52,7 @@ class ByRole(Generic[T]):
 
     def without(self, *roles: str) -> "ByRole[T]":
         """Those with any other role."""
-        return _of(pair for pair in self.pairs if pair[0] not in roles)
+        return _of([pair for pair in self.pairs if pair[0] not in roles])
 
     def holding(self, items: Iterable[R]) -> "ByRole[R]":
         """The same roles, with another item in place of each."""

@@ -98,7 +98,8 @@ def measure(
 
 def small_means(sample: Sample, inference: Inference, cap: Cap | None = None) -> SmallMeans:
     """The small-sample test of the outcome, over the denominators that `--per` names."""
-    return SmallMeans(sample, inference, lambda: totals_of(sample, inference.per, cap))
+    key = "outcome's means", inference.per, cap
+    return SmallMeans(sample, inference, lambda: totals_of(sample, inference.per, cap), key=key)
 
 
 def totals_of(sample: Sample, per: str | None, cap: Cap | None = None) -> Totals:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -110,7 +110,10 @@ class SmallMeans:
         inference: Inference,
         totals: Callable[[], Totals],
         categories: Sequence[str] = (),
+        key: Hashable = None,
     ) -> None:
+        """Tests of one sample that give the same `key` have the same totals."""
+        self.key = key
         self.sample, self.inference, self.totals, self.categories = (
             sample,
             inference,
@@ -121,7 +124,9 @@ class SmallMeans:
     @cached_property
     def means(self) -> WeightedMeans:
         """The means, with their variances."""
-        return WeightedMeans(self.totals())
+        if self.key is None:
+            return WeightedMeans(self.totals())
+        return self.sample.remembered(self.key, lambda: WeightedMeans(self.totals()))
 
     def sparse(self) -> str | None:
         """How the groups' data is sparse, if it is."""

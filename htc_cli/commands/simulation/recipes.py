@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from htc_cli.arrays import Floats, Ints
+from htc_cli.engine.cells import across
 from htc_cli.engine.laws import normal_quantile
 
 
@@ -59,7 +60,7 @@ def _exchangeable(
 ) -> Floats:
     """Standard normal rows whose entries all have correlation rho: one, or a column of them."""
     z = rng.standard_normal(shape)
-    mean = z.mean(axis=1, keepdims=True)
+    mean = z.sum(axis=1, keepdims=True) / shape[1]
     return np.asarray(np.sqrt(1 - rho) * (z - mean) + np.sqrt(1 + (shape[1] - 1) * rho) * mean)
 
 
@@ -110,8 +111,8 @@ def pairs(rng: "np.random.Generator", p: Parameters) -> SimulatedRows:
 def _group_sizes(rng: "np.random.Generator", rates: Floats) -> Ints:
     """Poisson counts. An empty cluster is drawn again, with one more row in each group."""
     counts = rng.poisson(np.maximum(0, rates))
-    empty = ~counts.any(axis=1)
-    counts[empty] = rng.poisson(np.maximum(0, rates[empty])) + 1
+    if np.count_nonzero(empty := across(counts) == 0):
+        counts[empty] = rng.poisson(np.maximum(0, rates[empty])) + 1
     return np.asarray(counts)
 
 

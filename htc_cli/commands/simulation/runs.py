@@ -23,7 +23,7 @@ from htc_cli.data.values.variables import Variable
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import HtcError, UntestableError
 from htc_cli.request.binding import Options
-from htc_cli.request.inputs import Inputs
+from htc_cli.request.inputs import NO_COLUMNS, Inputs
 from htc_cli.request.plan import Lookup
 
 
@@ -135,30 +135,39 @@ def _events(
     return [REJECTED, UNWARNED] if p_value < alpha else []
 
 
+def _columns(inputs: Inputs) -> tuple[object, ...]:
+    """Equal for inputs that make the same sample."""
+    rest = inputs._replace(numbers=NO_COLUMNS, labels=NO_COLUMNS)
+    return rest, inputs.numbers.pairs, inputs.labels.pairs
+
+
+_PREPARED: dict[str, tuple[Options, Runner]] = {}
+
+
+def _prepared(analysis: Analysis, design: str, alpha: float) -> tuple[Options, Runner]:
+    """Checking the options costs as much as a run, so a process does it once for all its tasks."""
+    if (key := repr((analysis, design, alpha))) not in _PREPARED:
+        options = analysis.options(design)
+        _PREPARED[key] = options, _runner(analysis, options, alpha=alpha)
+    return _PREPARED[key]
+
+
 def count(task: StudyRuns) -> Counts:
     """Every analysis sees the same data sets."""
-    design, p = DESIGNS[task.design], task.parameters
-    options = [analysis.options(task.design) for analysis in task.analyses]
-    runners = [
-        _runner(*pair, alpha=task.alpha) for pair in zip(task.analyses, options, strict=True)
-    ]
-    spec = [
-        (inputs, "group" in own.values) for inputs, own in zip(task.inputs, options, strict=True)
-    ]
-    groups = {True: labels(p.groups, "A"), False: []}
+    design, p, alpha = DESIGNS[task.design], task.parameters, task.alpha
+    prepared = [_prepared(analysis, task.design, alpha) for analysis in task.analyses]
+    groups = [labels(p.groups, "A") if "group" in own.values else [] for own, _ in prepared]
+    keys = list(zip(map(_columns, task.inputs), groups, strict=True))
+    reads = [keys.index(key) for key in keys]  # the first analysis that reads the same sample
     counts: Counts = Counter()
     for run in task.runs:
         rows = design.draw(p, task.seed, run)
-        samples = {read: _sample(rows, design, p, read[0], groups[read[1]]) for read in set(spec)}
+        samples = {i: _sample(rows, design, p, task.inputs[i], groups[i]) for i in set(reads)}
         for index, analysis in enumerate(task.analyses):
-            runner, read = runners[index], spec[index]
+            options, runner = prepared[index]
             if "resamples" in analysis.given:  # its seed is apart from every data stream
-                runner = _runner(
-                    analysis,
-                    options[index],
-                    alpha=task.alpha,
-                    seed=(1 << 96) + (run << 64) + task.seed,
-                )
-            for event in _events(analysis, runner, samples[read], groups[read[1]], task.alpha):
+                seed = (1 << 96) + (run << 64) + task.seed
+                runner = _runner(analysis, options, alpha=alpha, seed=seed)
+            for event in _events(analysis, runner, samples[reads[index]], groups[index], alpha):
                 counts[p.effect, index, event] += 1
     return counts

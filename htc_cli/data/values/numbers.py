@@ -77,6 +77,11 @@ def _two_readings(text: str) -> str:
     )
 
 
+def _has_empty(texts: pa.Array) -> bool:
+    offsets, _ = arrow.text_bytes(texts)
+    return bool(np.count_nonzero(offsets[1:] == offsets[:-1]))
+
+
 class NumberReader:
     """Turns the chunks of one column into floats, with NaN for a missing value."""
 
@@ -145,7 +150,9 @@ class NumberReader:
         """Plain numbers, durations and letters do not mix, however many chunks apart."""
         if style == self._style:
             return numbers
-        telling = ~np.isnan(numbers) & ~np.isin(numbers, self._missing_values)
+        telling = ~np.isnan(numbers)
+        if self._missing_values:
+            telling &= ~np.isin(numbers, self._missing_values)
         if style == "plain" and self._style in ("", "durations"):
             telling &= numbers != 0  # a duration in any unit
         if telling.any():
@@ -174,7 +181,7 @@ class NumberReader:
             return None
         while self._tidiness:
             plain = texts
-            if self._tidiness == 1 or pc.min(pc.binary_length(texts)).as_py() == 0:
+            if self._tidiness == 1 or _has_empty(texts):
                 plain = arrow.blank_out(texts, arrow.among(texts, COMMON_GAPS))
             try:
                 numbers = arrow.floats(plain)
@@ -191,8 +198,12 @@ class NumberReader:
         if not np.any(arrow.text_bytes(texts)[1] == ord(".")):
             return False
         dot, size = arrow.integers(pc.find_substring(texts, ".")), np.abs(numbers)
-        used = ~np.isnan(numbers) & ~np.isin(numbers, self._missing_values)
+        used = ~np.isnan(numbers)
+        if self._missing_values:
+            used &= ~np.isin(numbers, self._missing_values)
         dotted = used & (dot >= 0)
+        if np.count_nonzero(dotted & (size < 1)):
+            return True
         three = arrow.integers(pc.binary_length(texts)) == dot + 4
         if np.any(used & (size >= 1000)) or np.any(dotted & ~(three & (size >= 1))):
             return bool(dotted.any())

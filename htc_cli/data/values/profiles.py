@@ -1,6 +1,7 @@
 """What a column holds, judged from its first chunk with any values."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,9 @@ def _plain_numbers(values: pa.Array, conventions: Conventions) -> bool:
     if values.type != pa.string() or conventions.na:
         return False
     texts = values[:ROWS_JUDGED]
+    with suppress(pa.ArrowInvalid):  # most have no gap
+        if len(texts) and np.isfinite(arrow.floats(texts)).all():
+            return True
     filled = arrow.blank_out(texts, arrow.among(texts, COMMON_GAPS)).drop_null()
     try:
         return len(filled) > 0 and bool(np.isfinite(arrow.floats(filled)).all())

@@ -12,6 +12,7 @@ from htc_cli.engine.robust import contrasts, omnibus
 from htc_cli.engine.robust.means import Totals, WeightedMeans
 from htc_cli.errors import UntestableError
 
+DIFFERENCE = np.array([1.0, -1.0])
 CLEAR = 0.001  # the p-value below which the groups' shares of blanks differ
 LIKELY = 0.05  # and below which the incomplete clusters move a difference
 
@@ -31,23 +32,28 @@ def shares_differ(blanks: Floats, layout: Layout) -> bool:
 
 def _of_differences(covariance: Floats) -> Floats:
     """The variance of each group's mean less each other's."""
-    own = np.diag(covariance)
+    own = covariance.diagonal()
     return np.asarray(np.maximum(0, own[:, None] + own - 2 * covariance))
 
 
 def moves_a_difference(means: WeightedMeans, complete: Bools) -> bool:
     """Whether some θ_k − θ_l is another in the complete clusters alone, clearly and by much."""
     components, k, m = means.u.shape
-    h, root = means.leverage, np.sqrt(1 - means.leverage)
-    held = h @ complete
+    h, root, chosen = means.leverage, np.sqrt(1 - means.leverage), complete.astype(np.float64)
+    held, least = h @ chosen, 16 * EPS * means.magnitude
     largest = 0.0  # t, among the gaps that are over half a standard error
     for j, u in enumerate(means.u):
         residuals = u * root
-        moved = residuals @ complete / held
-        variances = means.variance(np.array([1.0, -1.0]))[j] if k == 2 else _of_differences(u @ u.T)
+        moved = residuals @ chosen / held
+        if k == 2:
+            variances = means.variance(DIFFERENCE)[j]
+            if abs(moved[0] - moved[1]) <= max(math.sqrt(variances) / 2, least):
+                continue
+        else:
+            variances = _of_differences(u @ u.T)
         gaps = np.abs(moved[:, None] - moved)
-        large = gaps > np.maximum(np.sqrt(variances) / 2, 16 * EPS * means.magnitude)
-        if not large.any():
+        large = gaps > np.maximum(np.sqrt(variances) / 2, least)
+        if not np.count_nonzero(large):
             continue
         shifts = -u / root  # of each mean, as a cluster is left out; then less that of the complete
         shifts[:, complete] += (residuals - moved[:, None] * h)[:, complete] / (

@@ -86,7 +86,7 @@ def _difference(means: WeightedMeans, question: Question, shift: float) -> Findi
     estimate = shift + means.origin * contrast.sum() + means.centred[0] @ contrast
     std_error = math.sqrt(means.variance(contrast)[0])
     quantile = partial(laws.t_quantile, df=means.df)
-    estimate = float(np.clip(estimate, *question.limits))
+    estimate = min(max(float(estimate), question.limits[0]), question.limits[1])
     return add_interval(
         finding, estimate, std_error, question.hypothesis, question.limits, quantile
     )

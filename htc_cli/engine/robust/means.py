@@ -1,12 +1,13 @@
 """Weighted means of cells with their CR2 variance (Bell and McCaffrey 2002), and its guard."""
 
+import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from htc_cli.arrays import BLOCK, EPS, Bools, Floats, Ints, blocks, ratio
+from htc_cli.arrays import BLOCK, EPS, FEW_VALUES, Bools, Floats, Ints, blocks, freeze, ones, ratio
 from htc_cli.engine.cells import Cells, Layout, down
 
 AMPLE_EVENTS = 100  # with this many expected in the smallest group, the guard adds nothing
@@ -56,8 +57,65 @@ class Totals(NamedTuple):
 
     def by_cluster(self) -> tuple[Floats, Floats]:
         """Each cluster's total and denominator, over all its groups."""
-        ones = np.ones(self.denominators.shape[1])
-        return self.totals @ ones, self.denominators @ ones
+        each = ones(self.denominators.shape[1])
+        return self.totals @ each, self.denominators @ each
+
+
+class Shares:
+    """Each cluster's share of its groups' denominators, and what follows from that alone."""
+
+    def __init__(self, denominators: Floats, repeats: Floats | None, n_components: int) -> None:
+        m, k = denominators.shape
+        self.repeats = ones(m) if repeats is None else repeats
+        self.each_once = repeats is None
+        self.n_clusters = m if repeats is None else repeats.sum()
+        self.blocks = blocks(m, max(1024, BLOCK // (k * n_components)))
+        self.leverage: Floats = np.array(denominators.T, dtype=np.float64, order="C")  # h
+        self.weights: Floats = self.leverage @ self.repeats  # W
+        self.leverage /= self.weights[:, None]
+        self.effective: Floats = 1 / self.total_of(np.square, self.leverage)  # E
+
+    def total_of(self, change: Callable[[Any], Floats], values: Floats | Bools) -> Floats:
+        """The sum over clusters of a function of the values, with no working array as large."""
+        if len(self.blocks) == 1:
+            return change(values) @ self.repeats
+        parts = (change(values[..., block]) @ self.repeats[block] for block in self.blocks)
+        return np.asarray(sum(parts))
+
+    @cached_property
+    def in_all(self) -> float:
+        """The groups' effective clusters together."""
+        return math.fsum(self.effective.tolist())
+
+    @cached_property
+    def smallest(self) -> int:
+        """The group with the fewest effective clusters."""
+        return int(self.effective.argmin())
+
+    @cached_property
+    def df(self) -> float:
+        """Satterthwaite's degrees of freedom, η, for the groups' differences or a single mean."""
+        k, shares = len(self.weights), np.sqrt(self.weights / self.weights.sum())
+        spread, overlap = np.zeros((2, k, k))
+        for block in self.blocks:
+            h, repeats = self.leverage[:, block], self.repeats[block]
+            rest = 1 - h
+            a, e = h / rest, h / np.sqrt(rest)
+            spread += (a * repeats) @ (a * (rest - h)).T
+            overlap += (e * repeats) @ e.T
+        spread += overlap**2
+        if k == 1:
+            return 1 / float(spread[0, 0])
+        projection = np.eye(k) - shares[:, None] * shares
+        return (k - 1) / float(np.vdot(projection**2, spread))
+
+
+@lru_cache(maxsize=8)
+def _same_shares(denominators: bytes, shape: tuple[int, int], n_components: int) -> Shares:
+    """The outcomes of a batch mostly have the same denominators."""
+    shares = Shares(np.frombuffer(denominators).reshape(shape), None, n_components)
+    freeze(shares.leverage, shares.weights, shares.effective)
+    return shares
 
 
 class WeightedMeans:
@@ -69,61 +127,57 @@ class WeightedMeans:
     def __init__(self, cells: Totals) -> None:
         m, k = cells.denominators.shape
         self.origin, self.magnitude, self.present = cells.origin, cells.magnitude, cells.present.T
-        self.repeats = np.ones(m) if cells.repeats is None else cells.repeats
-        self.n_clusters, self.n_groups = float(self.repeats.sum()), k
-        h = np.array(cells.denominators.T, dtype=np.float64, order="C")
+        d = np.asarray(cells.denominators, dtype=np.float64)
         u = np.array(cells.totals.reshape(m, k, -1).T, dtype=np.float64, order="C")
-        size = max(1024, BLOCK // u[:, :, 0].size)
-        self._blocks = blocks(m, size)
-        self.weights: Floats = self.total(h)  # W
+        if cells.repeats is None and d.size <= FEW_VALUES:
+            shares = _same_shares(d.tobytes(), (m, k), len(u))
+        else:
+            shares = Shares(d, cells.repeats, len(u))
+        self._shares, self._blocks, self._total_of = shares, shares.blocks, shares.total_of
+        self.repeats, self.n_clusters, self.n_groups = shares.repeats, float(shares.n_clusters), k
+        self.weights, self.leverage, self.effective = (
+            shares.weights,
+            shares.leverage,
+            shares.effective,
+        )
         self.centred: Floats = np.zeros(u.shape[:2])  # θ less the origin
         for _ in range(2):  # the second round takes out the rounding of the first
             step = self.total(u) / self.weights
             self.centred += step
             for block in self._blocks:
-                u[:, :, block] -= step[:, :, None] * h[:, block]
-        h /= self.weights[:, None]
+                u[:, :, block] -= step[:, :, None] * d.T[:, block]
         for block in self._blocks:
-            u[:, :, block] /= self.weights[:, None] * np.sqrt(1 - h[:, block])
-        self.leverage: Floats = h
-        self.effective: Floats = 1 / self._total_of(np.square, h)  # E
+            u[:, :, block] /= self.weights[:, None] * np.sqrt(1 - self.leverage[:, block])
         self.floors: Floats = (4 * EPS * self.magnitude) ** 2 / self.effective
         self.variances: Floats = self._total_of(np.square, u)  # v
-        constant = self.variances <= self.floors
-        self.variances[constant] = u[constant] = 0
+        if np.count_nonzero(constant := self.variances <= self.floors):
+            self.variances[constant] = u[constant] = 0
         self.u: Floats = u
+        self._of_contrasts: dict[bytes, Floats] = {}
 
     def total(self, values: Floats | Bools) -> Floats:
         """The sum over clusters."""
         return values @ self.repeats
-
-    def _total_of(self, change: Callable[[Any], Floats], values: Floats | Bools) -> Floats:
-        """The sum over clusters of a function of the values, with no working array as large."""
-        parts = (change(values[..., block]) @ self.repeats[block] for block in self._blocks)
-        return np.asarray(sum(parts))
 
     @property
     def theta(self) -> Floats:
         """The means, (C, K)."""
         return self.origin + self.centred
 
-    @cached_property
+    @property
     def df(self) -> float:
-        """Satterthwaite's degrees of freedom, η, for the groups' differences or a single mean."""
-        k, shares = self.n_groups, np.sqrt(self.weights / self.weights.sum())
-        spread, overlap = np.zeros((2, k, k))
-        for block in self._blocks:
-            h, repeats = self.leverage[:, block], self.repeats[block]
-            a, e = h / (1 - h), h / np.sqrt(1 - h)
-            spread += (a * repeats) @ (a * (1 - 2 * h)).T
-            overlap += (e * repeats) @ e.T
-        spread += overlap**2
-        projection = np.eye(k) - np.outer(shares, shares) * (k > 1)
-        return max(1, k - 1) / float(np.sum(projection**2 * spread))
+        """The degrees of freedom of the groups' differences, or of a single mean."""
+        return self._shares.df
 
     @cached_property
     def _n_cells(self) -> float:
+        if self._shares.each_once:
+            return float(np.count_nonzero(self.present))
         return float(self._total_of(np.asarray, self.present).sum())
+
+    @cached_property
+    def _pooled(self) -> Floats:
+        return self.variances @ self.effective**2
 
     @cached_property
     def _power_sums(self) -> Floats:
@@ -131,24 +185,30 @@ class WeightedMeans:
 
         z is E·u, in units of its root mean square over the cells that have rows.
         """
-        unit = np.sqrt(self.variances @ self.effective**2 / self._n_cells)
+        unit = np.sqrt(self._pooled / self._n_cells)
         scale = ratio(self.effective, unit[:, None])[:, :, None]
         sums = np.zeros((3, *self.variances.shape))
         for block in self._blocks:
             z, repeats = self.u[:, :, block] * scale, self.repeats[block]
             squares = z * z
-            sums += [power @ repeats for power in (squares, squares * z, squares * squares)]
+            sums[0] += squares @ repeats
+            sums[1] += (squares * z) @ repeats
+            sums[2] += (squares * squares) @ repeats
         return sums
 
     @cached_property
     def borrowing(self) -> Floats:
         """λ for each component: near 1 for a rare event, and 0 for ample or symmetric data."""
-        n = self._n_cells
-        _, m3, m4 = self._power_sums.sum(axis=2) / n
-        events = ratio(n * self.effective.min() / self.effective.sum(), m4)
-        scarcity = np.maximum(0, 1 - events / AMPLE_EVENTS)
-        excess = np.where(m4 - 1 > 1e-10, m4 - 1, 0)
-        return np.asarray(np.minimum(1, ratio(m3**2, excess)) * scarcity)
+        n, shares = self._n_cells, self._shares
+        cells = n * float(self.effective[shares.smallest]) / shares.in_all  # in the smallest group
+        _, thirds, fourths = (self._power_sums @ ones(self.n_groups) / n).tolist()
+        found = [
+            min(1, m3**2 / (m4 - 1)) * max(0, 1 - cells / m4 / AMPLE_EVENTS)
+            if m4 - 1 > 1e-10
+            else 0
+            for m3, m4 in zip(thirds, fourths, strict=True)
+        ]
+        return np.array(found, dtype=np.float64)
 
     @cached_property
     def guard(self) -> Floats:
@@ -156,33 +216,38 @@ class WeightedMeans:
 
         With a skewed outcome, a small group that happens to have a low mean has a low variance too.
         """
-        e = self.effective
-        pooled = (self.variances @ e**2)[:, None] / (e.sum() * e)
+        pooled = self._pooled[:, None] / (self._shares.in_all * self.effective)
         return np.asarray(self.borrowing[:, None] * (pooled - self.variances))
 
     def borrowed(self, weights: Floats | float = 1.0) -> Floats:
         """The guard's weighted sum over the groups, for each component, without its rounding."""
-        found, scale = ((weights * part).sum(axis=1) for part in (self.guard, self.variances))
+        found = (weights * self.guard) @ ones(self.n_groups)
+        scale = (weights * self.variances) @ ones(self.n_groups)
         return np.where(np.abs(found) > 64 * EPS * scale, found, 0)
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """first′·V·second for each component, of one or two groups. V includes the guard."""
         found = self._total_of(lambda u: (first @ u) * (second @ u), self.u)
-        if self.n_groups == 2 and self.borrowing.any():
-            smaller = self.effective.argmin()
+        if self.n_groups == 2 and np.count_nonzero(self.borrowing):
+            smaller = self._shares.smallest
             found += first[smaller] * second[smaller] * np.maximum(0, self.borrowed())
         return found
 
     def variance(self, contrast: Floats) -> Floats:
         """A contrast's variance for each component; exactly 0 if it is within rounding."""
-        found = self.covariance(contrast, contrast)
-        return np.where(found > contrast**2 @ self.floors, found, 0)
+        if (key := contrast.tobytes()) not in self._of_contrasts:
+            found = self.covariance(contrast, contrast)
+            found[~(found > contrast**2 @ self.floors)] = 0
+            self._of_contrasts[key] = found
+        return self._of_contrasts[key].copy()
 
-    @property
+    @cached_property
     def sparse(self) -> Bools:
         """The components whose groups' own variances are too small for a large-sample test."""
-        shortfall = np.sort(self.guard - self.variances / 2, axis=1)
-        return np.asarray(shortfall[:, -2:].sum(axis=1) > 0)
+        shortfall = self.guard - self.variances / 2
+        if self.n_groups > 2:
+            shortfall = np.sort(shortfall, axis=1)[:, -2:]
+        return np.asarray(shortfall @ ones(shortfall.shape[1]) > 0)
 
     @cached_property
     def resting_on_few(self) -> Bools:
