@@ -79,7 +79,7 @@ class Layout:
     @property
     def share_incomplete(self) -> float:
         """The share of clusters that lack a group."""
-        return (self.n_clusters - self.n_complete) / self.n_clusters
+        return float(self.n_clusters - self.n_complete) / int(self.n_clusters)
 
     @cached_property
     def clusters_per_group(self) -> Floats:
