@@ -53,6 +53,7 @@ def lined_up(cells: Sequence[str]) -> list[str] | None:
         return None
     parts = [found.groups() if (found := RANGE.fullmatch(c)) else ("", "", "") for c in cells]
     lows = _at_the_point([low for low, _, _ in parts])
+    lows = [low.strip().rjust(len(low)) if low.strip().isalpha() else low for low in lows]  # up to
     highs = _at_the_point([high if word == " to " else "" for _, word, high in parts])
     lines = [
         low + word + (high if word == " to " else rest)

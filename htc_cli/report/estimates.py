@@ -98,12 +98,28 @@ def interval_of(record: Record) -> Interval | None:
     return found.as_change(-1 if baseline < 0 else 1)  # over a loss, a larger ratio is a fall
 
 
-def cells(intervals: Sequence[Interval | None]) -> tuple[list[str], list[str]]:
-    """The estimates and the intervals of a table's rows, with the same places where they can be."""
-    estimates, spans = [""] * len(intervals), [""] * len(intervals)
+def quantity_of(record: Record, quantity: str) -> str:
+    """What the estimate is, given what the test is about."""
+    if record["test"] == "mcnemar":
+        return f"difference in proportions ({words.columns_tested(record)})"
+    return quantity
+
+
+def places_of(intervals: Sequence[Interval | None]) -> list[int]:
+    """The decimal places of a table's rows, which are the same where they can be."""
+    found = [0] * len(intervals)
     for in_percent in (False, True):
         rows = {k: row for k, row in enumerate(intervals) if row and row.in_percent == in_percent}
         shared = decimals.shared_places([row.places for row in rows.values()])
-        for (k, row), places in zip(rows.items(), shared, strict=True):
-            estimates[k], spans[k] = row.show(row.estimate, places), row.span(places)
-    return estimates, spans
+        for k, places in zip(rows, shared, strict=True):
+            found[k] = places
+    return found
+
+
+def cells(intervals: Sequence[Interval | None]) -> tuple[list[str], list[str]]:
+    """The estimates and the intervals of a table's rows."""
+    rows = list(zip(intervals, places_of(intervals), strict=True))
+    return (
+        [row.show(row.estimate, places) if row else "" for row, places in rows],
+        [row.span(places) if row else "" for row, places in rows],
+    )

@@ -8,6 +8,7 @@ from htc_cli.report import drift
 
 COLUMN_STATES = {"changed": "bad", "error": "error", "undecided": "unsure", "same": "good"}
 DIRECTION_STATES = {"worse": "bad", "better": "good", "unclear": "plain"}
+STRICT_FAILURE = "Gate failed on a warning, under --strict"
 NOT_COMPUTED, NOT_SIGNIFICANT = "not computed", "not significant"
 
 
@@ -66,11 +67,11 @@ def of_column(column: drift.Compared) -> Standing:
 
 
 def worst_first(report: Report, places: list[int]) -> list[int]:
-    """These tests by rank, and inside a rank that holds findings, by p-value."""
+    """These tests by rank, and inside a rank by p-value."""
 
     def key(place: int) -> tuple[int, float]:
         result = report.tests[place]
-        return of_test(result).rank, (result.p_value or 0) if result.significant else 1
+        return of_test(result).rank, result.p_value or 0
 
     return sorted(places, key=key)
 
@@ -94,23 +95,30 @@ def _gate(report: Report) -> str:
     if any(result.tripped for result in (*checks, *failures)):
         return "Gate tripped"
     if fails_by_strictness(report):
-        return "Gate failed on a warning, under --strict"
+        return STRICT_FAILURE
     if any(result._fail_on != "never" for result in checks) or any(map(_has_own_gate, tests)):
         return {0: "Gate passed", 1: ""}.get(report.exit_code, "Gate failed")
     return ""
 
 
+def tally(report: Report) -> str:
+    """`2 better, 3 unclear`."""
+    counts = Counter(standing.finding for standing in _standings(report.whole))
+    if counts.total() == 1:
+        return next(iter(counts))
+    if counts.keys() == {NOT_SIGNIFICANT}:
+        return "nothing significant"
+    return ", ".join(f"{count:,} {finding}" for finding, count in counts.items())
+
+
+def under(gate: str, found: str) -> str:
+    """A headline: the findings, after what the gate did if there is one."""
+    return f"{gate}: {found}" if gate else found[0].upper() + found[1:]
+
+
 def headline(report: Report) -> str:
     """`2 better, 3 unclear`, or `Gate tripped: 1 changed, 5 same`."""
-    tally = Counter(standing.finding for standing in _standings(report.whole))
-    if tally.total() == 1:
-        (found,) = tally
-    elif tally.keys() == {NOT_SIGNIFICANT}:
-        found = "nothing significant"
-    else:
-        found = ", ".join(f"{count:,} {finding}" for finding, count in tally.items())
-    gate = _gate(report.whole)
-    return f"{gate}: {found}" if gate else found[0].upper() + found[1:]
+    return under(_gate(report.whole), tally(report))
 
 
 def why_not_zero(report: Report) -> str:

@@ -5,6 +5,7 @@ from htc_cli.records import Record, Report
 from htc_cli.report import drift, estimates, remarks, words
 
 REWEIGHTED, GAUSSIAN = "Gregg 2020", "Johnson 2007"
+INFORMATIVE = "Nevalainen, Oja and Datta 2017"
 BIAS_REDUCED = "Bell and McCaffrey 2002"
 # By command, or by command and method.
 SOURCES = {
@@ -14,13 +15,16 @@ SOURCES = {
     "levene small-sample": BIAS_REDUCED,
     "prop small-sample": BIAS_REDUCED,
     "mcnemar small-sample": BIAS_REDUCED,
+    "chisq homogeneity": f"after {REWEIGHTED}",
     "chisq small-sample": "Rao and Scott 1984",
     "cor small-sample": f"{REWEIGHTED}, with a jackknife variance",
     "mcnemar obuchowski": "Obuchowski 1998",
     "mcnemar yang": "Yang, Sun and Hardin 2010",
     "mixed kenward-roger": "Kenward and Roger 1997",
     "mixed kenward-roger-sas": "Kenward and Roger 1997",
-    "ics": "Nevalainen, Oja and Datta 2017",
+    "ics": INFORMATIVE,
+    "ics mean": f"after {INFORMATIVE}",
+    "ics group": f"after {INFORMATIVE}",
     "means": GAUSSIAN,
     "mixed": GAUSSIAN,
     "quantile": "Woodruff 1952",
@@ -36,6 +40,10 @@ RANK_SOURCES = {  # by method, and whether there are groups
     ("rgl", False): "Rosner, Glynn and Lee 2006",
     ("small-sample", False): f"Datta and Satten 2008; {BIAS_REDUCED}",
 }
+NAMED_FOR_AUTHORS = (  # in the title, where the source takes their place
+    *(("wilcox", method) for method in ("ds", "dd", "rgl")),
+    *(("mcnemar", method) for method in ("obuchowski", "yang")),
+)
 CONDITIONS = {  # by the key in `details`
     "exposure": "with {} as the exposure",
     "trials": "with {} as the number of trials",
@@ -53,6 +61,8 @@ def source(record: Record) -> str:
         return RANK_SOURCES[method, bool(record["groups"])]
     if (test, method) == ("prop", "small-sample") and not record["groups"]:
         return "Korn and Graubard 1998"
+    if test == "quantile" and record["groups"]:
+        return f"after {SOURCES[test]}"
     return SOURCES.get(f"{test} {method}") or SOURCES.get(test, REWEIGHTED)
 
 
@@ -60,7 +70,7 @@ def _test(record: Record) -> str:
     """`the two-sample test of means (small-sample; Bell and McCaffrey 2002)`."""
     title, cited = record["title"], source(record)
     name = title[0].lower() + title[1:]
-    if record["test"] == "wilcox" and record["method"] != "small-sample":
+    if (record["test"], record["method"]) in NAMED_FOR_AUTHORS:
         exact = "exact; " if record["details"].get("exact") else ""
         return f"the {name.partition(' (')[0]} ({exact}{cited})"
     return f"the {name[:-1]}; {cited})" if name.endswith(")") else f"the {name} ({cited})"
@@ -79,6 +89,8 @@ def _conditions(record: Record) -> list[str]:
     details, found = record["details"], []
     if names := list(details.get("covariate_kinds") or ()):
         found.append(f"adjusted for {words.joined(names)}")
+        if "variance_removed" in details:
+            found[-1] += " (CUPED; Deng, Xu, Kohavi and Walker 2013)"
     for key, phrase in CONDITIONS.items():
         if details.get(key):
             found.append(phrase.format(details[key]))
@@ -104,14 +116,17 @@ def _result(record: Record, quantity: str) -> str:
     if (found := estimates.in_own_units(record)) is None:
         statistic = f"{record['statistic_name']} = {words.number(record['statistic']) or 'Inf'}"
         df = [words.number(record[key]) for key in ("df", "df_denominator") if record[key]]
-        on = f" on {' and '.join(df)} degrees of freedom" if df else ""
+        on = f" on {' and '.join(df)} df" if df else ""
         return f"{statistic}{on}, {_sureness(record)}"
     sure = _sureness(record)
     if found.ends:
         level = words.percent(record["conf_level"])
         sure = f"{level}% confidence interval {found.span()}; {sure}"
     change = f", a change of {change}" if (change := words.change(record)) else ""
-    return f"the {quantity} was {found.show(found.estimate)} ({sure}){change}"
+    subject = estimates.quantity_of(record, quantity)
+    if record["test"] == "wilcox":
+        subject = f"chance {subject}"
+    return f"the {subject} was {found.show(found.estimate)} ({sure}){change}"
 
 
 def sentence(report: Report) -> str:

@@ -89,10 +89,10 @@ def _lines(columns: list[Column], width: int | None, colour: bool) -> Iterator[s
         yield from more
 
 
-def _wrapped(label: str, width: int) -> list[str]:
+def _wrapped(label: str, width: int, indent: str = "") -> list[str]:
     if cell_len(label) <= width:
         return [label]
-    lines = textwrap.wrap(label, width, break_on_hyphens=False) or [""]
+    lines = textwrap.wrap(label, width, subsequent_indent=indent, break_on_hyphens=False) or [""]
     return [piece for line in lines for piece in chop_cells(line, width)]
 
 
@@ -105,7 +105,7 @@ def laid_out(grids: Sequence[Grid], to_terminal: bool = False) -> str:
         for columns in _fitted(grid, width, to_terminal) if grid.n_rows else ():
             lines += [*_lines(columns, width if to_terminal else None, colour), ""]
         for line in grid.footer:
-            lines += [line] if re.search(r"\bhtc ", line) else _wrapped(line, width)
+            lines += [line] if re.search(r"\bhtc ", line) else _wrapped(line, width, "  ")
         if grid.footer:
             lines.append("")
     return "\n".join(line.rstrip() for line in lines).rstrip("\n") + "\n"

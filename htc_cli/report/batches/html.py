@@ -27,7 +27,7 @@ def _findings(batch: BatchRecord) -> Iterator[Element]:
         figure = (
             None if picture is None else element("figure", element("figcaption", CAPTION), picture)
         )
-        heading = element("h2", cards.badge(STATES[batch.verdict], finding["figure"]), " ", name)
+        heading = element("h2", cards.badge(STATES[batch.verdict], batch.verdict), " ", name)
         sides = element(
             "div.sides", element("div", heading, element("p", said)), element("div", figure)
         )

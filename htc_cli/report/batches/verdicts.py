@@ -5,9 +5,15 @@ from typing import NamedTuple
 
 from htc_cli.errors import counted
 from htc_cli.records import BatchRecord, Report
-from htc_cli.report import verdicts
+from htc_cli.report import findings, verdicts
 from htc_cli.report.words import cut, safe
 
+FOUND = {
+    "changed": "batch changed",
+    "same": "batch as usual",
+    "accepted": "batch accepted",
+    "learning": "still learning",
+}
 MOST_ALIKE = 3  # findings that are the shares of one column
 
 
@@ -81,18 +87,23 @@ def in_brief(batch: BatchRecord) -> str:
     return f"{worst} (and {more:,} more)" if more else str(worst)
 
 
-def headline(report: Report) -> str:
-    """The outcome of the gate in a few words, and what any tests found."""
-    lasts = [run.last for run in runs_of(report)]
-    errors = any(record["error"] for record in report.whole.records)
+def _gate(report: Report, lasts: Sequence[BatchRecord]) -> str:
     if any(batch.tripped for batch in lasts) or report.exit_code == 1:
-        return "Gate tripped, with errors" if errors else "Gate tripped"
-    if errors:
-        return "Gate failed with errors"
+        return "Gate tripped"
+    if any(record["error"] for record in report.whole.records):
+        return "Gate failed"
     if report.exit_code:
-        return "Gate failed: a warning under --strict"
-    is_open = all(batch._fail_on == "never" for batch in lasts)
-    return "Gate off" if is_open and report.beside is None else "Gate passed"
+        return findings.STRICT_FAILURE
+    return "" if all(batch._fail_on == "never" for batch in lasts) else "Gate passed"
+
+
+def headline(report: Report) -> str:
+    """What the gate did, how the last batch stands, and what any tests found."""
+    lasts = [run.last for run in runs_of(report)]
+    found = [*dict.fromkeys("batch not judged" if b.error else FOUND[b.verdict] for b in lasts)]
+    if report.beside is not None:
+        found.append(findings.tally(report.beside))
+    return findings.under(_gate(report, lasts), "; ".join(found))
 
 
 def verdict(report: Report) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from htc_cli.records import Record, ResultRecord
-from htc_cli.report import remarks, verdicts, words
+from htc_cli.report import estimates, remarks, verdicts, words
 from htc_cli.report.shares import largest_difference
 
 MOST_GROUPS = 4  # that a title names
@@ -33,7 +33,7 @@ def _quantities(records: Sequence[Record], tests: Sequence[ResultRecord]) -> lis
     has_outcomes = len({record["outcome"] for record in records}) > 1
     found = []
     for record, result in zip(records, tests, strict=True):
-        text, groups = "" if result.estimate is None else result._quantity, record["groups"] or []
+        text, groups = estimates.quantity_of(record, result._quantity), record["groups"] or []
         for sign in (" - ", " / ") if has_pairs else ():
             text = text.replace(f"({sign.join(groups)})", f"(first{sign}second)")
         if has_outcomes:
@@ -43,7 +43,7 @@ def _quantities(records: Sequence[Record], tests: Sequence[ResultRecord]) -> lis
             text = f"{text}, as a change in percent"
             if record["name"]:  # the name says what is measured
                 text = f"change in percent from {second} to {first}"
-        found.append(text)
+        found.append("" if result.estimate is None else text)
     return found
 
 

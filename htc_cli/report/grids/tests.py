@@ -40,6 +40,14 @@ def _side_by_side(values: Sequence[float | None]) -> str:
     return " vs ".join(_told_apart(values))
 
 
+def _beside_estimate(record: Record, values: Sequence[float | None], places: int) -> list[str]:
+    """Two values get the places of their difference."""
+    known = [value for value in values if value is not None]
+    if len(known) != 2 or record["conf_level"] is None or estimates.is_ratio(record):
+        return _told_apart(values)
+    return [decimals.fixed(value, places) for value in known]
+
+
 def _group_columns(records: Sequence[Record]) -> list[Column]:
     """A column for each group if all tests have the same few, and otherwise one for them all."""
     if all(record["test"] == "chisq" for record in records):
@@ -50,7 +58,8 @@ def _group_columns(records: Sequence[Record]) -> list[Column]:
     if len(names) != 1 or len(groups := names.pop()) > MOST_GROUPS:
         header = "by group" if any(record["groups"] for record in records) else "means"
         return [Column(header, list(map(_side_by_side, values)), spare=GROUPS)]
-    shown = list(map(_told_apart, values))
+    places = estimates.places_of(list(map(estimates.interval_of, records)))
+    shown = list(map(_beside_estimate, records, values, places))
     return [
         Column(name, [row[k] if row else "" for row in shown], spare=GROUPS)
         for k, name in enumerate(groups)

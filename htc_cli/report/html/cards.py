@@ -57,7 +57,9 @@ def _facts(record: Record, quantity: str, adjusted: bool) -> list[Part]:
         level = ""
         if shown.ends:
             level = f", {words.percent(record['conf_level'])}% interval {shown.span()}"
-        lines.append(element("p", f"{quantity or 'estimate'}: {start}", value, level))
+        lines.append(
+            element("p", f"{estimates.quantity_of(record, quantity)}: {start}", value, level)
+        )
     if 0 < len(values := group_values(record)) <= MOST_GROUPS:
         each = zip(values, words.some_numbers(list(values.values()), 4), strict=True)
         what = "median times · " if record["test"] == "logrank" else ""

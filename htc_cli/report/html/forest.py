@@ -14,7 +14,7 @@ from htc_cli.report.html import svg
 from htc_cli.report.html.markup import element, table
 
 MOST_ROWS = 200
-MOST_IN_ORDER = 30  # with more tests than this, the findings come first
+MOST_IN_ORDER = 30  # with more tests than this, the findings come first, below a second axis
 ALIKE = 5  # the most times by which the intervals of different outcomes on one axis differ in width
 FAR = 3  # an end is off the axis if it lies so many usual widths beyond every estimate
 WITHOUT_UNIT = {
@@ -117,11 +117,13 @@ def forest(report: Report) -> Element | None:
     pictures, axis, caption = _pictures([records[row] for row in drawn])
     by_row = dict(zip(drawn, pictures, strict=True))
     figures = [
-        by_row.get(row, element("span.muted", "not on this scale")) for row in range(len(places))
+        by_row.get(row, element("span.muted", "" if r["estimate"] is None else "not on this scale"))
+        for row, r in enumerate(records)
     ]
     states = [findings.of_test(report.tests[place]).state for place in places]
     grid = tests.overview(report, places).tidied()
-    parts = [table(grid, figures, caption, at=1, states=states, below=axis)]
+    heading = element("span", caption, axis if len(places) > MOST_IN_ORDER else None)
+    parts = [table(grid, figures, heading, at=1, states=states, below=axis)]
     if grid.title:
         parts.insert(0, element("figcaption", grid.title))
     if len(every) > len(places):

@@ -40,7 +40,7 @@ def written(root: Element) -> str:
 def table(
     grid: Grid,
     figures: Sequence[Element | None] = (),
-    heading: str = "",
+    heading: Part = "",
     *,
     at: int | None = None,
     states: Sequence[str] = (),

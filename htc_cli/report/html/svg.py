@@ -66,12 +66,15 @@ def _marks(shown: Interval, place: Place, top: int) -> list[Element]:
     return [*parts, element("circle", cx=_at(place(shown.estimate)), cy=y, r=4.5)]
 
 
-def _labels(named: Sequence[tuple[float, str]], y: int) -> list[Element]:
-    """Each label at its place, unless an earlier one is in the way on a phone."""
+def _labels(named: Sequence[tuple[float, str]], y: int, letter: float = 1.1) -> list[Element]:
+    """Each label at its place, unless an earlier one is in the way on a phone.
+
+    `letter` is half the width of a character there, in percent.
+    """
     taken: list[tuple[float, float]] = []
     parts = []
     for x, text in named:
-        half = 1.1 * len(text) + 1
+        half = letter * len(text) + 1
         x = min(max(x, half), 100 - half)
         if all(abs(x - other) > half + room for other, room in taken):
             taken.append((x, half))
@@ -117,7 +120,7 @@ def axis(ticks: Sequence[tuple[float, str]], place: Place) -> Element:
     """The scale below such rows. Where labels would collide, the earlier one stays."""
     named = [(place(value), text) for value, text in ticks]
     marks = [_line("axis", x, x, 1, 5) for x, _ in named]
-    parts = [_line("axis", 1, 99, 1, 1), *marks, *_labels(named, 18)]
+    parts = [_line("axis", 1, 99, 1, 1), *marks, *_labels(named, 18, letter=1.5)]
     return _picture(parts, 22, f"axis: {', '.join(text for _, text in sorted(named))}")
 
 
