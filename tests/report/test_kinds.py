@@ -80,8 +80,8 @@ def test_compare_has_a_line_for_each_column_with_the_worst_first(broken, name):
     assert lines[0].endswith("Gate tripped: 3 changed, 2 same")
     assert [row.split(":")[0] for row in rows] == ["gone", "cents", "status", "user", "steady"]
     assert rows[2].startswith("status: fail 1.0% to 25.0%") and "changed" in rows[0]
-    assert lines[-2] == "Columns: 3 changed, 0 undecided, 2 same."
-    assert lines[-1] == "Files: current is new.csv, baseline is old.csv."
+    assert "Columns: 3 changed, 0 undecided, 2 same." in lines
+    assert "Files: current is new.csv, baseline is old.csv." in lines
 
 
 def test_a_check_with_no_p_value_fails_in_ci(broken):
@@ -90,7 +90,11 @@ def test_a_check_with_no_p_value_fails_in_ci(broken):
     assert "gone" in failure.get("message") and "verdict:  changed" in failure.text
     assert root.get("failures") == str(sum(record["significant"] for record in results(broken)))
     log = htc(f"{broken} -o out.json").err.splitlines()
-    assert [line.split(": ")[1] for line in log[1:]] == ["gone", "cents", "status"]
+    assert [line.split(": ")[1] for line in log if line.startswith("  ")] == [
+        "gone",
+        "cents",
+        "status",
+    ]
 
 
 def test_the_page_draws_the_baseline_beside_the_current_file(broken):

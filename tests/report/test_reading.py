@@ -37,7 +37,7 @@ def test_a_narrow_table_keeps_the_means_and_the_interval():
 def test_means_that_differ_are_told_apart():
     data = saved(frame("pupils").assign(far=lambda d: d.score / 100 + 1000))
     row = htc(f"ttest {data} far -c school -g sex -f table").out.splitlines()[5]
-    assert "1000.62  1000.65" in row
+    assert "1000.6205  1000.6481   -0.0276" in row
 
 
 def test_chisq_puts_the_shares_that_differ_most_first():
