@@ -145,7 +145,8 @@ def _inputs(
 
 def _share_paired_units(lookups: Sequence[Lookup], inputs: Sequence[Inputs]) -> None:
     """Durations that are subtracted from each other are counted in one unit."""
-    variables = [p for own in inputs for v in own.numbers if v.minus for p in v.parts]
+    pairs = (own.numbers for own in inputs if "paired" in own.numbers)
+    variables = (pair[role] for pair in pairs for role in ("outcome", "paired"))
     if columns := {variable.column for variable in variables if not variable.condition}:
         for lookup in lookups:
             lookup.source = in_one_unit(lookup.source, map(lookup.source.resolve, columns))

@@ -1,6 +1,7 @@
 """DuckDB: its own files, and queries over any other source."""
 
 import copy
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -73,9 +74,11 @@ class Duck:
         advice = ""
         if isinstance(error, self.duckdb.CatalogException):
             advice = its_tables(self.tables) if self.tables else f"The file is the table {TABLE}."
-        elif self.data:
+        elif self.data and isinstance(error, self.duckdb.BinderException):
             advice = self.data.advice()
-        return failure(self.name, str(error).partition("\n\nLINE ")[0], advice)
+        # The rest is a copy of the query, and every signature of a function.
+        words = re.split(r"\n\s*(?:LINE \d|Candidate functions:)", str(error))[0]
+        return failure(self.name, words, advice)
 
     def run(self, text: str) -> list[Any]:
         """A statement of htc's own."""

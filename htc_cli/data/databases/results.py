@@ -2,14 +2,14 @@
 
 import os
 import tempfile
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from itertools import count
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 
+from htc_cli.data.detached import Detached
 from htc_cli.data.files.nested import flattened, nested_among
 from htc_cli.data.files.tables import plain
 from htc_cli.data.source import Chunk, ReadOptions, Source
@@ -28,34 +28,25 @@ class Session:
         self.explain = explain
         self.cancel: Callable[[], object] = lambda: None
         self.cleanup = ExitStack()
-        self._thread: threading.Thread | None = None
+        self._busy: Detached[Any] | None = None
 
     def call(self, work: Callable[[], T]) -> T:
         """What the work gives. A driver's error becomes one for the user."""
-        values: list[T] = []
-        errors: list[Exception] = []
-
-        def run() -> None:
-            try:
-                values.append(work())
-            except Exception as error:
-                errors.append(error)
-
-        self._thread = threading.Thread(target=run, daemon=True)
-        self._thread.start()
-        self._thread.join()
-        self._thread = None
-        if errors:
-            raise self.explain(errors[0]) from None
-        return values[0]
+        self._busy = task = Detached(work)
+        task.wait()
+        self._busy = None
+        try:
+            return task.result()
+        except Exception as error:
+            raise self.explain(error) from None
 
     def close(self) -> None:
         """Stop the query. What a stuck call still uses is left for the process's end."""
-        if thread := self._thread:
-            threading.Thread(target=self.cancel, daemon=True).start()
-            thread.join(SECONDS_TO_CANCEL)
-        else:
-            self.cleanup.close()
+        if task := self._busy:
+            Detached(self.cancel)
+            if not task.wait(SECONDS_TO_CANCEL):
+                return
+        self.cleanup.close()
 
     def batches(self, start: Callable[[], Iterator[pa.RecordBatch]]) -> Iterator[pa.RecordBatch]:
         """A result, from the start of its query to its end."""

@@ -9,7 +9,7 @@ from htc_cli.data.databases.statements import TABLE, Statement, as_name
 from htc_cli.data.source import Source
 from htc_cli.data.values.column_types import TypedColumn
 from htc_cli.data.values.durations import in_one_unit
-from htc_cli.errors import InputError, Note, quoted
+from htc_cli.errors import InputError, Note, listed, quoted
 
 
 class TypedTable:
@@ -144,8 +144,8 @@ class TypedTable:
         return [*self.source.notes, *self.totals, *(n for c in columns for n in c.notes())]
 
     def advice(self) -> str:
-        """Why a column that the query names is not of the type that was expected."""
+        """Why a column that the query names is text, or else which columns there are."""
         for name, column in self.columns.items():
             if column.why_text and self._is_named(name):
                 return f"Column {quoted(name)} is text, because of this. {column.why_text.message}"
-        return ""
+        return f"The table {TABLE} has the columns {listed(self.source.names, 20)}."

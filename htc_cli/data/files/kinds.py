@@ -47,6 +47,7 @@ UNREAD = (
     (rb"ORC[\0-\x08\x0e-\x1f]", "an ORC file", _EXPORT),
     (rb"Obj\x01", "an Avro file", _EXPORT),
     (rb"\x80[\x04\x05]\x95", "a Python pickle", _EXPORT),
+    (rb'(```\w*|//.*)\s*[\n\r]\s*\[?\s*\{\s*"', "JSON below a comment or a fence", "Remove that"),
     (rb"%PDF-\d", "a PDF document", _EXPORT),
     (rb"(?s).{257}ustar[\0 ]|7z\xbc\xaf|Rar!\x1a", "an archive", "Unpack it first"),
 )

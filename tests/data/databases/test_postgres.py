@@ -174,8 +174,10 @@ def test_failures_are_in_the_servers_words(server):
     assert (done.code, done.out) == (2, "") and "connection" in done.err
 
 
-def test_ctrl_c_ends_the_query(server):
-    line = asking(server, "select pupils.* from pupils, pg_sleep(60)")
+@pytest.mark.parametrize("rows_before", [0, 300_000])
+def test_ctrl_c_ends_the_query(server, rows_before):
+    rows = f"select i % 99 as c, i as y, repeat('x', 90) from generate_series(0, {rows_before}) i"
+    line = asking(server, f"{rows} union all select 1, 1, '' from pg_sleep(60)", "y -c c")
     sleeping = "select count(*) from pg_stat_activity where wait_event = 'PgSleep'"
     with subprocess.Popen([*COMMAND, *shlex.split(line)], stderr=subprocess.PIPE) as run:
         while run.poll() is None and server.sql(sleeping) == "0\n":

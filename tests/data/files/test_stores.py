@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import deltalake
 import emulators
 import numpy as np
 import pandas as pd
@@ -312,6 +313,16 @@ def test_tables_that_keep_deleted_rows_are_refused(log, kind, path, s3):
     s3.put(f"t/{log}", b"{}")
     for key in (path, "t"):
         refused(f"ttest '{s3.address(key)}' {TEST}", 2, f"s3://{s3.bucket}/t is a", kind)
+
+
+def test_a_delta_table_in_a_store(s3):
+    deltalake.write_deltalake("t", DATA[:50])
+    deltalake.write_deltalake("t", DATA, mode="overwrite")
+    for file in filter(Path.is_file, Path("t").rglob("*")):
+        s3.put(file.as_posix(), file.read_bytes())
+    found = result(f"ttest '{s3.address('t')}' {TEST}")
+    assert_same(found, result(f"ttest t {TEST}"))
+    assert found["n_obs"] + found["n_dropped"] == len(DATA)
 
 
 @pytest.mark.parametrize("form", ["text", "json", "junit", "html"])
