@@ -65,7 +65,7 @@ def test_text_intervals_and_sheets_are_seconds():
     kept = result(f"ttest data.csv {TEST} --where y>90")
     for path in (saved(clock(), "clock.csv"), intervals("spans.parquet"), "book.xlsx"):
         assert_same(result(f"ttest {path} --all -c c -g g"), expected)
-        assert "y (seconds) by g" in htc(f"ttest {path} {TEST}").out
+        assert "unit:  seconds" in htc(f"ttest {path} {TEST}").out
         for value in ("90", "0:01:30"):
             assert_same(result(f"ttest {path} {TEST} --where y>{value}"), kept)
 
