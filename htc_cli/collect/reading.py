@@ -77,3 +77,4 @@ def read_into(scans: Sequence[Scan], source: Source, tick: Callable[[float], Non
                 message = f"{source.name} changed while it was being read. Run it again."
                 raise InputError("unreadable_file", message)
         feeder.finish()
+    _require_room(feeder.grids, room, source)  # the last chunk is counted only now
