@@ -9,9 +9,8 @@ from typer.core import TyperCommand, TyperGroup
 
 from htc_cli.cli import catalogue
 from htc_cli.cli.execute import flags_of
-from htc_cli.cli.short_help import examples_of, metavar
-from htc_cli.commands.declaration import Command
-from htc_cli.commands.synopses import JOBS, job_of
+from htc_cli.cli.short_help import metavar
+from htc_cli.commands.declaration import JOBS, Command
 from htc_cli.data.files.folders import write_failure
 from htc_cli.errors import usage
 from htc_cli.request.options import Option, flag
@@ -113,13 +112,12 @@ def build(chosen: Iterable[Command], found: list[tuple[Command, Given]]) -> type
         app.command(
             command.name,
             cls=_Command,
-            help="\n\n".join([*about, "Examples:", *examples_of(command)]),
+            help="\n\n".join([*about, "Examples:", *command.help.examples]),
             short_help=command.help.summary,
-            rich_help_panel=job_of(command.name),
+            rich_help_panel=command.help.job,
         )(note)
 
-    order = [name for names in JOBS.values() for name in names]
-    for command in sorted(chosen, key=lambda command: order.index(command.name)):
+    for command in sorted(chosen, key=lambda command: JOBS.index(command.help.job)):
         add(command)
     return app
 

@@ -9,7 +9,7 @@ from importlib.resources import files
 
 from htc_cli.cli.execute import flags_of
 from htc_cli.commands import MODULES
-from htc_cli.commands.declaration import PIPELINES, Command, Help, Lines, command
+from htc_cli.commands.declaration import SHELL, Command, Help, Lines, command
 from htc_cli.request.options import Option, flag
 
 KINDS = {"column": "column", "columns": "column", "path": "file", "data": "file"}
@@ -55,10 +55,14 @@ def _script(*, shell: str) -> Lines:
 COMPLETION = Command(
     "completion",
     Help(
-        PIPELINES,
+        SHELL,
         "Print the completion script for a shell.",
         "It completes commands, options, and the columns of the file already typed.",
-        "htc completion bash",
+        (
+            "htc completion bash",
+            "htc completion zsh",
+            "htc completion fish",
+        ),
     ),
     (Option("shell", "choice", "", "SHELL", choices=("bash", "zsh", "fish"), required=True),),
     (),

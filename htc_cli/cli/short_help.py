@@ -4,8 +4,7 @@ import textwrap
 
 from htc_cli.cli import catalogue
 from htc_cli.cli.execute import flags_of
-from htc_cli.commands.declaration import Command
-from htc_cli.commands.synopses import GLOSSES, JOBS, SYNOPSES
+from htc_cli.commands.declaration import JOBS, Command
 from htc_cli.request.options import Option, flag
 
 WIDTH = 80
@@ -17,6 +16,31 @@ METAVARS = {
     "path": "FILE",
     "data": "FILE",
     "columns": "COL",
+}
+# Each fits a line of the short help, where the declaration's own help may take several.
+GLOSSES = {
+    "cluster": "The column that says which cluster a row is in",
+    "group": "The column with the groups to compare",
+    "control": "The group that the others are measured against",
+    "paired": "Test OUTCOME minus this column, row by row",
+    "per": "row, cluster, or a column such as views",
+    "ratio": "Give the change in percent, not the difference",
+    "better": "higher or lower; exit with 1 only if it is worse",
+    "small_sample": "For fewer than about 30 clusters",
+    "pairwise": "One test for each pair of groups",
+    "covariate": "Adjust for this column; repeatable",
+    "factor": "Adjust for this column's levels, even if numbers",
+    "term": "Test this covariate, and not the groups",
+    "success": "The label that counts as a success",
+    "where": "Keep matching rows, such as 'age>=18'",
+    "by": "One result for each value of this column",
+    "exclude": "Leave out columns by name or glob",
+    "icc": "The intraclass correlation; a list gives scenarios",
+    "clusters_per_arm": "One number for two equal arms, or one for each arm",
+    "mean_size": "Rows in a cluster; a list is one size for each arm",
+    "n_clusters": "How many clusters",
+    "seed": "The seed of the random draws",
+    "output": "Write to a file: .html, .md, .json or .csv",
 }
 ABOUT = (
     "Hypothesis tests for clustered data: pupils in schools, eyes in patients, events from users."
@@ -30,11 +54,6 @@ FIRST_STEPS = (
 def metavar(option: Option) -> str:
     """What stands for the option's value in the help."""
     return option.metavar or METAVARS.get(option.kind, "TEXT") + (",..." if option.listed else "")
-
-
-def examples_of(command: Command) -> tuple[str, ...]:
-    """The declaration's example first."""
-    return command.help.example, *SYNOPSES[command.name].examples
 
 
 def _example_lines(examples: tuple[str, ...]) -> list[str]:
@@ -73,15 +92,15 @@ def _argument(option: Option) -> str:
 
 def of_command(command: Command) -> str:
     """The question, some examples, and the options that most runs use."""
-    synopsis, options = SYNOPSES[command.name], {o.name: o for o in flags_of(command)}
-    glosses = {**GLOSSES, **synopsis.glosses}
-    usual = {_spelling(options[name]): glosses[name] for name in synopsis.options.split()}
+    options = {o.name: o for o in flags_of(command)}
+    glosses = {**GLOSSES, **command.help.glosses}
+    usual = {_spelling(options[name]): glosses[name] for name in command.help.usual.split()}
     lines = [
         textwrap.fill(command.help.summary, WIDTH),
         "",
         f"Usage: htc {command.name} {' '.join(map(_argument, command.arguments))} [OPTIONS]",
         "",
-        *_example_lines(examples_of(command)),
+        *_example_lines(command.help.examples),
     ]
     if usual:
         lines += ["", "Usual options:", *_two_columns(usual)]
@@ -90,7 +109,8 @@ def of_command(command: Command) -> str:
 
 def of_htc() -> str:
     """The commands, by job."""
-    jobs = {job: " ".join(filter(catalogue.NAMES.__contains__, own)) for job, own in JOBS.items()}
+    commands = list(map(catalogue.find, catalogue.NAMES))
+    jobs = {job: " ".join(own.name for own in commands if own.help.job == job) for job in JOBS}
     lines = [
         textwrap.fill(ABOUT, WIDTH),
         "",

@@ -24,24 +24,36 @@ from htc_cli.request.plan import FILE
 from htc_cli.request.query_options import AGAINST_QUERY, with_baseline
 from htc_cli.results import Result, Results, Rows
 
-# The panels of `htc --help`: the question that each command answers.
-TYPICAL = "Do the typical values differ?"
-SPREAD = "Does the spread differ?"
-SHARES = "Do the shares differ?"
-RELATED = "Do two measurements go together?"
-CLUSTERING = "What does the clustering look like?"
-TRIALS = "Did a trial with few clusters work, and how large should one be?"
-TRUST = "Can I trust these tests?"
-PIPELINES = "How do I use htc in scripts?"
+# The headings of `htc --help`: what the user has come to do.
+EXPLORING = "Look at the data"
+COMPARING = "Compare groups"
+RELATING = "Relate two columns"
+TRIALS = "Analyse a small trial"
+PLANNING = "Plan a trial"
+GATING = "Gate a pipeline"
+SIMULATING = "Try simulated data"
+SHELL = "Set up the shell"
+JOBS = (EXPLORING, COMPARING, RELATING, TRIALS, PLANNING, GATING, SIMULATING, SHELL)
 
 
 class Help(NamedTuple):
-    """What `--help` says of a command."""
+    """What the help says of a command.
 
-    panel: str
+    `-h` lists the `usual` options in a line each. `glosses` has the line of any that the short help
+    does not know, or that means something else here.
+    """
+
+    job: str
     summary: str
     text: str
-    example: str
+    examples: tuple[str, ...]
+    usual: str = ""
+    glosses: Mapping[str, str] = {}
+
+    @property
+    def example(self) -> str:
+        """The plainest one."""
+        return self.examples[0]
 
 
 class Lines(NamedTuple):

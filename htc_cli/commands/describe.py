@@ -10,7 +10,7 @@ from htc_cli.analysis.jobs import InputSpec, Reader
 from htc_cli.arrays import EPS
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.subsets import Subset
-from htc_cli.commands.declaration import CLUSTERING, Command, Help
+from htc_cli.commands.declaration import EXPLORING, Command, Help
 from htc_cli.commands.hypotheses.out_of import TrialsFinder
 from htc_cli.commands.hypotheses.rerun import Rerun, Scope
 from htc_cli.data.source import ReadOptions
@@ -208,13 +208,18 @@ def _describe(*, read: Reader, scope: Scope, reading: ReadOptions) -> Rows:
 DESCRIBE = Command(
     "describe",
     Help(
-        CLUSTERING,
+        EXPLORING,
         "Cluster sizes, gaps, the design, and the command that suits the data. Start here.",
         "The intraclass correlation (ICC), with its 95% interval, says how alike the rows of a "
         "cluster are, and the design effect how many rows are worth one independent row. If the "
         "two means differ, the outcome may be tied to cluster size. With no OUTCOME, every column "
         "is described.",
-        "htc describe sample_data/schools.csv math -c school -g gender",
+        (
+            "htc describe sample_data/schools.csv math -c school -g gender",
+            "htc describe sample_data/trial.csv -c clinic -g arm",
+            "htc describe sample_data/orders.csv revenue -c user --by segment",
+        ),
+        "cluster group where by output",
     ),
     (shared.DATA, shared.OUTCOMES),
     (

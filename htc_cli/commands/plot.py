@@ -8,7 +8,7 @@ from htc_cli.analysis import running, warnings
 from htc_cli.analysis.jobs import InputSpec, Reader
 from htc_cli.arrays import Floats, Ints, compact, ratio
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import CLUSTERING, Command, Help
+from htc_cli.commands.declaration import EXPLORING, Command, Help
 from htc_cli.data.values.variables import Variable
 from htc_cli.engine.laws import t_quantile
 from htc_cli.engine.moments import Moments
@@ -170,12 +170,22 @@ OUTCOME = Option(
 PLOT = Command(
     "plot",
     Help(
-        CLUSTERING,
+        EXPLORING,
         "Draw an outcome against cluster size.",
         "A trend means that size is informative. Numbers are drawn as one point for each cluster, "
         "two categories as a proportion, and more as stacked shares. The line is the mean over "
         "clusters of similar size, with its 95% band. Over 1,000 points are drawn as a density.",
-        "htc plot sample_data/schools.csv math -c school",
+        (
+            "htc plot sample_data/schools.csv math -c school",
+            "htc plot sample_data/schools.csv math -c school -g gender",
+            "htc plot sample_data/schools.csv activity -c school",
+        ),
+        "cluster group stat where output",
+        {
+            "group": "A colour for each value of this column",
+            "stat": "What to draw for each cluster; the mean by default",
+            "output": "Write a .png, .svg or .pdf file",
+        },
     ),
     (shared.DATA, OUTCOME),
     (

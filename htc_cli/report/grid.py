@@ -54,9 +54,11 @@ class Grid(NamedTuple):
         footer = list(map(safe, self.footer))
         return self._replace(title=safe(self.title), columns=kept, footer=footer)
 
-    def worst(self, count: int) -> "Grid":
-        """Only so many of the rows, in their own order."""
-        rows = sorted((self.worst_first or range(self.n_rows))[:count])
+    def worst(self, count: int, *, in_order: bool) -> "Grid":
+        """Only so many of the rows: from the worst down, or in their own order."""
+        rows = list((self.worst_first or range(self.n_rows))[:count])
+        if in_order:
+            rows.sort()
         columns = [
             column._replace(cells=[column.cells[row] for row in rows], brief=None)
             for column in self.columns

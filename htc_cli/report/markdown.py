@@ -65,13 +65,13 @@ def _first(lines: Sequence[str], most: int, noun: str) -> list[str]:
     return [*lines[:most], f"{counted(len(lines) - most, f'more {noun}')} left out."]
 
 
-def blocks_of(grid: Grid, most: int = LONGEST) -> list[str]:
+def blocks_of(grid: Grid, most: int = LONGEST, *, in_order: bool = False) -> list[str]:
     """A grid's title, its table of at most so many rows, and its footer."""
     footer = _first(grid.footer, max(most, FEWEST_LINES), "line")
     if grid.n_rows > most:
         rest = counted(grid.n_rows - most, "more result")
         footer.insert(0, f"{rest} left out, to fit a comment. -f html has them all.")
-        grid = grid.worst(most)
+        grid = grid.worst(most, in_order=in_order)
     columns = (_cells(c, names_rows=c.is_text and k == 0) for k, c in enumerate(grid.columns))
     rows = zip(*columns, strict=True)
     return [
@@ -93,7 +93,11 @@ def render(report: Report) -> str:
             shown = _first(messages[::-1], max(most // 4, FEWEST_LINES), "message")
         blocks = [
             headline,
-            *(block for grid in grids for block in blocks_of(grid, most)),
+            *(
+                block
+                for grid in grids
+                for block in blocks_of(grid, most, in_order=bool(report.sort))
+            ),
             "\n".join(f"- {prose(line)}" for line in shown),
             sentence,
         ]

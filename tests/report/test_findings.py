@@ -202,7 +202,7 @@ def test_markdown_keeps_the_worst_results_that_fit_a_comment(monkeypatch):
     assert "left out" not in htc(line).out
     monkeypatch.setattr(markdown, "LONGEST", 2000)
     out = htc(line).out
-    assert 1900 < len(out) <= 2000 and "`last`" in out
+    assert 1900 < len(out) <= 2000 and out.split("\n| `")[1].startswith("last`")
     assert out.count("\n| `") + int(re.search(r"(\d+) more results left out", out)[1]) == 61
 
 

@@ -10,7 +10,7 @@ from htc_cli.analysis import gate
 from htc_cli.analysis.jobs import Job, Progress, run_jobs
 from htc_cli.collect.sources import Sources
 from htc_cli.commands import TESTS
-from htc_cli.commands.declaration import PIPELINES, Command, Help, command
+from htc_cli.commands.declaration import GATING, Command, Help, command
 from htc_cli.commands.gates.batch_options import BATCH_OPTIONS
 from htc_cli.data.files.addresses import is_remote
 from htc_cli.data.files.settings import read_toml
@@ -326,11 +326,22 @@ def _check(
 CHECK = Command(
     "check",
     Help(
-        PIPELINES,
+        GATING,
         "Run a file of tests as one gate.",
         "The file is TOML: data, alpha, adjust and any defaults at the top, then a table named "
         "test for each test, with its command, outcomes and long options.",
-        "htc check sample_data/checks.toml",
+        (
+            "htc check sample_data/checks.toml",
+            "htc check sample_data/scorecard.toml --sort p",
+        ),
+        "data against sort only_significant strict output",
+        {
+            "data": "Test this file, not the one that PLAN names",
+            "against": "The baseline, in place of the one that PLAN names",
+            "sort": "Order the results by p, estimate or name",
+            "only_significant": "Show only the significant results",
+            "strict": "Exit with 3 if there is any warning",
+        },
     ),
     (Option("path", "path", "The check file.", "PLAN", convert=_load, required=True),),
     (

@@ -12,7 +12,7 @@ from htc_cli.analysis.forms import Inference, attempt, choose, p_words
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import SHARES, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses import weights
 from htc_cli.commands.hypotheses.small_sample import FORMS, PER_ROW, SmallMeans, form_rule
 from htc_cli.data.values.conditions import split_list
@@ -277,11 +277,16 @@ def _chisq_clashes(*, method: str | None) -> Iterator[Clash]:
 CHISQ = declare_test(
     "chisq",
     Help(
-        SHARES,
+        COMPARING,
         "Shares of categories against given shares, or between groups.",
         "Without --group it tests the fit to --p. With --group it tests whether the categories "
         "and the groups are associated. Below about 30 clusters, add --small-sample.",
-        "htc chisq sample_data/schools.csv activity -c school -g gender",
+        (
+            "htc chisq sample_data/schools.csv activity -c school -g gender",
+            "htc chisq sample_data/sessions.csv arm -c user --p control=0.5,treatment=0.5",
+        ),
+        "cluster group p small_sample where by output",
+        {"p": "Without groups: the shares to test against"},
     ),
     (
         shared.GROUP,

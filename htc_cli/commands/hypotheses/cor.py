@@ -6,7 +6,7 @@ from htc_cli.analysis import requirements
 from htc_cli.analysis.forms import Inference, choose
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import RELATED, Help, declare_test
+from htc_cli.commands.declaration import RELATING, Help, declare_test
 from htc_cli.commands.hypotheses.claims import Claim
 from htc_cli.commands.hypotheses.small_sample import FORMS, form_rule
 from htc_cli.data.values.variables import Variable
@@ -74,11 +74,16 @@ def _naive(sample: Sample, *, method: str, alternative: str) -> float:
 COR = declare_test(
     "cor",
     Help(
-        RELATED,
+        RELATING,
         "The correlation of two columns.",
         "Pearson measures a straight-line relation; Spearman and Kendall use only the order of "
         "the values. Below about 100 clusters, add --small-sample.",
-        "htc cor sample_data/schools.csv math --with read -c school",
+        (
+            "htc cor sample_data/schools.csv math --with read -c school",
+            "htc cor sample_data/eyes.csv after --with before -c patient --method kendall",
+        ),
+        "cluster with_ method small_sample where by output",
+        {"with_": "The column to correlate OUTCOME with", "method": "pearson, spearman or kendall"},
     ),
     (
         Option("with_", "column", "The other column.", required=True),

@@ -7,7 +7,7 @@ from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Floats
 from htc_cli.collect.sample import Sample
 from htc_cli.commands.declaration import (
-    CLUSTERING,
+    EXPLORING,
     Help,
     declare_test,
 )
@@ -101,11 +101,16 @@ def _clashes(*, group: str | None, method: str) -> Iterator[Clash]:
 ICS = declare_test(
     "ics",
     Help(
-        CLUSTERING,
+        EXPLORING,
         "Is the outcome tied to cluster size, or with --group, to group size?",
         "If it is, tests that weight by rows are biased, and the reweighted tests of htc matter. "
         "The outcome is numeric or has two labels.",
-        "htc ics sample_data/schools.csv math -c school",
+        (
+            "htc ics sample_data/schools.csv math -c school",
+            "htc ics sample_data/schools.csv math -c school -g gender",
+        ),
+        "cluster group method where by output",
+        {"group": "Test the sizes of these groups", "method": "TF, TCM, or mean for large data"},
     ),
     (
         shared.GROUP._replace(help="Test the size of these groups inside clusters instead."),

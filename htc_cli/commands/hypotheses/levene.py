@@ -6,7 +6,7 @@ from htc_cli.analysis import requirements
 from htc_cli.analysis.forms import Inference, choose
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import SPREAD, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses.claims import by_group
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
@@ -58,11 +58,16 @@ def _naive_levene(sample: Sample, *, center: str, trim: float) -> float:
 LEVENE = declare_test(
     "levene",
     Help(
-        SPREAD,
+        COMPARING,
         "Several groups' spread.",
         "Compares how far the rows lie from the centre of their group. Below about 30 clusters, "
         "add --small-sample.",
-        "htc levene sample_data/schools.csv math -c school -g activity",
+        (
+            "htc levene sample_data/schools.csv math -c school -g activity",
+            "htc levene sample_data/trial.csv score -c clinic -g arm --small-sample",
+        ),
+        "cluster group center pairwise small_sample where by output",
+        {"center": "weighted-median, median or mean"},
     ),
     (
         shared.GROUPS,

@@ -10,7 +10,7 @@ from htc_cli.analysis.forms import SMALL
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Bools, Floats
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import TYPICAL, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses import weights
 from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, by_group, two_groups
 from htc_cli.commands.hypotheses.small_sample import PER_ROW
@@ -198,13 +198,23 @@ def _clashes(*, mu: float | None) -> Iterator[Clash]:
 LOGRANK = declare_test(
     "logrank",
     Help(
-        TYPICAL,
+        COMPARING,
         "Does the time to an event differ between groups?",
         "OUTCOME is the time until the event, or until the row was last seen without it. The "
         "estimate is a hazard ratio: above 1, the first group's events come sooner, so for a harm "
         "use --better lower. Every cluster counts equally. With -o report.html it draws the "
         "Kaplan-Meier curves.",
-        "htc logrank sample_data/implants.csv months --event failed -c patient -g smoker",
+        (
+            "htc logrank sample_data/implants.csv months --event failed -c patient -g smoker",
+            "htc logrank sample_data/implants.csv months --event failed -c patient -g smoker"
+            " --per row",
+        ),
+        "cluster group control event success per where by output",
+        {
+            "event": "The column that says whether the event was seen",
+            "success": "The label of that column that is the event",
+            "per": "row counts every row equally, not every cluster",
+        },
     ),
     (
         shared.GROUPS,

@@ -9,7 +9,7 @@ from htc_cli.analysis.forms import Inference, choose
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Ints
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import SHARES, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses.claims import Claim
 from htc_cli.commands.hypotheses.small_sample import FORMS, SmallMeans, form_rule, question_of
 from htc_cli.data.values.factors import FILLED
@@ -104,11 +104,16 @@ def _clashes(*, small_sample: bool, alternative: str) -> Iterator[Clash]:
 MCNEMAR = declare_test(
     "mcnemar",
     Help(
-        SHARES,
+        COMPARING,
         "Paired proportions, such as before and after.",
         "Both columns have two values, or are comparisons. Below about 30 clusters, add "
         "--small-sample.",
-        "htc mcnemar sample_data/schools.csv passed -c school --paired passed_before",
+        (
+            "htc mcnemar sample_data/schools.csv passed -c school --paired passed_before",
+            "htc mcnemar sample_data/eyes.csv 'after>20' --paired 'before>20' -c patient",
+        ),
+        "cluster paired small_sample where by output",
+        {"paired": "The column to compare OUTCOME with, row by row"},
     ),
     (
         shared.PAIRED._replace(

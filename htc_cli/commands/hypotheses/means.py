@@ -45,7 +45,12 @@ MEANS = declare_test(
         "The first choice for a cluster-randomised trial. It works from two clusters per arm, and "
         "assumes roughly normal cluster means whose level is not tied to cluster size. "
         f"{terms.PAIRWISE_HELP}",
-        "htc means sample_data/trial.csv score -c clinic -g arm --covariate age",
+        (
+            "htc means sample_data/trial.csv score -c clinic -g arm --covariate age",
+            "htc means sample_data/trial.csv score -c clinic -g arm --weights equal",
+        ),
+        "cluster group control covariate factor weights where output",
+        {"weights": "How the clusters' means count; reml by default"},
     ),
     (
         shared.GROUP,

@@ -60,7 +60,11 @@ MIXED = declare_test(
         "The random-intercept model, with small-sample degrees of freedom.",
         "Fits each cluster its own level by REML. Unlike htc means, it also uses how covariates "
         f"vary inside clusters. {terms.PAIRWISE_HELP}",
-        "htc mixed sample_data/trial.csv score -c clinic -g arm --covariate age",
+        (
+            "htc mixed sample_data/trial.csv score -c clinic -g arm --covariate age",
+            "htc mixed sample_data/trial.csv score -c clinic --covariate age --term age",
+        ),
+        "cluster group control covariate factor term where output",
     ),
     (
         shared.GROUP,

@@ -4,7 +4,7 @@ from htc_cli.analysis import requirements
 from htc_cli.analysis.forms import Inference, choose
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import TYPICAL, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses import per, weights
 from htc_cli.commands.hypotheses.caps import CAP, Cap
 from htc_cli.commands.hypotheses.claims import by_group
@@ -56,11 +56,15 @@ def _naive_oneway(sample: Sample, *, inference: Inference) -> float:
 ONEWAY = declare_test(
     "oneway",
     Help(
-        TYPICAL,
+        COMPARING,
         "Several groups' means.",
         "The clustered form of one-way analysis of variance. It says whether any groups differ; "
         "htc ttest --pairwise says which. Below about 30 clusters, add --small-sample.",
-        "htc oneway sample_data/schools.csv read -c school -g activity",
+        (
+            "htc oneway sample_data/schools.csv read -c school -g activity",
+            "htc oneway sample_data/schools.csv math -c school -g activity --pairwise",
+        ),
+        "cluster group pairwise per small_sample where by output",
     ),
     (
         shared.GROUPS,

@@ -10,7 +10,7 @@ from htc_cli.analysis.forms import Inference
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import SHARES, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses import experiments, out_of, per, weights
 from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, Resampling, by_group, comparing
 from htc_cli.commands.hypotheses.small_sample import (
@@ -209,12 +209,21 @@ def _prop_clashes(*, group: str | None, ratio: bool, mu: float | None) -> Iterat
 PROP = declare_test(
     "prop",
     Help(
-        SHARES,
+        COMPARING,
         "One proportion, or proportions by group.",
         "The outcome has two values, or is a comparison such as 'math>=65'. Success is 1, true or "
         "yes; of any other two labels it is the last. Below about 30 clusters, add "
         "--small-sample.",
-        "htc prop sample_data/schools.csv 'math>=65' -c school --p 0.6",
+        (
+            "htc prop sample_data/schools.csv 'math>=65' -c school --p 0.6",
+            "htc prop sample_data/trial.csv recovered -c clinic -g arm --small-sample",
+            "htc prop sample_data/sessions.csv crashed -c user -g arm --per cluster",
+        ),
+        "cluster group control p success per ratio better small_sample by output",
+        {
+            "p": "Without groups: the proportion to test against",
+            "per": "row, or cluster for the share with any success",
+        },
     ),
     (
         shared.GROUP,

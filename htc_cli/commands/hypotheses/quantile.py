@@ -10,7 +10,7 @@ from htc_cli.analysis.forms import SMALL, Inference
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Floats, Ints
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import TYPICAL, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses.claims import Claim, by_group, comparing
 from htc_cli.commands.hypotheses.small_sample import (
     MU_OR_RATIO,
@@ -164,12 +164,21 @@ def _clashes(*, inference: Inference, group: str | None, mu: float | None) -> It
 QUANTILE = declare_test(
     "quantile",
     Help(
-        TYPICAL,
+        COMPARING,
         "A median or another quantile, of one group or two.",
         "Every cluster counts equally, so the answer is about a typical cluster's rows. For the "
         "95th percentile of all requests, add --q 0.95 --per row. Each group needs about ten "
         "clusters on either side of its quantile.",
-        "htc quantile sample_data/orders.csv revenue -c user -g arm --q 0.9",
+        (
+            "htc quantile sample_data/orders.csv revenue -c user -g arm --q 0.9",
+            "htc quantile sample_data/orders.csv revenue -c user",
+            "htc quantile sample_data/sessions.csv latency -c user -g arm --q 0.95 --ratio",
+        ),
+        "cluster group control q per ratio better where by output",
+        {
+            "q": "0.95 for the 95th percentile; the median by default",
+            "per": "row counts every row equally, not every cluster",
+        },
     ),
     (
         shared.GROUP,

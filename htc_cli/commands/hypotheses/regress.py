@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import RELATED, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses import terms, weights
 from htc_cli.commands.hypotheses.claims import Claim, by_group
 from htc_cli.commands.hypotheses.regress_analysis import analyse, hypothesis_of, measure
@@ -136,12 +136,21 @@ def _clashes(*, given: Given, family: str, mu: float | None) -> Iterator[Clash]:
 REGRESS = declare_test(
     "regress",
     Help(
-        RELATED,
+        COMPARING,
         "A difference, odds ratio or rate ratio, adjusted for covariates.",
         "Each cluster counts equally, so it stays valid when cluster size is tied to the outcome. "
         "It assumes nothing about the variances, and works from about six clusters. "
         f"{terms.PAIRWISE_HELP}",
-        "htc regress sample_data/schools.csv math -c school -g gender --covariate read",
+        (
+            "htc regress sample_data/schools.csv math -c school -g gender --covariate read",
+            "htc regress sample_data/trial.csv recovered -c clinic -g arm --family binomial",
+            "htc regress sample_data/trial.csv score -c clinic --covariate age --term age",
+        ),
+        "cluster group control family covariate factor term exposure where output",
+        {
+            "family": "gaussian, binomial (odds) or poisson (rates)",
+            "exposure": "With poisson: the time or the size behind a count",
+        },
     ),
     (
         shared.GROUP,

@@ -10,7 +10,7 @@ from htc_cli.analysis.forms import Inference
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import EPS, ratio
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import TYPICAL, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses import experiments, per, weights
 from htc_cli.commands.hypotheses.caps import CAP, Cap
 from htc_cli.commands.hypotheses.claims import Claim, Resampling, by_group, comparing
@@ -156,12 +156,17 @@ def _ttest_clashes(*, inference: Inference, group: str | None, mu: float | None)
 TTEST = declare_test(
     "ttest",
     Help(
-        TYPICAL,
+        COMPARING,
         "One mean, a paired difference, or two groups' means.",
         "Every cluster counts equally, so the answer is about a typical row of a typical cluster, "
         "even if large clusters differ from small ones. For revenue per user or clicks per view, "
         "add --per. Below about 30 clusters, add --small-sample.",
-        "htc ttest sample_data/schools.csv math -c school -g gender",
+        (
+            "htc ttest sample_data/schools.csv math -c school -g gender",
+            "htc ttest sample_data/orders.csv revenue -c user -g arm --per cluster --ratio",
+            "htc ttest sample_data/schools.csv read -c school --paired math",
+        ),
+        "cluster group control paired per ratio better small_sample where by output",
     ),
     (
         shared.GROUP,

@@ -7,7 +7,7 @@ from htc_cli.analysis import requirements
 from htc_cli.analysis.forms import Inference, choose, small_sample_advice
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import SPREAD, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses.claims import Claim, by_group, comparing
 from htc_cli.commands.hypotheses.small_sample import (
     FORMS,
@@ -95,12 +95,16 @@ def _naive_var(sample: Sample, *, claim: Claim, inference: Inference) -> float:
 VAR = declare_test(
     "var",
     Help(
-        SPREAD,
+        COMPARING,
         "Two groups' variances.",
         "Tests the difference of the variances, which holds its level better than their ratio. "
         "For skewed data or more groups, use htc levene. Below about 30 clusters, add "
         "--small-sample.",
-        "htc var sample_data/schools.csv math -c school -g gender",
+        (
+            "htc var sample_data/schools.csv math -c school -g gender",
+            "htc var sample_data/schools.csv read -c school -g gender --ratio",
+        ),
+        "cluster group control ratio small_sample where by output",
     ),
     (
         shared.GROUPS,

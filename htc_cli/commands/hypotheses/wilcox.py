@@ -11,7 +11,7 @@ from htc_cli.analysis.forms import Form, Inference, choose, small_sample_advice
 from htc_cli.analysis.jobs import InputSpec
 from htc_cli.arrays import Ints
 from htc_cli.collect.sample import Sample
-from htc_cli.commands.declaration import TYPICAL, Help, declare_test
+from htc_cli.commands.declaration import COMPARING, Help, declare_test
 from htc_cli.commands.hypotheses.claims import SEVERAL, Claim, Resampling
 from htc_cli.commands.hypotheses.paired import describe_pair
 from htc_cli.commands.hypotheses.small_sample import (
@@ -234,11 +234,16 @@ def _clashes(*, method: str | None, group: str | None) -> Iterator[Clash]:
 WILCOX = declare_test(
     "wilcox",
     Help(
-        TYPICAL,
+        COMPARING,
         "The same questions by ranks, for skewed data, scores and outliers.",
         "Without --group it is the signed-rank test, and with it the rank-sum test for two or "
         "more groups. Below about 30 clusters, add --small-sample.",
-        "htc wilcox sample_data/eyes.csv after --paired before -c patient",
+        (
+            "htc wilcox sample_data/eyes.csv after --paired before -c patient",
+            "htc wilcox sample_data/eyes.csv before -c patient -g carrier",
+            "htc wilcox sample_data/trial.csv score -c clinic -g arm --small-sample",
+        ),
+        "cluster group control paired small_sample where by output",
     ),
     (
         shared.GROUP,

@@ -10,7 +10,7 @@ import numpy as np
 
 from htc_cli.analysis import running
 from htc_cli.analysis.jobs import Reader
-from htc_cli.commands.declaration import TRIALS, Command, Help
+from htc_cli.commands.declaration import PLANNING, Command, Help
 from htc_cli.commands.planning import curves, pilots, trial_designs
 from htc_cli.commands.planning.curves import Answer
 from htc_cli.commands.planning.pilots import Described, PlannedTrial
@@ -27,12 +27,25 @@ from htc_cli.request.options import OPEN_UNIT, POSITIVE, Option
 from htc_cli.results import Rows
 
 HELP = Help(
-    TRIALS,
+    PLANNING,
     "The chance of finding an effect, or the clusters needed to find it.",
     "For the two-sided analysis of htc means. A pilot FILE and OUTCOME, with or without arms, "
     "give the sizes, the sd and the intraclass correlation, and limits that show how uncertain "
     "the power is. Lists in --effect, --icc and --weights give a row for each combination.",
-    "htc power --mean-size 30 --icc 0.05 --sd 10 --effect 4 --solve clusters",
+    (
+        "htc power --mean-size 30 --icc 0.05 --sd 10 --effect 4 --solve clusters",
+        "htc power --proportions 0.3,0.2 --mean-size 30 --icc 0.05 --solve clusters",
+        "htc power sample_data/trial.csv score -c clinic -g arm --effect 3,4,5",
+    ),
+    "effect proportions sd icc clusters_per_arm mean_size solve target plot",
+    {
+        "effect": "The difference to find; a list gives scenarios",
+        "proportions": "For a yes-or-no outcome: each arm's share",
+        "sd": "The outcome's total sd",
+        "solve": "Find the clusters, the size or the effect",
+        "target": "The power to reach; 0.8 by default",
+        "plot": "Draw power curves; alone, in the terminal",
+    },
 )
 OPTIONS = (
     Option(

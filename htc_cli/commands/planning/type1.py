@@ -4,7 +4,7 @@ from itertools import product
 
 from htc_cli.analysis import running
 from htc_cli.analysis.jobs import Progress, Reader
-from htc_cli.commands.declaration import TRIALS, Command, Help
+from htc_cli.commands.declaration import PLANNING, Command, Help
 from htc_cli.commands.planning import pilots, trial_designs
 from htc_cli.commands.planning.pilots import Described, PlannedTrial
 from htc_cli.commands.planning.trial_designs import Sizing
@@ -16,12 +16,17 @@ from htc_cli.results import Rows
 
 USUAL_ICCS = (0.001, 0.01, 0.1)
 HELP = Help(
-    TRIALS,
+    PLANNING,
     "How often would htc means find a difference that is not there?",
     "Gives the exact false-positive rate of each weighting for a design. A weighting holds its "
     "level if that rate is between half and twice --alpha. The hypothesis is that the arms are "
     "equal, or that of --contrast or --term, as in htc means.",
-    "htc type1 --sizes 12,30,8,95 --sizes 20,14,61,9 --icc 0.01,0.1",
+    (
+        "htc type1 --sizes 12,30,8,95 --sizes 20,14,61,9 --icc 0.01,0.1",
+        "htc type1 sample_data/trial.csv score -c clinic -g arm",
+    ),
+    "sizes clusters_per_arm mean_size icc cluster group output",
+    {"sizes": "One arm's cluster sizes; give it once for each arm"},
 )
 OPTIONS = (
     trial_designs.ICC._replace(

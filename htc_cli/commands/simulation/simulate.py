@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from htc_cli.commands.declaration import TRUST, Command, Help
+from htc_cli.commands.declaration import SIMULATING, Command, Help
 from htc_cli.commands.planning.trial_designs import Sizing
 from htc_cli.commands.simulation import parameters
 from htc_cli.commands.simulation.designs import DESIGNS
@@ -10,11 +10,16 @@ from htc_cli.commands.simulation.recipes import Parameters
 from htc_cli.request.binding import Given
 
 HELP = Help(
-    TRUST,
+    SIMULATING,
     "Write a made-up data set whose truth is known.",
     "The columns are cluster, group (if the design has groups), the outcome x, and in some designs "
     f"y, z, views or exposure. With --effect 0 the null hypothesis is true. {parameters.ABOUT}",
-    "htc simulate means --n-clusters 30 --effect 0.5",
+    (
+        "htc simulate means --n-clusters 30 --effect 0.5",
+        "htc simulate trial --clusters-per-arm 8 --mean-size 20 --icc 0.05",
+    ),
+    "effect n_clusters seed output",
+    {"effect": "The true effect; 0 by default", "output": "Write a .csv or .parquet file"},
 )
 OPTIONS = (parameters.EFFECT, *parameters.OPTIONS)
 

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from htc_cli.analysis.jobs import Progress
-from htc_cli.commands.declaration import TRUST, Command, Help
+from htc_cli.commands.declaration import SIMULATING, Command, Help
 from htc_cli.commands.hypotheses.small_sample import parse_margin
 from htc_cli.commands.planning.trial_designs import Sizing
 from htc_cli.commands.simulation import analyses, parameters, runs
@@ -30,13 +30,22 @@ MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 RUNS_PER_TASK = 25
 WORTH_WORKERS = 2.0  # seconds of work left, below which starting processes does not pay
 HELP = Help(
-    TRUST,
+    SIMULATING,
     "How often does each test reject, on data whose truth is known?",
     "With --effect 0 the rate should be near --alpha; with a real effect it is the power. The "
     "method naive is the classical test that ignores clusters, and default is the command as it "
     "chooses for itself. Coverage is how often the 95% interval holds the true value. "
     + parameters.ABOUT,
-    "htc study means --n-clusters 30 --effect 0,0.5 --reps 200",
+    (
+        "htc study means --n-clusters 30 --effect 0,0.5 --reps 200",
+        "htc study pairs --test mcnemar --reps 100",
+    ),
+    "effect n_clusters reps test seed output",
+    {
+        "effect": "The true effects; at 0, every rejection is false",
+        "reps": "Data sets for each effect",
+        "test": "Only these tests, such as ttest or wilcox:dd",
+    },
 )
 
 

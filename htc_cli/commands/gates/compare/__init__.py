@@ -1,6 +1,6 @@
 """`compare`: has this file drifted from that one?"""
 
-from htc_cli.commands.declaration import PIPELINES, Command, Help, run_gate
+from htc_cli.commands.declaration import GATING, Command, Help, run_gate
 from htc_cli.commands.gates.compare.job import compare_job
 from htc_cli.commands.hypotheses.small_sample import parse_margin
 from htc_cli.request import shared_options as shared
@@ -18,12 +18,21 @@ def _mean_margin(value: object) -> str:
 COMPARE = Command(
     "compare",
     Help(
-        PIPELINES,
+        GATING,
         "Has this file drifted from that one?",
         "Checks every column against a baseline: that it is there, its kind, wild values, missing "
         "values, and its distribution. A test trips only if the change is surely beyond a margin, "
         "allowing for the clusters, so harmless drift passes however large the files are.",
-        "htc compare sample_data/today.parquet --against sample_data/last_week.parquet -c user",
+        (
+            "htc compare sample_data/today.parquet --against sample_data/last_week.parquet -c user",
+            "htc compare sample_data/new_model.csv --against sample_data/old_model.csv -c passage",
+        ),
+        "against cluster mean_margin share_margin exclude by output",
+        {
+            "against": "The baseline: a file that is known to be good",
+            "mean_margin": "How far a mean may move; 0.2sd by default",
+            "share_margin": "How far a share may move; 0.05 by default",
+        },
     ),
     (shared.DATA, shared.OUTCOMES._replace(help="Check only these columns or globs.")),
     (

@@ -7,7 +7,7 @@ from typing import Any
 from htc_cli.analysis.jobs import Job, Progress, run_jobs
 from htc_cli.collect.batches.periods import EVERY
 from htc_cli.collect.sources import Sources
-from htc_cli.commands.declaration import PIPELINES, Command, Help
+from htc_cli.commands.declaration import GATING, Command, Help
 from htc_cli.commands.gates.batch_options import BATCH_OPTIONS
 from htc_cli.commands.gates.monitor.job import monitor_job
 from htc_cli.engine.batches.limits import FEWEST_USUAL
@@ -44,12 +44,25 @@ def _monitor(
 MONITOR = Command(
     "monitor",
     Help(
-        PIPELINES,
+        GATING,
         "Is this batch like the usual ones?",
         "Keeps a small profile of each batch, such as a day's file, and learns how much its size, "
         "gaps, means and shares move from one batch to the next. It trips when a batch is far "
         "outside that, is empty or stale, or has lost a column.",
-        "htc monitor sample_data/days.parquet --batch time",
+        (
+            "htc monitor sample_data/days.parquet --batch time",
+            "htc monitor sample_data/days.parquet --batch time --history history",
+            "htc monitor sample_data/today.parquet --history events --name monday",
+        ),
+        "history name batch every accept dry_run exclude output",
+        {
+            "history": "The folder of the batches' profiles",
+            "name": "This batch's name; today's date by default",
+            "batch": "The file holds a batch for each value of this column",
+            "every": "Cut dates by day, hour, week or month",
+            "accept": "This is the new normal: learn from it, and pass",
+            "dry_run": "Store nothing",
+        },
     ),
     (shared.DATA, shared.OUTCOMES._replace(help="Watch only these columns or globs.")),
     (
