@@ -39,6 +39,8 @@ def _summarise(piece: Source, empty: Scan, version: str) -> Found | HtcError:
         scan = Scan(empty.plan, copy.deepcopy(empty.accumulators), piece.conventions)
         read_into([scan], piece, lambda share: None)
         return Found(scan, piece.notes)
+    except StoreError:  # it ends the run at once, or each piece would wait for a stall in its turn
+        raise
     except HtcError as error:
         return error
 
@@ -105,23 +107,13 @@ def _connect(address: str, threads: int | None, cleanup: ExitStack) -> Any:
     return client
 
 
-def _store_failure(found: Found | HtcError) -> StoreError | None:
-    return found if isinstance(found, StoreError) else None
-
-
 def _wait(client: Any, root: Any, leaves: list[Any], tick: Callable[[float], None]) -> None:
-    """Each piece would wait for a stalled store in its turn, so the first such failure ends it."""
     staffed = asked = time.monotonic()
-    unseen = set(leaves)
     while not root.done():
         tick(sum(leaf.done() for leaf in leaves) / len(leaves))
         time.sleep(0.02)
         if time.monotonic() - asked > 0.5:
             asked = time.monotonic()
-            ended = [leaf for leaf in unseen if leaf.done()]
-            unseen.difference_update(ended)
-            for failure in filter(None, client.gather(ended)):
-                raise failure
             if client.status != "running":
                 raise _failure("the connection to the scheduler was lost. Run it again")
             if client.nthreads():
@@ -139,7 +131,7 @@ def _run(client: Any, pieces: list[Source], empty: Scan, tick: Callable[[float],
             batches = [level[i : i + FAN_IN] for i in range(0, len(level), FAN_IN)]
             level = [client.submit(_merge, *batch, pure=False) for batch in batches]
         # Holding on to the leaves would keep every piece's summaries in the workers' memory.
-        leaves = [client.submit(_store_failure, leaf, pure=False) for leaf in leaves]
+        leaves = [client.submit(bool, leaf, pure=False) for leaf in leaves]
         batches = []
         _wait(client, level[0], leaves, tick)
         found: Found | HtcError = level[0].result()

@@ -25,7 +25,11 @@ HEADLINE_STYLES = {"bad": "bold red", "error": "bold yellow"}
 
 
 def _width(column: Column) -> int:
-    return max(map(cell_len, [column.header, *column.cells]))
+    texts = [column.header, *column.cells]
+    joined = "".join(texts)
+    if joined.isascii() and joined.isprintable():
+        return max(map(len, texts))
+    return max(map(cell_len, texts))
 
 
 def _room(columns: list[Column], label_width: int | None = None) -> int:

@@ -147,12 +147,7 @@ class StoredObject:
             raise changed(self.name) from None
 
     def _fetch(self, span: range) -> bytes:
-        try:
-            data = self.store.ask(self.name, lambda: self._request(span))
-        except BaseException:
-            if self._on_gcs and not self.is_small:
-                self._shared.stop_gcs()
-            raise
+        data = self.store.ask(self.name, lambda: self._request(span))
         if len(data) != len(span):
             self.check()
             raise self.store.failure(self.name, OSError("the connection was lost before its end"))
@@ -166,7 +161,11 @@ class StoredObject:
         requests = [part for cut in cuts for part in cut]
         most = min(REQUESTS_AT_ONCE, BYTES_AT_ONCE // max(map(len, requests), default=1))
         found = at_once(self._fetch, requests, most)
-        return [b"".join([next(found) for _ in cut]) for cut in cuts]
+        try:
+            return [b"".join([next(found) for _ in cut]) for cut in cuts]
+        except BaseException:
+            self._shared.stop_gcs()
+            raise
 
     def content(self) -> bytes:
         """All of it."""

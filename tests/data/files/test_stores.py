@@ -280,6 +280,21 @@ def test_a_stall_is_an_error(size, store, stall, monkeypatch):
     refused(f"ttest '{store.address('a.parquet')}' x7 -c c", 2, "a.parquet", "stalled")
 
 
+@pytest.mark.parametrize("store", ["gcs"], indirect=True)
+def test_the_first_stall_of_a_worker_ends_the_run(store, stall, monkeypatch):
+    monkeypatch.setenv("HTC_STALL_SECONDS", "2")
+    for i in range(8):
+        store.put(f"set/part{i}.csv", CSV)
+
+    def fetched():
+        return sum("/part" in line for line in store.relay.requests)
+
+    stall(lambda line, body: fetched() > 8)
+    line = f"ttest '{store.address('set')}' {TEST} --scheduler local --threads 1"
+    refused(line, 2, "stalled")
+    assert fetched() < 12
+
+
 def test_ctrl_c_ends_a_stalled_read(store, stall):
     store.put("a.parquet", large("parquet"))
     # On GCS this is the request that Arrow makes with the interpreter locked.
