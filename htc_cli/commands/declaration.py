@@ -15,6 +15,7 @@ from htc_cli.collect.scan import Scan
 from htc_cli.collect.sources import Sources
 from htc_cli.commands import MODULES
 from htc_cli.data.files.addresses import shown_name
+from htc_cli.data.source import FILE_ITSELF
 from htc_cli.engine.finding import Finding
 from htc_cli.errors import InputError, Note, quoted, usage
 from htc_cli.request import shared_options as shared
@@ -89,18 +90,19 @@ def _with_files_as_groups(
 
 def _both_files(values: Mapping[str, Any]) -> str:
     """`current is today.csv, baseline is monday.csv`, for a run that compares two sources."""
-    if "against" not in values and "against_query" not in values:
+    if "against" not in values:
         return ""
     data, named = values["data"], []
+    baseline = data if values["against"] is FILE_ITSELF else values["against"]
     for role, source, query in (
         ("current", data, values.get("query")),
-        ("baseline", values.get("against", data), values.get("against_query")),
+        ("baseline", baseline, values.get("against_query")),
     ):
         name = "a table in memory"
         if isinstance(source, str | os.PathLike):
             name = "standard input" if source == "-" else shown_name(os.fspath(source))
         if query and "against_query" in values:
-            name += f" with {quoted(query)}"
+            name += f" with {quoted(shown_name(str(query)))}"
         named.append(f"{role} is {name}")
     return ", ".join(named)
 

@@ -182,6 +182,7 @@ def test_baselines():
     expected = result(f"ttest data.csv {TEST}")
     line = f"ttest data.csv score -c school {asking(boys)}"
     assert_same(result(f"{line} --against-query {shlex.quote(girls)}"), expected)
+    assert "baseline is data.csv with" in htc(f"{line} --against-query {shlex.quote(girls)}").out
     swapped = saved(DATA.assign(sex=DATA.sex.map({"boy": "girl", "girl": "boy"})), "b.parquet")
     assert_same(result(f"{line} --against {swapped}"), expected)
     (found,) = htc_cli.ttest(DATA, "score", cluster="school", query=boys, against_query=girls)
