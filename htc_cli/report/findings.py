@@ -133,6 +133,8 @@ def state(report: Report) -> str:
     found = _standings(report.whole)
     if found[0].state != "bad" and fails_by_strictness(report):
         return "error"
+    if found[0].rank > 1 and report.exit_code == 1:  # green would say that the job passed
+        return "found"
     if found[0].state == "unsure":  # an undecided column does not hold up the gate
         return "good"
     if found[0].rank == 4 and any(standing.state == "plain" for standing in found):

@@ -72,6 +72,15 @@ def test_a_terminal_is_red_only_for_a_change_for_the_worse(scorecard):
     assert red == ["Gate tripped: 1 worse, 2 better, 1 non-inferior", "worse"]
 
 
+def test_a_page_is_not_green_while_a_test_with_no_direction_sets_the_exit_code(scorecard):
+    Path("card.toml").write_text(
+        re.sub(r'("row", ratio = true), better = "higher"', r"\1", SCORECARD)
+    )
+    done = htc(f"{scorecard} -f html")
+    assert done.code == 1 and '<header class="found">' in done.out
+    assert "1, as a test is significant" in done.out
+
+
 def test_a_scorecard_is_one_table_whose_decimals_line_up(scorecard):
     out = htc(scorecard).out
     assert max(map(len, out.splitlines())) <= 80 and out.count("──\n") == 1

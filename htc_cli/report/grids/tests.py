@@ -1,7 +1,7 @@
 """The tables of tests, of a regression's coefficients, and of the columns that were compared."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from htc_cli.records import Record, Report, ResultRecord
 from htc_cli.report import decimals, drift, estimates, findings, verdicts, words
@@ -15,7 +15,7 @@ MOST_GROUPS = 4  # whose values are shown one by one
 STATISTIC, PLAIN_P, CLUSTERS, WORDS, HEADER, GROUPS = range(1, 7)
 
 
-def group_values(record: Record) -> dict[str, float | None]:
+def group_values(record: Record) -> Mapping[str, float | None]:
     """Each group's own mean, or whatever the test compares. A paired test has its two columns'."""
     values = record["estimates"] or {}
     if record["groups"]:
