@@ -84,13 +84,22 @@ class Duck:
         """A statement of htc's own."""
         return list(self.session.call(lambda: self.connection.execute(text).fetchall()))
 
+    def _only_reads(self, text: str) -> bool:
+        """By DuckDB's own parser. To it a PIVOT is MULTI, and a COPY inside WITH is a SELECT."""
+        kinds, raw = self.duckdb.StatementType, text.encode()
+        parts = [part.type for part in self.connection.extract_statements(text)]
+        keywords = {
+            re.split(rb"\W", raw[start : start + 12])[0].lower()
+            for start, kind in self.duckdb.tokenize(text)
+            if kind == self.duckdb.token_type.keyword
+        }
+        is_query = parts == [kinds.SELECT] or (parts == [kinds.MULTI] and b"pivot" in keywords)
+        return is_query and not keywords >= {b"copy", b"to"}
+
     def prepare(self, statement: Statement) -> Prepared:
         """Check a query, and find its columns."""
-        text, kinds = statement.relative_to(self.folder), self.duckdb.StatementType
-        parts = self.session.call(lambda: self.connection.extract_statements(text))
-        # A PIVOT is several statements, of which the first ones find its columns.
-        is_pivot = "pivot" in statement.names and not statement.names & {"insert", "delete"}
-        if statement.names & WRITERS or not (parts[-1].type == kinds.SELECT or is_pivot):
+        text = statement.relative_to(self.folder)
+        if statement.names & WRITERS or not self.session.call(lambda: self._only_reads(text)):
             raise usage("--query would change something, and htc only reads. Give it a SELECT.")
         rows = self.session.call(lambda: self.connection.sql(text))
         if any(kind.id in AS_TEXT for kind in rows.types):

@@ -184,7 +184,8 @@ def from_frame(frame: Any, options: ReadOptions, name: str = "the data frame") -
             return pa.from_numpy_dtype(dtype)
         if dtype.name == "object":
             series = frame.iloc[:, position]
-            if any(isinstance(cell, UNPLAIN) for cell in series[series.notna().to_numpy()][:1]):
+            first = list(series.iloc[:100].dropna()) or list(series.dropna().iloc[:1])
+            if first and isinstance(first[0], UNPLAIN):
                 return fetch(position).type
         return pa.null()
 

@@ -100,6 +100,13 @@ def test_a_query_that_only_picks_columns_gives_what_duckdb_would(items):
     assert table_of(path, picked) == table_of(path, filtered)
 
 
+def test_a_pivot_is_a_query():
+    query = "pivot (select school, sex, score as copy from data) on sex using avg(copy)"
+    found = result(f"ttest {saved(DATA)} boy --paired girl -c school {asking(query)}")
+    means = DATA.pivot_table("score", "school", "sex")
+    assert found["estimate"] == pytest.approx((means.boy - means.girl).mean())
+
+
 def test_wide_data_is_pointed_to_its_recipe():
     wide = saved({"id": range(40), "score_1": np.arange(40) % 7, "score_2": np.arange(40) % 5})
     for outcome in ("score", "score_1"):
@@ -211,6 +218,7 @@ def test_database_files(kind, expected, small_batches):
         "with x as (select 1) delete from pupils returning *",
         "select * from pupils; drop table pupils",
         "copy pupils to 'out.csv'",
+        "with é as (copy pupils to 'out.csv') select * from pupils",
         "select * from enable_logging(storage_path = 'logs')",
     ):
         refused(f"ttest {path} {TEST} {asking(query)}", 2)
