@@ -126,7 +126,7 @@ class ContentReader:
             with suppress(pa.ArrowInvalid):
                 self._plain_numbers(values[:FIRST_ROWS])  # a cast that fails is slow
                 return self._of_numbers(self._plain_numbers(values), values)
-        moments = iso_moments(values) if not self._form or self._form.is_common else None
+        moments = self._iso_moments(values)
         return moments and self._of_moments(moments, values)
 
     def _plain_numbers(self, texts: pa.Array) -> Floats:
@@ -203,6 +203,11 @@ class ContentReader:
         hopeful &= (marks & shapes.LETTER == 0) | (marks & (shapes.SPACE | shapes.OTHER) > 0)
         if not len(places := np.flatnonzero(hopeful)):
             return
+        if np.all(marks[places] == shapes.DIGIT) and not self._codes:
+            found = arrow.floats(_some(texts, places))
+            places = places[finite := np.isfinite(found)]
+            sorts[places], numbers[places] = NUMBER, found[finite]
+            return
         amounts = Amounts(CellTexts(_some(texts, places), self.conventions))
         overflows = arrow.matches(amounts.texts, r".*[eE]\+?0*[1-9]\d\d+")  # as hex ids do
         places = places[(amounts.fits["."] | amounts.fits[","]) & ~overflows]
@@ -247,18 +252,28 @@ class ContentReader:
             return None
         if not mostly_dates(sample, np.ones(SAMPLE, np.intp), self._form):
             return None
+        found = self._iso_moments(own) or self._spelt_moments(own)
         start, valid = np.zeros(len(texts), np.int64), np.zeros(len(texts), bool)
-        has_day, stamps = np.ones(len(texts), bool), Stamps(own)
-        for order in [self._form.order] if self._form else EVERY_ORDER:
-            found = stamps.moments(order, self._form)
-            fresh = found.valid & ~valid[places]
-            start[places[fresh]], valid[places[fresh]] = found.start[fresh], True
-            if found.has_day is not None:
-                has_day[places[fresh]] = found.has_day[fresh]
-            if found.valid.all():
-                break
+        has_day = np.ones(len(texts), bool)
+        start[places], valid[places] = found.start, found.valid
+        has_day[places] = True if found.has_day is None else found.has_day
         sorts[valid] = TIME
         return Timestamps(start, valid, None, has_day)
+
+    def _iso_moments(self, texts: pa.Array) -> Timestamps | None:
+        return iso_moments(texts) if not self._form or self._form.is_common else None
+
+    def _spelt_moments(self, texts: pa.Array) -> Timestamps:
+        """Each in the first order of day and month that fits, as the hour is the same in any."""
+        stamps = Stamps(texts)
+        first, *others = [self._form.order] if self._form else EVERY_ORDER
+        found = stamps.moments(first, self._form)
+        for order in others:
+            if not found.valid.all():
+                more = stamps.moments(order)
+                start = np.where(found.valid, found.start, more.start)
+                found = found._replace(start=start, valid=found.valid | more.valid)
+        return found
 
     def adopt(self, other: "ContentReader") -> None:
         """Take in what another reader of this column saw."""

@@ -1,6 +1,6 @@
 """Hashes of cells and rows. Histories store their sums, so the formulas here can never change.
 
-docs/history.md states them. They need nothing but arithmetic modulo 2^64.
+history.schema.json states them. They need nothing but arithmetic modulo 2^64.
 """
 
 from typing import TypeAlias

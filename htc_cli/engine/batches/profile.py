@@ -1,4 +1,4 @@
-"""What is known of a batch once its rows are gone. docs/history.md describes the fields."""
+"""What is known of a batch once its rows are gone. history.schema.json describes the fields."""
 
 from dataclasses import dataclass, field
 

@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from htc_cli.commands.gates.monitor.columns import WatchedColumns, cutter_of
 from htc_cli.commands.gates.monitor.history import History
 from htc_cli.commands.gates.monitor.stored import Setup, StoredBatch, figure_record
 from htc_cli.commands.gates.monitor.stream import BatchJudge, Judged
+from htc_cli.data import arrow
 from htc_cli.data.files.folders import open_folder
 from htc_cli.data.source import ReadOptions
 from htc_cli.engine.batches.profile import BatchProfile
@@ -97,17 +98,22 @@ class _Reading:
         }
         return {key: values for key, values in found.items() if values}
 
-    def request(self, as_text: Sequence[str] = ()) -> ScanRequest:
-        """The pass."""
-        source, origin = self.lookup.source, self.origin
+    def request(self, as_text: Collection[str] = ()) -> ScanRequest:
+        """The pass. What a source stores as text is read as text, since a query runs only once."""
+        source, origin, uses = self.lookup.source, self.origin, self.columns.uses
         cutter = self.new_cutter() if as_text and self.new_cutter else self.cutter
-        profiler = BatchProfiler(self.columns.uses, source.conventions, cutter, as_text)
+        kinds = {variable.name: source.column_type(variable.column) for variable in uses.profiled}
+        as_text = {
+            *as_text,
+            *(name for name, kind in kinds.items() if kind and arrow.is_text(kind)),
+        }
+        profiler = BatchProfiler(uses, source.conventions, cutter, as_text)
         return ScanRequest(source, self.plan, [profiler], origin.scheduler, origin.threads)
 
     def profiles(self, scan: Scan, progress: Progress) -> dict[str, BatchProfile]:
         """Each batch by name. A column that is text only after many numbers is read again."""
         if as_text := scan.gathered(BatchProfiler)[0].skipped_text():
-            (scan,) = collect([self.request(sorted(as_text))], partial(progress, "Reading"))
+            (scan,) = collect([self.request(as_text)], partial(progress, "Reading"))
         (profiler,) = scan.gathered(BatchProfiler)
         self.warnings += reading_notes([self.lookup]) + scan.footer.notes() + profiler.notes()
         self.warnings += [note for where in self.plan.where for note in scan.readers.notes(where)]
