@@ -1,6 +1,6 @@
 """Opening each source of a run once."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 
 from htc_cli.data.files.opening import reusable
@@ -16,6 +16,13 @@ class Sources(ExitStack):
         super().__init__()
         self._data: dict[object, object] = {}
         self._open: dict[tuple[object, ReadOptions], Source] = {}
+        # Done once all has gone well. A file that changed under the run shows only as it closes.
+        self.afterwards: list[Callable[[], None]] = []
+        self.push(self._finish)
+
+    def _finish(self, failure: type[BaseException] | None, *details: object) -> None:
+        for step in self.afterwards if failure is None else ():
+            step()
 
     def open(self, data: object, reading: ReadOptions, expected: Collection[str] = ()) -> Source:
         """The source, read in this way. `expected` names help to find the header."""

@@ -244,6 +244,11 @@ class Source:
         """The same query, if this is one, of another table."""
         return table
 
+    @property
+    def runs_once(self) -> bool:
+        """Whether there are no rows to be had after the last read."""
+        return False
+
     def before_last_read(self) -> None:
         """Be told that the rows are read just once more, so none need be kept."""
 

@@ -190,7 +190,7 @@ def labels(records: Sequence[Record], *, as_keys: bool = False) -> list[str]:
             " vs ".join(groups) if show_groups and len(groups) == 2 and not is_check else "",
         ]
         label = ", ".join(filter(None, parts))
-        if name and uses[name] == 1 and label == record["outcome"] and not as_keys:
+        if name and uses[name] == 1 and label == record.get("outcome", "") and not as_keys:
             found.append(name)
         else:
             found.append(f"{name}: {label}" if name else label)

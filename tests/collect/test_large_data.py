@@ -136,6 +136,11 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(cluster):
         assert_all_same(run(test, path, option), run(test, path))
     (described,), (local,) = run("describe x", path, option), run("describe x", path)
     assert described["icc"] == pytest.approx(local["icc"])
+    batches = f"monitor {path} -c c --batch g --history history"
+    assert results(f"{batches} {option}") == results(batches)
+    stale = results(f"monitor {path} --history whole --name 1 {option}")
+    stale += results(f"monitor {path} --history whole --name 2")
+    assert [row["verdict"] for row in stale] == ["learning", "changed"]
 
     def slow_down(dask_worker):
         from htc_cli.collect import distributed

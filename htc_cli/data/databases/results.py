@@ -126,6 +126,10 @@ class QueryResult(Source):
         self.conventions.time_units = time_units({f.name: f.type for f in self.fields})
         self.spool, self.convert = Spool(name, prepared.batches, cleanup), prepared.convert
 
+    @property
+    def runs_once(self) -> bool:
+        return True
+
     def before_last_read(self) -> None:
         self.spool.keeps = False
 

@@ -43,8 +43,8 @@ class Folder(Protocol):
     def files(self) -> list[str]:
         """The names of what it holds."""
 
-    def read(self, file: str, most: int) -> bytes:
-        """The first bytes of a file."""
+    def read(self, file: str, most: int | None = None) -> bytes:
+        """A file's content, or the start of it."""
 
     def write(self, file: str, content: bytes) -> None:
         """Make or replace a file."""
@@ -69,10 +69,10 @@ class LocalFolder:
                 return []
             raise self._unreadable(f"the folder {self.name}", error) from None
 
-    def read(self, file: str, most: int) -> bytes:
+    def read(self, file: str, most: int | None = None) -> bytes:
         try:
             with open(os.path.join(self.path, file), "rb") as opened:
-                return opened.read(min(most, os.fstat(opened.fileno()).st_size))
+                return opened.read(most)
         except OSError as error:
             raise self._unreadable(self.name_of(file), error) from None
 
@@ -104,10 +104,10 @@ class StorePrefix:
     def files(self) -> list[str]:
         return list(self.store.listing("", deep=False))
 
-    def read(self, file: str, most: int) -> bytes:
+    def read(self, file: str, most: int | None = None) -> bytes:
         def fetch() -> bytes:
-            with self.store.system.open_input_file(self.store.path(file)) as opened:
-                return bytes(opened.read(min(most, opened.size())))
+            with self.store.system.open_input_stream(self.store.path(file), None) as opened:
+                return bytes(opened.read(most))
 
         return self.store.ask(self.name_of(file), fetch)
 

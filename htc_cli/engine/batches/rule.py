@@ -38,7 +38,8 @@ def judge(today: BatchProfile, usual: Sequence[Usual], sensitivity: float) -> Ju
 
 def _counts(judgement: Judgement) -> None:
     for figure in (ROWS, CLUSTERS):
-        whole = (batch for batch in judgement.since_restart(figure) if not batch.profile.partial)
+        batches = judgement.since_restart(figure)
+        whole = (batch for batch in batches if batch.profile.rows and not batch.profile.partial)
         counts = ((batch.name, getattr(batch.profile, figure.name)) for batch in whole)
         past, value = [p for p in counts if p[1] is not None], getattr(judgement.today, figure.name)
         if value is not None and judgement.has_learned(figure, len(past)):

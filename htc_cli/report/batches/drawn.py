@@ -52,5 +52,5 @@ def over_time(finding: Record, past: Sequence[tuple[str, float]], batch: str) ->
         parts.append(element(tag, text, x=f"{RIGHT + 1}%", y=round(y + 4, 1)))
     parts.append(element("text", _cut(past[0][0]), x=0, y=HEIGHT - 3))
     parts.append(element("text", _cut(batch), x=f"{RIGHT}%", y=HEIGHT - 3, text_anchor="end"))
-    spoken = f"{shown[value]} in {batch}; {shown[low]} to {shown[high]} would have passed"
+    spoken = f"{shown[value]} in this batch; {shown[low]} to {shown[high]} would have passed"
     return element("svg", *parts, width="100%", height=HEIGHT, role="img", aria_label=spoken)

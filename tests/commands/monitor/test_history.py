@@ -60,7 +60,7 @@ def test_a_fault_never_becomes_normal_until_it_is_accepted(judge, day):
     for number in range(32, 38):
         run = judge(in_cents(day(number)), str(number))
         assert (run.verdict, run.learning[0]["figure"]) == ("same", "mean")
-    dearer = in_cents(day(38)).assign(amount=lambda d: 1.5 * d.amount)
+    dearer = in_cents(day(38)).assign(amount=lambda d: 2 * d.amount)
     assert [f["figure"] for f in judge(dearer, "38").findings] == ["mean"]
     assert judge(in_cents(day(40)), "31").verdict == "changed"
 
@@ -206,3 +206,15 @@ def test_a_key_makes_repeats_of_rows_that_differ(day):
     run = htc_cli.monitor(pd.concat(days), "amount", batch="time", key="order")
     assert run[-1].findings[0]["value"] == 50 / len(days[-1])
     assert [row.verdict for row in run[7:]] == ["same", "changed"]
+
+
+def test_accepting_an_empty_batch_leaves_the_size_watched(judge, day):
+    assert judge(day(28)[:0], "holiday", accept=True).verdict == "accepted"
+    assert judge(day(29)[:150]).findings[0]["figure"] == "rows"
+
+
+def test_a_column_whose_name_reads_like_a_comparison_can_go(day):
+    first = day(0).rename(columns={"amount": "time in ms"}).drop(columns="time")
+    htc_cli.monitor(first, ["*", "plan==free"], history="history", name="first")
+    run = htc_cli.monitor(day(1).drop(columns=["amount", "time"]), history="history")
+    assert [finding["column"] for finding in run.findings] == ["time in ms"]

@@ -67,6 +67,13 @@ def test_a_change_that_came_to_stay_becomes_usual(day):
     run = htc_cli.monitor(past(day, 20, change), batch="time")
     assert [j for j, row in enumerate(run) if row.verdict == "changed"] == [10, 11]
     assert (run.exit_code, run[-1].n_usual, codes(run)) == (0, 19, ["new_normal"])
+    htc_cli.monitor(past(day, 20, change), batch="time", history="history")
+    again = htc_cli.monitor(past(day, 20, change), batch="time", history="history")
+    assert again.records == run.records
+    for number, verdict, n_usual in ((10, "changed", 10), (19, "same", 19)):
+        frame = change(number, day(number, 150))
+        retry = htc_cli.monitor(frame, history="history", name=run[number].batch)
+        assert (retry.verdict, retry.n_usual) == (verdict, n_usual)
     cut_short = htc_cli.monitor(past(day, 12, change), batch="time")
     assert (cut_short.exit_code, codes(cut_short)) == (1, [])
 

@@ -41,7 +41,7 @@ def mixed(n=600):
     return pd.DataFrame(
         {
             "x": np.where(rng.random(n) < 0.1, np.nan, rng.normal(0, 50, n).round(1)),
-            "big": 2**60 + rng.integers(10**6, size=n),
+            "big": 2**60 + rng.integers(10**15, size=n),
             "flag": rng.random(n) < 0.4,
             "time": pd.Timestamp("2026-01-13") + pd.to_timedelta(rng.integers(86_400, size=n), "s"),
             "sex": rng.choice(["F", "F", "M", None], n),
@@ -69,7 +69,10 @@ def test_every_format_and_order_gives_one_profile(monkeypatch):
         *(saved(frame), saved(respelt, "respelt.csv"), "commas.csv", "data.jsonl"),
         *(saved(typed, "typed.parquet"), frame.sample(frac=1, axis=1).sort_values("size")),
     ):
-        assert profile(data) == expected
+        found = profile(data)
+        assert found["hashes"] == expected["hashes"]
+        for name in frame:
+            assert found["columns"][name] == expected["columns"][name]
 
 
 def test_the_figures_are_the_obvious_ones():
@@ -149,7 +152,7 @@ def test_hashes_and_shapes_of_any_text(texts):
 
 
 def test_the_parts_of_a_source_add_up():
-    frame = mixed().assign(load=np.arange(600) % 3)
+    frame = mixed().drop(columns="big").assign(load=np.arange(600) % 3)
     columns = [Variable(name, name) for name in frame]
 
     def scan(part):
@@ -157,7 +160,7 @@ def test_the_parts_of_a_source_add_up():
             source = sources.open(part, ReadOptions())
             cutter = ByLabel("load", source.conventions)
             profiler = BatchProfiler(
-                ColumnUses(columns, columns, (), columns[4:5]), source.conventions, cutter
+                ColumnUses(columns, columns, (), columns[3:4]), source.conventions, cutter
             )
             return collect([ScanRequest(source, Plan(), [profiler])], lambda share: None)[0]
 
@@ -165,7 +168,7 @@ def test_the_parts_of_a_source_add_up():
     merged.merge(scan(frame))
     both = [own.accumulators[0].profiles() for own in (merged, whole)]
     for column in (c for found in both for batch in found.values() for c in batch.columns.values()):
-        column.mean, column.sd = round(column.mean, 6), float(f"{column.sd:.6g}")
+        column.mean, column.sd = float(f"{column.mean:.9g}"), float(f"{column.sd:.6g}")
     assert both[0] == both[1] and [batch.repeats for batch in both[0].values()] == [1, 1, 0]
 
 

@@ -9,6 +9,7 @@ import threading
 import time
 from collections import Counter
 from pathlib import Path
+from urllib.parse import unquote
 
 import deltalake
 import emulators
@@ -377,3 +378,28 @@ def test_addresses_are_shown_without_credentials(typed, shown):
 
 def test_other_addresses_are_refused_unopened():
     refused(f"ttest ftp://me:secret@127.0.0.1/a.csv {TEST}", 2, "ftp://127.0.0.1/a.csv", "pipe")
+
+
+def test_a_history_in_a_store(store):
+    history, rows = store.address("history"), DATA.assign(load=DATA.index % 9)
+    rows.to_csv("loads.csv", index=False)
+    rows[rows.load == 8].to_csv("again.csv", index=False)
+    assert htc(["monitor", "loads.csv", "--batch", "load", "--history", history]).code == 0
+    line = ["monitor", "again.csv", "--history", history]
+    done = htc([*line, "--name", "9"])
+    assert done.code == 1 and "against 9 usual" in done.out and "same rows as" in done.out
+    assert emulators.SECRET not in unquote(done.out + done.err)
+    assert htc([*line, "--name", "8"]).code == 0
+    store.put(f"history/0000000011-{'0' * 32}.json", b"{")
+    done = htc(line)
+    assert done.code == 2 and "history/0000000011-" in done.err
+
+
+def test_a_history_that_cannot_be_written(s3):
+    def refuse_writes(line, status, headers, body):
+        return (403, headers, b"") if line.startswith(("PUT", "POST")) else None
+
+    s3.relay.meddle = refuse_writes
+    DATA.to_csv("data.csv", index=False)
+    done = htc(["monitor", "data.csv", "--history", s3.address("history")])
+    assert done.code == 2 and "learning" in done.out and "cannot write" in done.err

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 
 from htc_cli.collect.batches.cutting import ByLabel, ByPeriod
@@ -31,7 +32,7 @@ class WatchedColumns:
         cutter: ByLabel | ByPeriod | None,
         known: Collection[str],
     ) -> None:
-        self.lookup, self.selection, self.key, self.known = lookup, selection, key, known
+        self.lookup, self.selection, self.known = lookup, selection, known
         self.batch, source = cutter and cutter.column, lookup.source
         every = [name for name in source.names if not ROW_NAMES.fullmatch(name)]
         excluded = {variable.name for variable in self._found(selection.exclude)}
@@ -79,21 +80,26 @@ class WatchedColumns:
         if name == self.batch or _fits(name, selection.exclude):
             return False
         if selection.outcomes:
-            return _fits(name, [*selection.outcomes, *selection.cluster, *self.key]) and not (
-                self.lookup.source.has(name) and _fits(name, self.key)
-            )
-        return not re.search("[<>=]| is | in ", name) or self.lookup.source.has(name)
+            return _fits(name, [*selection.outcomes, *selection.cluster])
+        with suppress(InputError):  # an earlier run may have had a comparison as its OUTCOME
+            return self.lookup.variable(name).condition is None
+        return True
 
     def warnings(self) -> list[Note]:
-        """For the columns that only some of the files have."""
-        if not self.partial:
-            return []
-        lacking = self.lookup.source.partial[self.partial[0]]
-        message = (
-            f"{listed(self.partial)} cannot be profiled, as {lacking} lacks "
-            f"{quoted(self.partial[0])}. Give a glob that leaves that file out, or add --exclude."
-        )
-        return [Note("columns_left_out", message)]
+        """For the columns that only some of the files have, and for a key that is gone."""
+        found = []
+        if self.partial:
+            lacking = self.lookup.source.partial[self.partial[0]]
+            message = (
+                f"{listed(self.partial)} cannot be profiled, as {lacking} lacks "
+                f"{quoted(self.partial[0])}. Give a glob that leaves that file out, or add "
+                "--exclude."
+            )
+            found.append(Note("columns_left_out", message))
+        if self.uses.key is None:
+            message = "a column of --key is gone, so repeats were not counted. Name another."
+            found.append(Note("columns_left_out", message))
+        return found
 
 
 def cutter_of(lookup: Lookup, typed: str, every: str | None) -> ByLabel | ByPeriod:

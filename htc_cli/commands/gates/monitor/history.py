@@ -10,12 +10,12 @@ from collections.abc import Iterator
 
 from htc_cli.commands.gates.monitor import stored
 from htc_cli.commands.gates.monitor.stored import StoredBatch
+from htc_cli.data.detached import at_once
 from htc_cli.data.files.folders import Folder, StorePrefix
 from htc_cli.errors import InputError, quoted
 
 FILE_NAME = re.compile(r"\d{10}-[0-9a-f]{32}\.json")
 DIGEST = slice(11, -5)
-LARGEST_FILE = 1 << 30
 AT_ONCE = 16  # requests to an object store
 
 
@@ -51,7 +51,7 @@ class History:
         assert self.folder is not None
         if f'"{stored.FORMAT}"'.encode() in self.folder.read(file, 256):
             name = self.folder.name_of(file)
-            batch = stored.decoded(self.folder.read(file, LARGEST_FILE), name)
+            batch = stored.decoded(self.folder.read(file), name)
             raise InputError(
                 "corrupt_history",
                 f"{name} is the profile of {quoted(batch.name)}, but htc gave it another name: "
@@ -66,7 +66,7 @@ class History:
     def _load(self, digest: str, file: str) -> StoredBatch:
         assert self.folder is not None
         if digest not in self._contents:
-            self._contents[digest] = self.folder.read(file, LARGEST_FILE)
+            self._contents[digest] = self.folder.read(file)
         batch = stored.decoded(self._contents[digest], self.folder.name_of(file))
         if digest_of(batch.name) != digest:
             raise stored.corrupt(self.folder.name_of(file), "it holds another batch than its own")
@@ -77,11 +77,8 @@ class History:
         folder, files = self.folder, self._files
         wanted = [d for d in digests if d not in self._contents and d not in self._batches]
         if isinstance(folder, StorePrefix) and len(wanted) > 1:
-            from concurrent.futures import ThreadPoolExecutor
-
-            with ThreadPoolExecutor(AT_ONCE) as pool:
-                found = pool.map(lambda digest: folder.read(files[digest], LARGEST_FILE), wanted)
-                self._contents.update(zip(wanted, found, strict=True))
+            found = at_once(lambda d: folder.read(files[d]), wanted, AT_ONCE)
+            self._contents.update(zip(wanted, found, strict=True))
 
     def named(self, name: str) -> StoredBatch | None:
         """The batch of this name, if there is one."""

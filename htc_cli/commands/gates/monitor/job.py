@@ -99,14 +99,12 @@ class _Reading:
         return {key: values for key, values in found.items() if values}
 
     def request(self, as_text: Collection[str] = ()) -> ScanRequest:
-        """The pass. What a source stores as text is read as text, since a query runs only once."""
+        """The pass. A source that cannot be read again takes no short cut past its text."""
         source, origin, uses = self.lookup.source, self.origin, self.columns.uses
         cutter = self.new_cutter() if as_text and self.new_cutter else self.cutter
-        kinds = {variable.name: source.column_type(variable.column) for variable in uses.profiled}
-        as_text = {
-            *as_text,
-            *(name for name, kind in kinds.items() if kind and arrow.is_text(kind)),
-        }
+        if source.runs_once and uses.profiled:
+            first = next(source.chunks([variable.column for variable in uses.profiled])).columns
+            as_text = [name for name, cells in first.items() if arrow.is_text(cells.type)]
         profiler = BatchProfiler(uses, source.conventions, cutter, as_text)
         return ScanRequest(source, self.plan, [profiler], origin.scheduler, origin.threads)
 
@@ -142,6 +140,7 @@ class _Run:
 
     def __init__(self, options: Options, sources: Sources) -> None:
         self.options, self.own = options, options.fill(MonitorOptions)
+        self.sources = sources
         own, today = self.own, datetime.datetime.now(datetime.UTC).date()
         self.name = today.isoformat() if own.name is None else own.name
         self.history = History(open_folder(os.fspath(own.history)) if own.history else None)
@@ -188,11 +187,14 @@ class _Run:
         if own.batch and not is_past:
             last.batch, last._advice = None, []
         elif not own.dry_run:
-            try:
-                self.history.save()
-            except InputError as error:
-                last.error = error.note
+            self.sources.afterwards.append(partial(self._save, last))
         return records
+
+    def _save(self, last: BatchRecord) -> None:
+        try:
+            self.history.save()
+        except InputError as error:
+            last.error = error.note
 
     def _as_last(self, record: BatchRecord, judged: Sequence[Judged]) -> BatchRecord:
         own, last, folder = self.own, judged[-1], self.history.folder

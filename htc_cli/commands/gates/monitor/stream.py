@@ -27,9 +27,20 @@ class Judged(NamedTuple):
     new_columns: list[str]
     has_settled: bool = False  # whether it and the batch before it became the new normal
 
+    def retried(self, verdict: str) -> StoredBatch | None:
+        """The batch that it replaces, if that had the same rows and this verdict."""
+        old = self.replaced
+        return (
+            old
+            if old and old.verdict == verdict and old.profile.has_rows_of(self.batch.profile)
+            else None
+        )
+
     @property
     def figures(self) -> list[Figure]:
         """Those that tripped, and can be learned."""
+        if self.batch.profile.rows == 0:
+            return []
         return [found.figure for found in self.departures if found.figure.name != "stale"]
 
     @property
@@ -93,15 +104,18 @@ class BatchJudge(NamedTuple):
                 self.history.put(replace(previous.batch, usual=True, restarts=lasting))
                 judged = judged._replace(batch=replace(judged.batch, usual=True), has_settled=True)
                 self.history.put(judged.batch)
+            elif is_last and not judged.batch.usual and (settled := judged.retried("changed")):
+                self.history.put(
+                    replace(judged.batch, usual=settled.usual, restarts=settled.restarts)
+                )
             previous = judged
             yield judged
 
 
 def _settle_verdict(judged: Judged, *, accept: bool) -> None:
     """A batch that trips is not learned from, unless it is accepted now or was before."""
-    batch, replaced = judged.batch, judged.replaced
-    is_retry = replaced is not None and replaced.profile.has_rows_of(batch.profile)
-    if accept or (replaced and is_retry and replaced.verdict == "accepted"):
+    batch = judged.batch
+    if accept or judged.retried("accepted"):
         batch.verdict, batch.restarts = "accepted", judged.figures
     else:
         batch.verdict, batch.usual = "changed", False
