@@ -381,7 +381,9 @@ def test_other_addresses_are_refused_unopened():
 
 
 def test_a_history_in_a_store(store):
-    history, rows = store.address("history"), DATA.assign(load=DATA.index % 9)
+    """The relay passes only reads, so this goes to the emulator itself."""
+    history = store.address("history").replace(str(store.port), str(store.relay.store_port))
+    rows = DATA.assign(load=DATA.index % 9)
     rows.to_csv("loads.csv", index=False)
     rows[rows.load == 8].to_csv("again.csv", index=False)
     assert htc(["monitor", "loads.csv", "--batch", "load", "--history", history]).code == 0
@@ -396,10 +398,7 @@ def test_a_history_in_a_store(store):
 
 
 def test_a_history_that_cannot_be_written(s3):
-    def refuse_writes(line, status, headers, body):
-        return (403, headers, b"") if line.startswith(("PUT", "POST")) else None
-
-    s3.relay.meddle = refuse_writes
+    """The relay refuses to write."""
     DATA.to_csv("data.csv", index=False)
     done = htc(["monitor", "data.csv", "--history", s3.address("history")])
     assert done.code == 2 and "learning" in done.out and "cannot write" in done.err
