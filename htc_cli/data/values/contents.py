@@ -124,7 +124,9 @@ class ContentReader:
             conventions.decimal or conventions.decimal_commas_allowed
         ):
             with suppress(pa.ArrowInvalid):
-                self._plain_numbers(values[:FIRST_ROWS])  # a cast that fails is slow
+                # A cast that fails is slow. And with no number in sight, "null" may be a label.
+                if not np.isfinite(self._plain_numbers(values[:FIRST_ROWS])).any():
+                    return None
                 return self._of_numbers(self._plain_numbers(values), values)
         moments = self._iso_moments(values)
         return moments and self._of_moments(moments, values)
