@@ -171,10 +171,11 @@ def labels(records: Sequence[Record], *, as_keys: bool = False) -> list[str]:
     """
     show_test = len({record["test"] for record in records}) > 1
     uses = Counter(record.get("name") for record in records)
+    fewest = 1 if as_keys else 2  # a subset that lacks a group makes no other pair
     pairs = {
         tuple(record["groups"])
         for record in records
-        if record.get("groups") and record["test"] != "compare"
+        if len(record.get("groups") or ()) >= fewest and record["test"] != "compare"
     }
     show_groups = len(pairs) > 1
     found = []

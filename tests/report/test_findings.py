@@ -108,6 +108,14 @@ def test_many_clusters_are_not_called_a_small_sample():
     assert "small-sample" in result(f"ttest {PUPILS} score -c school --small-sample")["title"]
 
 
+def test_subsets_of_any_size_share_a_title_and_their_groups():
+    data = pd.read_csv(SAMPLES / "orders.csv")
+    part = np.select([data.user == "U001", data.user < "U060"], ["one", "few"], "many")
+    line = f"ttest {saved(data.assign(part=part))} items -c user -g arm --by part --small-sample"
+    out = htc(line).out
+    assert "test of means: control vs treatment\n" in out and out.count(" vs ") == 1
+
+
 def test_the_forest_plot_comes_first_and_has_one_axis(scorecard):
     look = """(w) => {
       const all = s => [...w.document.querySelectorAll(s)], box = e => e.getBoundingClientRect();

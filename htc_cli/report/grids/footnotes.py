@@ -20,8 +20,10 @@ def title(records: Sequence[Record]) -> str:
     titles = {record["title"] for record in computed}
     if len(titles) > 1:
         titles = {_of_any_outcome(record["title"], record) for record in computed}
+    if len(titles) > 1:  # the form of a test may differ with the size of a subset
+        titles = {title.partition(" (")[0] for title in titles}
     shared = titles.pop() if len(titles) == 1 else ""
-    groups = {tuple(record["groups"]) for record in records if record["groups"]}
+    groups = {tuple(record["groups"]) for record in records if len(record["groups"] or ()) > 1}
     if len(groups) == 1 and len(only := groups.pop()) <= MOST_GROUPS:
         return f"{shared or 'Groups'}: {' vs '.join(only)}"
     return shared

@@ -90,7 +90,7 @@ def _pictures(records: Sequence[Record]) -> tuple[list[Element], Element, str]:
     low, high = _in_view(drawn)
     values = sorted(round_ticks(low, high, 7), key=abs)
     if in_percent:
-        caption, ticks = "change", [(x, f"{x:+.6g}%" if x else "0") for x in values]
+        caption, ticks = "change in percent", [(x, f"{x:+.6g}%" if x else "0") for x in values]
     elif is_ratio:
         caption = "ratio, on a log scale"
         ticks = [(_log(x), f"{x:g}") for x in RATIO_TICKS if low <= _log(x) <= high]
