@@ -16,6 +16,7 @@ from htc_cli.data.databases.statements import (
     as_name,
     failure,
     its_tables,
+    offered,
     statement_for,
 )
 from htc_cli.data.databases.typed import TypedTable
@@ -124,10 +125,7 @@ def open_duckdb(
 ) -> QueryResult:
     """A table of a DuckDB file, or a query's result."""
     duck = Duck(path, name, options.query, cleanup)
-    listed = duck.run(TABLES)
-    duck.tables = [table for table, is_stored in listed if is_stored]
-    if text is not None or len(duck.tables) != 1:
-        duck.tables = [table for table, _ in listed]
+    duck.tables = offered(duck.run(TABLES), text)
     prepared = duck.prepare(statement_for(name, text, duck.tables))
     return QueryResult(result_name(name, text), prepared, options, cleanup)
 

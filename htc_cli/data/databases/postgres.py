@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from htc_cli.data import arrow
 from htc_cli.data.databases.adbc import Connection, is_driver_error, words_of
 from htc_cli.data.databases.results import Prepared, QueryResult, Session, result_name
-from htc_cli.data.databases.statements import as_name, failure, its_tables, statement_for
+from htc_cli.data.databases.statements import as_name, failure, its_tables, offered, statement_for
 from htc_cli.data.files.addresses import Address
 from htc_cli.data.files.tables import plain
 from htc_cli.data.source import ReadOptions
@@ -104,11 +104,7 @@ def open_postgres(
     cleanup.callback(session.close)
     connection = Connection(lambda: driver.connect(_uri(address)), session)
     session.call(lambda: connection.statement("begin read only").execute_update())
-    listed = connection.rows(TABLES)
-    tables += [table for table, is_stored in listed if is_stored]
-    if text is not None or len(tables) != 1:
-        tables[:] = [table for table, _ in listed]
-    tables[:] = [re.sub(r'^"([^"]*)"$', r"\1", table) for table in tables]
+    tables += [re.sub(r'^"([^"]*)"$', r"\1", t) for t in offered(connection.rows(TABLES), text)]
     query = statement_for(name, text, tables).text
 
     def outline(query: str) -> pa.Schema:

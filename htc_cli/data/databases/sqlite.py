@@ -13,12 +13,12 @@ import pyarrow as pa
 
 from htc_cli.data.databases.adbc import Connection, is_driver_error, words_of
 from htc_cli.data.databases.results import Prepared, QueryResult, Session, result_name
-from htc_cli.data.databases.statements import failure, its_tables, statement_for
+from htc_cli.data.databases.statements import failure, its_tables, offered, statement_for
 from htc_cli.data.source import ReadOptions
 from htc_cli.errors import InputError, missing_extra
 
 CELLS_AT_ONCE = 1 << 20
-TABLES = r"""select name, type from sqlite_master
+TABLES = r"""select name, type = 'table' from sqlite_master
 where type in ('table', 'view') and name not like 'sqlite\_%' escape '\' order by name"""
 
 
@@ -49,10 +49,7 @@ def open_sqlite(
     session = Session(lambda e: failure(name, words_of(e)) if is_driver_error(e) else e)
     cleanup.callback(session.close)
     connection = Connection(lambda: driver.connect(uri), session)
-    listed = connection.rows(TABLES)
-    tables = [table for table, kind in listed if kind == "table"]
-    if text is not None or len(tables) != 1:
-        tables = [table for table, _ in listed]
+    tables = offered(connection.rows(TABLES), text)
     query = statement_for(name, text, tables).text
     try:
         outline = session.call(lambda: connection.start(f"select * from (\n{query}\n) limit 0"))

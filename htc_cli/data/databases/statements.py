@@ -173,6 +173,12 @@ class Statement:
         return text
 
 
+def offered(tables: Sequence[tuple[str, bool]], text: str | None) -> list[str]:
+    """Of tables and views, each with whether it is stored: all, or a lone table for no query."""
+    stored = [name for name, is_stored in tables if is_stored]
+    return stored if text is None and len(stored) == 1 else [name for name, _ in tables]
+
+
 def statement_for(name: str, text: str | None, tables: Sequence[str]) -> Statement:
     """What to run in a database that has these tables. One table needs no query."""
     if text is None:

@@ -119,6 +119,13 @@ def test_frames_and_pairs_share_it_too():
     )
 
 
+def test_monitor_counts_seconds_whatever_a_batch_stores():
+    for day, unit in enumerate(["ns"] * 9 + ["us"]):
+        lengths = np.random.default_rng(day).integers(40, 200, len(DATA))
+        batch = saved(spans(unit, DATA.assign(y=lengths)), "batch.parquet")
+        assert htc(f"monitor {batch} y --history kept --name day{day}").code == 0
+
+
 def test_plain_numbers_beside_durations_get_a_warning():
     line = f"ttest {saved(spans('ms'), 'a.parquet')} y -c c --against {saved(DATA)}"
     assert "assumed_unit" in warning_codes(result(line))

@@ -52,7 +52,12 @@ def _open(options: Options, sources: Sources, selection: Selection) -> Lookup | 
         if error.code != "empty_file":
             raise
         return None
-    return None if is_empty(lookup.source) else lookup
+    if is_empty(lookup.source):
+        return None
+    # Batches may store durations in different units. A --where counts in the file's own.
+    filtered = {lookup.comparison(text).column for text in selection.where}
+    durations = lookup.source.conventions.time_units.keys() - filtered
+    return Lookup(lookup.source.in_units(dict.fromkeys(durations, "s")))
 
 
 class _Reading:
