@@ -17,6 +17,18 @@ ds.dataset(path, filesystem=system, format={kind!r}).to_table(['user', 'arm', 'y
 """
 
 
+def _remember_answers(relay):
+    """moto spends 5 ms of this machine's processor on each request, and a real store none."""
+    forward, answers = relay.forward, {}
+
+    def remembering(method, path, headers):
+        if (key := (method, path, headers["Range"])) not in answers:
+            answers[key] = forward(method, path, headers)
+        return answers[key]
+
+    relay.forward = remembering
+
+
 def _serve(pipe):
     """It sends an address, then the requests since it was last asked."""
     sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
@@ -32,6 +44,7 @@ def _serve(pipe):
             rows = pd.DataFrame({"user": user, "arm": user % 2, "y": rng.normal(size=ROWS)})
             store.put(f"csv/part-{i}.csv", rows.to_csv(index=False).encode())
             store.put(f"parquet/part-{i}.parquet", rows.to_parquet())
+        _remember_answers(store.relay)
         store.relay.meddle = lambda *exchange: time.sleep(DELAY)
         pipe.send(store.address("KIND"))
         while pipe.recv():
@@ -56,6 +69,7 @@ def stores(bench):
         ours = [HTC, "ttest", address, "y", "-c", "user", "-g", "arm"]
         dataset = python(DATASET.format(address=address, kind=name.lower()))
         what = f"`ttest -g`, {OBJECTS} small {name} objects at 20 ms / `pyarrow.dataset`"
+        bench.costs(ours, dataset, share=0)
         bench.race(what, ours, dataset, 1.5, share=0.6)
         requests()
         bench.costs(ours, share=0)

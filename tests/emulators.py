@@ -42,7 +42,7 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         relay, line = self.server, f"{self.command} {unquote(self.path)}"
         relay.requests.append(line)
-        answer = request(relay.store_port, self.command, self.path, None, dict(self.headers))
+        answer = relay.forward(self.command, self.path, self.headers)
         status, headers, body = relay.meddle(line, *answer) or answer
         relay.sent += len(body)
         with suppress(ConnectionError):
@@ -66,6 +66,9 @@ class Relay(ThreadingHTTPServer):
         self.store_port = store_port
         self.reset()
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def forward(self, method, path, headers):
+        return request(self.store_port, method, path, None, dict(headers))
 
     def reset(self):
         self.requests, self.sent, self.meddle = [], 0, lambda *exchange: None

@@ -52,6 +52,8 @@ def _extent(cells: list[str]) -> int:
 
 def _usual_width(rows: Rows) -> int:
     """The commonest number of fields. Notes above a table count for less than its rows."""
+    if len(widths := {len(cells) for _, cells in rows}) == 1:
+        return widths.pop()
     votes: Counter[int] = Counter()
     for place, (_, cells) in enumerate(rows):
         votes[len(cells)] += place + 1 if len(cells) > 1 else 0

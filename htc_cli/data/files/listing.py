@@ -59,7 +59,7 @@ def cannot_open(name: str, error: OSError) -> InputError:
 
 def for_each(work: Callable[[File], Found], files: Sequence[File]) -> Iterator[Found]:
     """In order. Objects are fetched several at once, since each mostly waits."""
-    if len(files) < 2 or not files[0].store:
+    if len(files) < 2 or all(not file.stored or file.stored.is_kept for file in files):
         return map(work, files)
     return at_once(work, files, REQUESTS_AT_ONCE)
 

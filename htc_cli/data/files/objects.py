@@ -109,6 +109,11 @@ class StoredObject:
         """Whether one request is better than several for parts."""
         return self.size <= SMALL_BYTES
 
+    @property
+    def is_kept(self) -> bool:
+        """Whether reading it takes no request."""
+        return self._kept_at is not None
+
     def _look(self) -> Stamp | None:
         system, path = self.store.system, self.store.path(self.key)
         if "/" not in path:  # a bucket
@@ -160,7 +165,7 @@ class StoredObject:
         cuts = [[s[at : at + PART_BYTES] for at in range(0, len(s), PART_BYTES)] for s in spans]
         requests = [part for cut in cuts for part in cut]
         most = min(REQUESTS_AT_ONCE, BYTES_AT_ONCE // max(map(len, requests), default=1))
-        found = at_once(self._fetch, requests, most)
+        found = at_once(self._fetch, requests, most) if requests[1:] else map(self._fetch, requests)
         try:
             return [b"".join([next(found) for _ in cut]) for cut in cuts]
         except BaseException:

@@ -77,7 +77,7 @@ def records(text: str, delimiter: str, first_line: int) -> Iterator[tuple[int, l
     reader = csv.reader(io.StringIO(text, newline="\n"), delimiter=delimiter, skipinitialspace=True)
     line = first_line
     for cells in reader:
-        if any(map(str.strip, cells)):
+        if cells and (cells[0].strip() or any(map(str.strip, cells))):
             yield line, cells
         line = first_line + reader.line_num
 
