@@ -6,6 +6,7 @@ from pathlib import Path
 
 import baselines
 from duration_cases import logrank, quantile
+from gate_cases import compare_by, history, monitor
 from measuring import HTC
 from query_cases import query
 from regression_cases import absorbed, levels
@@ -264,6 +265,9 @@ USUAL += [
     quantile,
     logrank,
     weighted,
+    monitor,
+    history,
+    compare_by,
     absorbed,
     levels,
 ]

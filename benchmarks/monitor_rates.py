@@ -170,4 +170,4 @@ def table(n_days):
 
 
 if __name__ == "__main__":
-    table(int(sys.argv[1]) if sys.argv[1:] else 12)
+    table(int(sys.argv[1]) if sys.argv[1:] else 10)
