@@ -67,7 +67,7 @@ class Rerun(NamedTuple):
             scope = scope._replace(group=None, against=against)
         else:
             scope = scope._replace(against_query=None)
-        values = scope._asdict() | own | self.reading._asdict()
+        values = scope._asdict() | self.reading._asdict() | own
         del values["data"], values["outcomes"]
         arguments, flags = [_file(scope.data), *scope.outcomes], list(flag_words(values))
         if any(word.startswith("-") for word in arguments[1 if arguments[0] == "-" else 0 :]):
