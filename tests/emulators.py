@@ -90,6 +90,10 @@ class Emulator:
         self.relay.reset()
         self.create()
 
+    def writable(self, key):
+        """The relay passes only reads, so this address is of the emulator itself."""
+        return self.address(key).replace(f":{self.port}", f":{self.relay.store_port}")
+
     def send(self, method, path, body=b"", headers=None):
         status, _, text = request(self.relay.store_port, method, path, body, headers)
         assert status < 300, text
@@ -140,10 +144,14 @@ class Azure(Emulator):
         common = {"sv": self.VERSION, "se": self.EXPIRY, "sig": base64.b64encode(digest)}
         return urlencode(fields | common)
 
-    def _write(self, path, content, headers):
+    @property
+    def account_token(self):
         lines = self.ACCOUNT, "rwlc", "b", "sco", "", self.EXPIRY, "", "", self.VERSION, ""
-        token = self._signed({"sp": "rwlc", "ss": "b", "srt": "sco"}, *lines)
-        self.send("PUT", f"/{self.ACCOUNT}/{self.bucket}{path}{token}", content, headers)
+        return self._signed({"sp": "rwlc", "ss": "b", "srt": "sco"}, *lines)
+
+    def _write(self, path, content, headers):
+        place = f"/{self.ACCOUNT}/{self.bucket}{path}{self.account_token}"
+        self.send("PUT", place, content, headers)
 
     def create(self, public=True):
         headers = {"x-ms-blob-public-access": "container"} if public else {}
@@ -161,6 +169,10 @@ class Azure(Emulator):
     def address(self, key, login="credential_kind=anonymous"):
         place = f"{self.ACCOUNT}@127.0.0.1:{self.port}/{self.bucket}"
         return f"abfs://{place}/{key}?enable_tls=false&{login}"
+
+    def writable(self, key):
+        anonymous = super().writable(key)
+        return anonymous.replace("credential_kind=anonymous", self.account_token)
 
 
 @contextmanager

@@ -381,8 +381,7 @@ def test_other_addresses_are_refused_unopened():
 
 
 def test_a_history_in_a_store(store):
-    """The relay passes only reads, so this goes to the emulator itself."""
-    history = store.address("history").replace(str(store.port), str(store.relay.store_port))
+    history = store.writable("history")
     rows = DATA.assign(load=DATA.index % 9)
     rows.to_csv("loads.csv", index=False)
     rows[rows.load == 8].to_csv("again.csv", index=False)
