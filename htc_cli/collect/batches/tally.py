@@ -80,6 +80,7 @@ class ColumnTally:
         self.numbers, self.lengths = Spread(), Spread()
         self.powers: Counter[int] = Counter()  # by the sign and exponent of the float
         self.zeros, self.whole = 0, True
+        self.units: set[str] = set()
         self.hours = np.zeros(N_BLOCKS, np.int64)
         self.sorts = np.zeros(TEXT + 1, np.int64)  # of the cells that were read as text
         self.shapes = np.zeros(N_SHAPES, np.int64)
@@ -127,6 +128,9 @@ class ColumnTally:
         places = np.arange(len(written.sorts))[cells] if isinstance(cells, slice) else cells
         if not self.example and self.sorts[TEXT]:
             self.example = written.labels[int(places[np.argmax(sorts == TEXT)])].as_py()[:80]
+        for unit in written.units.keys() - self.units:
+            if np.isin(places, written.units[unit]).any():
+                self.units.add(unit)
         places, weights = _where(sorts != BLANK, places, weights)
         self.shapes += _counts(written.shapes.take(places), weights, N_SHAPES)
         self.lengths = self.lengths.joined(Spread.of(written.lengths.take(places), weights))
@@ -157,6 +161,7 @@ class ColumnTally:
         self.lengths = self.lengths.joined(other.lengths)
         self.powers.update(other.powers)
         self.zeros, self.whole = self.zeros + other.zeros, self.whole and other.whole
+        self.units |= other.units
         self.hours += other.hours
         self.sorts += other.sorts
         self.shapes += other.shapes
@@ -208,7 +213,7 @@ class ColumnTally:
             found.hours = {block: int(n) for block, n in zip(BLOCKS, self.hours, strict=True) if n}
             return found
         found.mean, found.sd = self.numbers.mean, self.numbers.sd
-        found.zeros, found.whole = self.zeros, self.whole
+        found.zeros, found.whole, found.units = self.zeros, self.whole, sorted(self.units)
         for bits, count in sorted(self.powers.items()):
             (found.negative if bits >= SIGN else found.positive)[bits % SIGN - BIAS] = count
         return found

@@ -52,6 +52,7 @@ class Written(NamedTuple):
     sorts: NDArray[np.uint8]  # BLANK, GAP and so on
     shapes: NDArray[np.uint8]
     lengths: Ints
+    units: dict[str, Ints]  # the places of the numbers that have each sign of money, or %
 
 
 @dataclass
@@ -93,7 +94,7 @@ class ContentReader:
     ) -> None:
         self.variable, self.conventions, self.all_as_text = variable, conventions, all_as_text
         self.readers = Readers(conventions)
-        self.amounts = NumberReader(variable.column, conventions)
+        self._of_unit: dict[str, NumberReader] = {}
         self.refusal: InputError | None = None  # of numbers that cannot be read in one sure way
         self._salt = hashing.salt_of(variable.name)
         self._codes = missing_codes(variable.column, conventions)
@@ -160,7 +161,7 @@ class ContentReader:
         texts = pc.utf8_trim_whitespace(raw) if every & shapes.SPACE else raw
         sorts, numbers = np.full(len(raw), TEXT, np.uint8), np.full(len(raw), np.nan)
         self._sort_words(texts, marks, sorts, numbers)
-        self._sort_numbers(chunk, texts, codes, marks, sorts, numbers)
+        units = self._sort_numbers(chunk, texts, codes, marks, sorts, numbers)
         moments = self._sort_times(texts, codes, marks, sorts, numbers)
         keys = hashing.of_texts(texts)
         if len(places := np.flatnonzero(np.isfinite(numbers))):
@@ -170,7 +171,7 @@ class ContentReader:
         if moments:
             keys = np.where(moments.valid, _moment_keys(moments), keys)
         lengths = pc.utf8_length(raw) if every & shapes.WIDE else pc.binary_length(raw)
-        written = Written(texts, sorts, marks % shapes.N_SHAPES, arrow.integers(lengths))
+        written = Written(texts, sorts, marks % shapes.N_SHAPES, arrow.integers(lengths), units)
         hashes = hashing.in_column(keys, self._salt, sorts <= GAP)
         return Contents(hashes, numbers if len(places) else None, moments, written, codes)
 
@@ -200,33 +201,46 @@ class ContentReader:
         marks: NDArray[np.uint8],
         sorts: NDArray[np.uint8],
         numbers: Floats,
-    ) -> None:
+    ) -> dict[str, Ints]:
+        """Numbers in any notation. Gives the places of those with each unit."""
         hopeful = (marks & (shapes.DIGIT | shapes.WORDY) == shapes.DIGIT) & (sorts == TEXT)
         hopeful &= (marks & shapes.LETTER == 0) | (marks & (shapes.SPACE | shapes.OTHER) > 0)
-        if not len(places := np.flatnonzero(hopeful)):
-            return
-        if np.all(marks[places] == shapes.DIGIT) and not self._codes:
+        places = np.flatnonzero(hopeful)
+        if not len(places) or (np.all(marks[places] == shapes.DIGIT) and not self._codes):
             found = arrow.floats(_some(texts, places))
             places = places[finite := np.isfinite(found)]
             sorts[places], numbers[places] = NUMBER, found[finite]
-            return
+            return {}
         amounts = Amounts(CellTexts(_some(texts, places), self.conventions))
         overflows = arrow.matches(amounts.texts, r".*[eE]\+?0*[1-9]\d\d+")  # as hex ids do
-        places = places[(amounts.fits["."] | amounts.fits[","]) & ~overflows]
-        if not len(places):
-            return
+        fits = (amounts.fits["."] | amounts.fits[","]) & ~overflows
+        units = {
+            unit: own
+            for j, unit in enumerate(["", *amounts.units], -1)
+            if len(own := places[fits & (amounts.unit == j)])
+        }
+        for unit, own in units.items():
+            sorts[own] = NUMBER
+            try:
+                numbers[own] = self._reader(unit).read(self._cells(chunk, texts, codes, own))
+                sorts[own[np.isnan(numbers[own])]] = BLANK
+            except InputError as error:
+                self.refusal = self.refusal or error.with_traceback(None)
+        return {unit: own for unit, own in units.items() if unit}
+
+    def _reader(self, unit: str) -> NumberReader:
+        if unit not in self._of_unit:
+            self._of_unit[unit] = NumberReader(self.variable.column, self.conventions)
+        return self._of_unit[unit]
+
+    def _cells(self, chunk: Chunk, texts: pa.Array, codes: Ints | None, places: Ints) -> Chunk:
+        """Some distinct cells as a chunk, in which each is placed at its first row."""
 
         def place(entry: int) -> str:
             own = places[entry]
             return chunk.place(int(own if codes is None else np.argmax(codes == own)))
 
-        own = Chunk({self.variable.column: _some(texts, places)}, len(places), place)
-        sorts[places] = NUMBER
-        try:
-            numbers[places] = self.amounts.read(own)
-            sorts[places[np.isnan(numbers[places])]] = BLANK
-        except InputError as error:
-            self.refusal = self.refusal or error.with_traceback(None)
+        return Chunk({self.variable.column: _some(texts, places)}, len(places), place)
 
     def _sort_times(
         self,
@@ -282,13 +296,15 @@ class ContentReader:
         self.readers.adopt(other.readers)
         self.refusal = self.refusal or other.refusal
         try:
-            self.amounts.adopt(other.amounts)
+            for unit, reader in other._of_unit.items():
+                self._reader(unit).adopt(reader)
         except InputError as error:
             self.refusal = self.refusal or error
 
     def notes(self) -> list[Note]:
         """Warnings about how its numbers, or its comparison, were read."""
-        doubts = [note for note in self.amounts.notes() if note.code == "assumed_decimal"]
+        notes = (note for reader in self._of_unit.values() for note in reader.notes())
+        doubts = [note for note in notes if note.code == "assumed_decimal"]
         return doubts + self.readers.notes(self.variable)
 
 

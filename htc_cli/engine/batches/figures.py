@@ -129,8 +129,18 @@ def has_changed_kind(today: ColumnProfile, past: Sequence[ColumnProfile]) -> boo
         return today.missing >= FEWEST_ROWS and all(c.filled > c.missing for c in past)
     if all(column.kind != today.kind for column in known):
         return not _is_borderline(today, known[-1])
+    if _has_other_units(today, known):
+        return True
     had_strays = any(column.strays or column.kind != today.kind for column in known)
     return today.kind != "text" and today.strays > 0 and not had_strays
+
+
+def _has_other_units(today: ColumnProfile, past: Sequence[ColumnProfile]) -> bool:
+    """Whether numbers have a sign of money or % that they never had, or have lost theirs."""
+    units = [column.units for column in past if column.kind == today.kind]
+    if today.units:
+        return not set(today.units) <= {unit for own in units for unit in own}
+    return all(units)
 
 
 def _is_borderline(first: ColumnProfile, second: ColumnProfile) -> bool:

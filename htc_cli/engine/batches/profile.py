@@ -19,6 +19,7 @@ class ColumnProfile:
     mean: float = 0.0
     sd: float = 0.0
     whole: bool = False
+    units: list[str] = field(default_factory=list)  # signs of money, or %
     zeros: int = 0
     positive: dict[int, int] = field(default_factory=dict)  # by power of two, rounded down
     negative: dict[int, int] = field(default_factory=dict)

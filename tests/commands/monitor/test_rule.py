@@ -143,3 +143,12 @@ def test_lost_rows_show_in_the_clusters_when_days_differ_in_size():
     ]
     run = htc_cli.monitor(pd.concat(rows), "x", batch="batch", cluster="user", exclude="user")
     assert figures(run[-1]) == {(None, "cluster_size")}
+
+
+@pytest.mark.parametrize(("before", "now"), [("{}", "{} EUR"), ("${}", "€{}"), ("{}%", "{}")])
+def test_a_change_of_unit_in_text_is_one_of_kind(before, now):
+    def change(j, rng):
+        return {"price": list(map((now if j == 2 else before).format, rng.integers(9, 99, 200)))}
+
+    run = series(change, 3)
+    assert [figures(row) for row in run] == [set(), set(), {("price", "schema")}]

@@ -55,6 +55,8 @@ def _schema(departure: Departure, column: ColumnProfile | None) -> str:
     before = KINDS[str(departure.example)]
     if column.kind != departure.example:
         return f"{before} turned to {KINDS[column.kind]}"
+    if not column.strays:
+        return f"the unit of its numbers has changed to {' and '.join(column.units) or 'none'}"
     example = f", such as {quoted(column.example)}" if column.example else ""
     return f"{counted(column.strays, 'cell')} of another kind among its {before}{example}"
 

@@ -15,7 +15,7 @@ FORMAT, VERSION = "htc-profile", 1
 VERDICTS = ("same", "changed", "accepted", "learning")
 # What a column of each kind holds, beside its kind and its missing values.
 FIELDS = {
-    "number": ("values", "strays", "mean", "sd", "whole", "zeros", "positive", "negative"),
+    "number": ("values", "strays", "mean", "sd", "whole", "units", "zeros", "positive", "negative"),
     "time": ("values", "strays", "hours"),
     "text": ("values", "strays", "mean", "sd", "shapes", "labels"),
     "none": (),
@@ -168,6 +168,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("hours", "shapes"), _counts),
     "labels": _or_null(_counts),
     "whole": _flag,
+    "units": _each(_text),
 }
 
 
