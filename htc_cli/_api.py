@@ -92,6 +92,10 @@ def function(name: str) -> Callable[..., Any]:
         # An unknown keyword is left for the options' own check, which suggests the right one.
         known = {key: value for key, value in keywords.items() if key in signature.parameters}
         given = keywords | signature.bind(*arguments, **known).arguments
+        for option in declared.options:  # a table is a required argument, unless a query stands in
+            is_absent = given.keys().isdisjoint({option.name, *declared.waivers(option)})
+            if option.kind == "data" and option.required and is_absent:
+                raise TypeError(f"missing a required argument: {option.name!r}")
         return convert(declared.run(declared.checked(given)))
 
     entries = (fill(f"{o.name}: {o.described}", 88, subsequent_indent="    ") for o in everything)
