@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from htc_cli.arrays import BLOCK, FEW_VALUES, Bools, Floats, Ints, blocks, freeze, ones, ratio
-from htc_cli.engine.moments import Moments
+from htc_cli.engine.moments import Moments, origins_of
 
 
 def across(table: Floats | Ints | Bools) -> Floats:
@@ -152,8 +152,15 @@ class Cells(NamedTuple):
         moments = Moments.of(
             cluster * shape[1] + group, [x], shape[0] * shape[1], spread=True, weights=weights
         )
-        filled = np.flatnonzero(moments.counts)
-        return cls.from_moments(moments.take(filled), filled // shape[1], filled % shape[1], shape)
+        assert moments.products is not None
+        (anchor,), (offset,), filled = moments.anchor, moments.offset, moments.counts > 0
+        origin = float(origins_of(moments.anchor[:, filled])[0])
+        means = np.where(filled, (anchor - origin) + offset, 0)
+        squares = np.maximum(moments.products[0, 0], 0)
+        summed = None if moments.summed_weights is None else moments.summed_weights.reshape(shape)
+        layout = Layout.shared(moments.counts.reshape(shape), summed)
+        magnitude = float(moments.magnitudes()[0])
+        return cls(layout, means.reshape(shape), squares.reshape(shape), origin, magnitude)
 
     @classmethod
     def from_successes(cls, successes: Floats | Ints, layout: Layout) -> Self:

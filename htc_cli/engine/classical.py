@@ -17,7 +17,7 @@ from htc_cli.engine.moments import Moments
 
 def _pooled(cells: Cells) -> tuple[Floats, Floats, Floats]:
     """Each group's rows, mean and sum of squares, with the clusters run together."""
-    counts, ones = cells.layout.counts, np.ones(cells.layout.n_clusters)
+    counts, ones = cells.layout.counts.astype(np.float64), np.ones(cells.layout.n_clusters)
     n = ones @ counts
     means = ones @ (counts * cells.means) / n
     return n, means, ones @ (cells.squares + counts * (cells.means - means) ** 2)
@@ -28,8 +28,8 @@ def t_test(cells: Cells, hypothesis: Hypothesis) -> float:
     n, means, squares = _pooled(cells)
     df = float(n.sum() - len(n))
     gap = means[0] - means[1] if len(n) == 2 else means[0] + cells.origin
-    t = (gap - hypothesis.null) / np.sqrt(squares.sum() / df * np.sum(1 / n))
-    return laws.t_p_value(t, df, hypothesis.alternative)
+    t = (gap - hypothesis.null) / np.sqrt(squares.sum() / df * (1 / n).sum())
+    return laws.t_p_value(float(t), df, hypothesis.alternative)
 
 
 def anova(cells: Cells) -> float:

@@ -95,6 +95,8 @@ def t_p_value(t: float, df: float, alternative: str) -> float:
 def t_quantile(p: float, df: float) -> float:
     """The t with P(T < t) = p, by Newton's method on the log of the tail against log t."""
     tail, t = min(p, 1 - p), abs(normal_quantile(p))
+    if df > 10:  # the series in 1/df leaves a step or two
+        t += t * (t * t + 1) / (4 * df) + t * ((5 * t * t + 16) * t * t + 3) / (96 * df * df)
     for _ in range(100 if t else 0):
         beyond = f_tail(t * t, 1, df) / 2
         log_density = -(df + 1) / 2 * math.log1p(t * t / df) - _log_beta(df / 2, 0.5)

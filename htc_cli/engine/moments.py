@@ -8,6 +8,14 @@ import numpy as np
 from htc_cli.arrays import BLOCK, Floats, Ints, blocks, ratio, sum_by
 
 
+def origins_of(anchors: Floats) -> Floats:
+    """A middle value of each row."""
+    some = anchors[:, :: 1 + anchors.shape[1] // BLOCK].copy()
+    middle = some.shape[1] // 2
+    some.partition(middle, axis=1)
+    return some[:, middle]
+
+
 class Moments(NamedTuple):
     """The summaries of p variables in C cells.
 
@@ -138,9 +146,7 @@ class Moments(NamedTuple):
 
     def origins(self) -> Floats:
         """A value near the data, for each variable."""
-        anchor = self.anchor[:, :: 1 + len(self.counts) // BLOCK]
-        middle = anchor.shape[1] // 2
-        return np.partition(anchor, middle, axis=1)[:, middle]
+        return origins_of(self.anchor)
 
     def centred_means(self) -> tuple[Floats, Floats]:
         """The origins, and the cell means measured from them."""

@@ -21,11 +21,13 @@ def one_sample(cells: Cells, hypothesis: Hypothesis, variance: str) -> Finding:
     """The mean of the cluster means, with its variance taken at the null (MoM) or empirically."""
     means = cells.means[:, 0]
     m = len(means)
-    empirical, floor = float(means.var(ddof=1)) / m, noise_floor(cells.magnitude, m)
+    mean = float(means.sum()) / m
+    empirical = float(np.square(means - mean).sum()) / (m - 1) / m
+    floor = noise_floor(cells.magnitude, m)
     require_variation(empirical + cells.squares.sum() / cells.layout.sizes.sum() / m, floor)
-    at_null = float(np.sum((means - (hypothesis.null - cells.origin)) ** 2)) / m**2
+    at_null = float(np.square(means - (hypothesis.null - cells.origin)).sum()) / m**2
     chosen = require_variation(at_null if variance == "MoM" else empirical, floor)
-    finding = z_test(float(means.mean()), chosen, hypothesis, origin=cells.origin)
+    finding = z_test(mean, chosen, hypothesis, origin=cells.origin)
     compare_with_empirical(finding, empirical * (empirical > floor), hypothesis, UNBOUNDED)
     return finding
 
