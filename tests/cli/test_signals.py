@@ -67,8 +67,8 @@ def test_a_local_cluster_keeps_to_threads_and_ends_quietly():
 
 
 def test_a_scheduler_of_another_version_is_named(monkeypatch):
-    """Older schedulers' `identity` takes no arguments."""
-    monkeypatch.setattr(distributed.Scheduler, "identity", lambda self: {})
+    """The arguments of a scheduler's `identity` have changed between versions."""
+    monkeypatch.setattr(distributed.Scheduler, "identity", lambda self, other: {})
     settings = {"n_workers": 0, "dashboard_address": None, "silence_logs": 60}
     with distributed.LocalCluster(host="127.0.0.1", **settings) as cluster:
         line = f"ttest {PUPILS} retest -c school --scheduler {cluster.scheduler_address}"
