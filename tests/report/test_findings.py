@@ -81,6 +81,16 @@ def test_a_page_is_not_green_while_a_test_with_no_direction_sets_the_exit_code(s
     assert "1, as a test is significant" in done.out
 
 
+def test_one_headline_covers_a_monitor_and_the_tests_beside_it():
+    Path("both.toml").write_text(
+        'test = [{command = "monitor", batch = "time"},'
+        ' {command = "ttest", outcomes = "amount", cluster = "user", mu = 20}]'
+    )
+    for name in FOR_PEOPLE:
+        out = htc(f"check both.toml --data {SAMPLES / 'days.parquet'} -f {name}").out
+        assert "Gate tripped: batch changed; significant" in out
+
+
 def test_a_scorecard_is_one_table_whose_decimals_line_up(scorecard):
     out = htc(scorecard).out
     assert max(map(len, out.splitlines())) <= 80 and out.count("──\n") == 1

@@ -24,12 +24,14 @@ def _lines(run: MonitorRun) -> list[str]:
 
 
 def render(report: Report, to_terminal: bool = False) -> str:
-    """Any tests come first, as a table."""
+    """Any tests follow as a table, and a headline then covers both."""
     blocks = ["".join(f"{line}\n" for line in _lines(own)) for own in verdicts.runs_of(report)]
     if report.beside is not None:
         from htc_cli.report import table
+        from htc_cli.report.grids import grids_of
 
-        blocks.insert(0, table.render(shortened(report.beside), to_terminal))
+        tests = table.laid_out(grids_of(shortened(report.beside)), to_terminal)
+        blocks = [f"{verdicts.headline(report)}\n", *blocks, tests]
     return "\n".join(blocks)
 
 
