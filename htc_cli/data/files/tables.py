@@ -231,6 +231,7 @@ def from_ipc(path: str, name: str, options: ReadOptions) -> TableSource:
         if file.read_at(4, 0) == b"FEA1":
             raise InputError("unreadable_file", f"{name} is Feather 1. Save it as Feather 2.")
         opener = pa.ipc.open_file if file.read_at(6, 0) == b"ARROW1" else pa.ipc.open_stream
+        file.seek(0)  # some versions of Arrow insist, after a read at a place
         return opener(file, options=pa.ipc.IpcReadOptions(included_fields=fields))
 
     def fetch(positions: list[int]) -> list[pa.ChunkedArray]:

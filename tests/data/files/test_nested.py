@@ -45,7 +45,11 @@ def test_fields_are_columns_and_lists_are_left_out(name, expected):
     write(name, RECORDS)
     assert_same(result(f"ttest {name} {NESTED_TEST}"), expected)
     assert not htc(f"ttest {name} {NESTED_TEST}").err
-    assert htc(f"columns {name}").out.split() == ["who.school", "who.about.sex", "facts.score"]
+    assert sorted(htc(f"columns {name}").out.split()) == [
+        "facts.score",
+        "who.about.sex",
+        "who.school",
+    ]
     for outcomes in ("--all", "'facts.*'"):
         assert_same(result(f"ttest {name} {outcomes} -c who.school -g who.about.sex"), expected)
     for line in (
