@@ -52,6 +52,8 @@ def compact(codes: Ints) -> tuple[Ints, Ints]:
 
 def ratio(top: NDArray[Any] | float, bottom: NDArray[Any]) -> Floats:
     """top / bottom, and 0 where the bottom is 0."""
+    if np.count_nonzero(bottom) == np.size(bottom):
+        return np.asarray(np.divide(top, bottom, dtype=np.float64, order="C"))
     out = np.zeros(np.broadcast(top, bottom).shape)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out

@@ -134,6 +134,11 @@ def warn_if_few_events(
     )
 
 
+def may_be_dominated(means: WeightedMeans) -> bool:
+    """A quick look: no group's mean share is less than one over all the clusters."""
+    return means.largest_leverage * len(means.repeats) > DOMINANT_TIMES * (1 - 1e-12)
+
+
 def warn_if_dominated(finding: Finding, sample: Sample, leverage: Floats, present: Bools) -> None:
     """Name a cluster that carries much of its group's weight. The arrays run (K, M)."""
     if leverage.max() <= DOMINANT_SHARE:

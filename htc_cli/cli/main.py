@@ -81,6 +81,7 @@ def main() -> NoReturn:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     gc.disable()  # importing makes many objects and no garbage
+    gc.set_threshold(700, 10, 100)  # nor do a batch's results, which each full sweep would visit
     received = _clean_up_on_signals()
     try:
         code = run(sys.argv[1:])

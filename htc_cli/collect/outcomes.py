@@ -133,9 +133,11 @@ class Outcome(Accumulator):
                 values = [np.concatenate(x) for x in zip(*(x for _, x in self.rows), strict=True)]
             cell, codes = cell[entry], [column[entry] for column in codes]
         tallies = {name: _padded(own, scan.cells.count) for name, own in self.tallies.items()}
-        p, averages = len(self.inputs.numbers), self.averages.resized(len(cell))
+        p, averages = len(self.inputs.numbers), self.averages
         values, averaged = values[:p], values[p:]
-        if averaged and not moments:
+        if averaged and moments:
+            averages = averages.resized(len(cell))
+        elif averaged:
             averages = Averages.of_rows(averaged, self.inputs.numbers.holding(values).get("trials"))
         self._clear()
         if self.inputs.summed and not self.error:
@@ -180,8 +182,9 @@ class OutcomeMoments(Outcome):
             spread = self.inputs.detail == "spread"
             self._sums = RunningSums(len(summed), spread=spread, weighted=weights is not None)
         self._sums.add(entry, summed, size, counts, weights)
-        self.averages = self.averages.with_room(size)
-        self.averages.add(entry, values[p:], by_role.get("trials"))
+        if self.inputs.averaged:
+            self.averages = self.averages.with_room(size)
+            self.averages.add(entry, values[p:], by_role.get("trials"))
 
     def finish(self) -> None:
         super().finish()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
@@ -12,7 +13,7 @@ from htc_cli.arrays import BLOCK, Floats, Ints, compact, sum_by
 from htc_cli.data.values.factors import Factor
 from htc_cli.engine.cells import Cells, Layout
 from htc_cli.engine.moments import Moments
-from htc_cli.errors import InputError, UntestableError
+from htc_cli.errors import HtcError, InputError, UntestableError
 from htc_cli.request.inputs import NO_COLUMNS, ByRole, Inputs
 
 T = TypeVar("T")
@@ -51,6 +52,24 @@ class Sample:
         self.n_clusters = len(used)
         self.n_obs = len(cluster) if moments is None else int(moments.counts.sum())
         self._remembered: dict[Hashable, Any] = {}
+        self.alike: list[Sample] = []  # it and those of other outcomes in the very same rows
+
+    def of_other_outcome(self, inputs: Inputs, moments: Moments) -> "Sample":
+        """The same entries, for an outcome that has the same rows in each. None was tested yet."""
+        other = Sample.__new__(Sample)
+        vars(other).update(vars(self), inputs=inputs, moments=moments, _remembered={})
+        self.alike += [other] if self.alike else [self, other]
+        return other
+
+    def remember_for_alike(
+        self, key: Hashable, make: Callable[[Sequence["Sample"]], Sequence[object]]
+    ) -> None:
+        """Work out once what each of the `alike` would. If that fails, each is left to itself."""
+        samples = self.alike.copy()
+        self.alike.clear()
+        with suppress(HtcError, ArithmeticError):
+            for sample, found in zip(samples, make(samples), strict=True):
+                sample._remembered[key] = found
 
     def remembered(self, key: Hashable, make: Callable[[], T]) -> T:
         """What several tests of this sample would each work out. A large one keeps nothing."""

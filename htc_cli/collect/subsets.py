@@ -1,12 +1,13 @@
 """From a finished scan to the sample of each test: outcomes by `--by` values by pairs of groups."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from htc_cli.arrays import Bools, Ints, sum_by
+from htc_cli.arrays import BLOCK, FEW_VALUES, Bools, Ints, blocks, sum_by
 from htc_cli.collect import joining, matching, memory, trials
 from htc_cli.collect.blanks import Blanks, filled_labels, notes_on_groups
 from htc_cli.collect.joining import JoinedCells, Labels
@@ -21,6 +22,7 @@ from htc_cli.request.inputs import NO_COLUMNS, Inputs
 from htc_cli.request.plan import FILE, FILES, Selection
 
 MAX_PAIRWISE_GROUPS = 100
+MOST_TOGETHER = 128  # outcomes
 
 
 class Subset(NamedTuple):
@@ -75,7 +77,7 @@ class Subsets:
         self.outcomes = list(zip(*(scan.gathered(Outcome) for scan in scans), strict=True))
         self.notes, self.remarks = [*notes, *cells.notes], [*remarks, *cells.remarks]
         self.cell_rows, self.by = cells.rows, cells.by
-        self.cluster, self.cluster_labels = cells.cluster, cells.cluster_labels
+        self.cluster, self.cluster_labels = cells.cluster, lru_cache(1024)(cells.cluster_labels)
         self.group = Factor(cells.file, [])
         if len(scans) > 1:
             self.plan = self.plan._replace(group=FILE, levels=selection.levels or FILES)
@@ -126,8 +128,42 @@ class Subsets:
         return last
 
     def __iter__(self) -> Iterator[Subset]:
+        if self._may_be_alike():
+            for some in blocks(len(self.outcomes), min(MOST_TOGETHER, BLOCK // len(self.cluster))):
+                yield from self._together(self.outcomes[some])
+            return
         for outcomes in self.outcomes:
             yield from self._of_outcome(outcomes[0].inputs, entries_of(self.scans, outcomes))
+
+    def _may_be_alike(self) -> bool:
+        """Whether each outcome's one sample is all of a few cells, unless the outcome has gaps."""
+        if self.by.names or self.pairwise or self.match or not 0 < len(self.cluster) <= FEW_VALUES:
+            return False
+        if min(self.cluster.min(), self.group.codes.min()) < 0 or not self.cell_rows.all():
+            return False
+        return all(own.inputs.is_plain for own, *_ in self.outcomes)
+
+    def _together(self, batch: Sequence[Sequence[Outcome]]) -> Iterator[Subset]:
+        """The outcomes that have every row take all but their moments from the first such."""
+        subsets: list[Subset] = []
+        first: tuple[Subset, Sample] | None = None
+        every_row = self.cell_rows.astype(np.int64).tobytes()
+        for outcomes in batch:
+            inputs, found = outcomes[0].inputs, entries_of(self.scans, outcomes)
+            moments = None if found.error else found.moments
+            if moments is None or moments.counts.tobytes() != every_row:
+                subsets += self._of_outcome(inputs, found)
+            elif first is None:
+                (subset,) = self._of_outcome(inputs, found)
+                assert isinstance(subset.sample, Sample)
+                first = subset, subset.sample
+                subsets.append(subset)
+            else:
+                sample, notes = first[1].of_other_outcome(inputs, moments), self.notes + found.notes
+                subsets.append(first[0]._replace(inputs=inputs, sample=sample, notes=notes))
+        yield from subsets
+        if first:
+            first[1].alike.clear()  # they refer to each other
 
     def __len__(self) -> int:
         return len(self.outcomes) * sum(len(self._pairs(cells)) for cells in self.by.cells)

@@ -37,6 +37,7 @@ class Layout:
         self.weights: Floats | Ints = counts if weights is None else weights
         self.n_clusters, self.n_groups = counts.shape
         self.present = counts > 0
+        self._cell_weights: Floats | None = None
 
     @staticmethod
     def shared(counts: Ints, weights: Floats | None = None) -> "Layout":
@@ -88,8 +89,14 @@ class Layout:
 
     @property
     def cell_weights(self) -> Floats:
-        """1/K_i for a cell with rows, and 0 for an empty one."""
-        return np.asarray(self.present / self.groups_held[:, None])
+        """1/K_i for a cell with rows, and 0 for an empty one. Only a small layout keeps them."""
+        weights = self._cell_weights
+        if weights is None:
+            weights = self.present / self.groups_held[:, None]
+            if weights.size <= FEW_VALUES:
+                freeze(weights)
+                self._cell_weights = weights
+        return weights
 
     def denominators(self, *, by_rows: bool) -> Floats:
         """What each cell counts for in its group's mean, if rows or else clusters count equally."""
@@ -136,7 +143,7 @@ class Cells(NamedTuple):
                 squares.ravel()[place] = np.maximum(moments.products[variable, variable, cells], 0)
             if weights is not None:
                 weights.ravel()[place] = moments.weights[cells]
-        magnitude = float(moments.magnitudes().max())
+        magnitude = max(moments.magnitudes().tolist())
         return cls(Layout.shared(counts, weights), means, squares, origin, magnitude)
 
     @classmethod

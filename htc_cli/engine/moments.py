@@ -1,6 +1,7 @@
 """Counts, means and centred sums of products for each cell, in a form that merges."""
 
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -155,8 +156,10 @@ class Moments(NamedTuple):
 
     def magnitudes(self) -> Floats:
         """How large each variable's values are, which sets the size of their rounding."""
-        sizes = np.zeros(len(self.anchor))
-        for cells in blocks(len(self.counts)):
-            own = np.abs(self.anchor[:, cells]) + np.abs(self.offset[:, cells])
-            sizes = np.maximum(sizes, own.max(axis=1))
+        if len(self.counts) > BLOCK:
+            return np.asarray(np.max([part.magnitudes() for part in self._in_blocks()], axis=0))
+        sizes: Floats = (np.abs(self.anchor) + np.abs(self.offset)).max(axis=1, initial=0)
         return sizes
+
+    def _in_blocks(self) -> list["Moments"]:
+        return [self._each(itemgetter((..., cells))) for cells in blocks(len(self.counts))]

@@ -45,7 +45,7 @@ class RunningSums:
         if n_cells > len(self._counts):
             old = self._arrays()
             self._make_room(max(n_cells, 2 * held))
-            for new, before in zip(self._arrays(), old, strict=True):
+            for new, before in zip(self._arrays(), old, strict=True) if held else ():
                 new[..., :held] = before[..., :held]
         self._anchors[:, held:n_cells] = np.nan
         self._n_cells = max(held, n_cells)
@@ -90,7 +90,7 @@ class RunningSums:
             if self._n_rows == 0:
                 anchor[cell[::-1]] = x[::-1]  # a cell's first value is written last
             gap = anchor.take(cell)
-            if np.isnan(gap.min()):
+            if self._n_rows and np.isnan(gap.min()):
                 rows = np.flatnonzero(np.isnan(gap))[::-1]
                 new = cell.take(rows)
                 anchor[new] = x.take(rows)

@@ -24,11 +24,14 @@ def shared_places(needs: Sequence[int]) -> list[int]:
     return list(needs)
 
 
-def fixed(value: float, places: int, digits: int = 4) -> str:
-    """With these places; a number that would be long, with these digits and an exponent."""
-    if places > MOST_PLACES or not abs(value) < 1e9:
-        return number(value, digits)
-    return f"{value:z.{places}f}"
+def is_long(value: float, places: int) -> bool:
+    """Whether a number is better shown with an exponent than with these places."""
+    return places > MOST_PLACES or not abs(value) < 1e9
+
+
+def fixed(value: float, places: int) -> str:
+    """With these places, unless that would be long."""
+    return number(value) if is_long(value, places) else f"{value:z.{places}f}"
 
 
 def p_value(value: float) -> str:

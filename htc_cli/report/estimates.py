@@ -54,7 +54,10 @@ class Interval(NamedTuple):
     def show(self, value: float, places: int | None = None) -> str:
         """A value on this scale."""
         places = self.places if places is None else places
-        text = decimals.fixed(value, places, words.digits_for(self.values))
+        if decimals.is_long(value, places):
+            text = words.number(value, words.digits_for(self.values))
+        else:
+            text = decimals.fixed(value, places)
         if not self.in_percent or math.isinf(value):
             return text
         return f"{text}%" if text.startswith("-") else f"+{text}%"

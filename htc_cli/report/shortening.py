@@ -18,10 +18,12 @@ def _long_labels(value: Any) -> Iterator[str]:
             yield value
     elif isinstance(value, dict):
         for key, item in value.items():
-            yield from _long_labels(key)
-            if isinstance(item, dict | list) or (
-                isinstance(item, str) and not _is_prose(key, item)
-            ):
+            if isinstance(key, str) and len(key) > LONGEST_LABEL:
+                yield key
+            if isinstance(item, str):
+                if len(item) > LONGEST_LABEL and not _is_prose(key, item):
+                    yield item
+            elif item and isinstance(item, (dict, list)):
                 yield from _long_labels(item)
     elif isinstance(value, list):
         for item in value:

@@ -24,11 +24,13 @@ class Message(NamedTuple):
 
 
 def _warnings(report: Report) -> Iterator[Message]:
-    alike: dict[str, dict[str, list[int]]] = {}
+    places_of: dict[str, list[int]] = {}
     for place, record in enumerate(report.records):
         for note in record["warnings"]:
-            text = note["message"]
-            alike.setdefault(FIGURE.sub("", text), {}).setdefault(text, []).append(place)
+            places_of.setdefault(note["message"], []).append(place)
+    alike: dict[str, dict[str, list[int]]] = {}
+    for text, places in places_of.items():
+        alike.setdefault(FIGURE.sub("", text), {})[text] = places
     labels = subjects(report) if any(len(o) > MOST_ALIKE for o in alike.values()) else []
     for owners in alike.values():
         if len(owners) <= MOST_ALIKE:

@@ -64,7 +64,7 @@ class ByRole(Generic[T]):
 
 
 def _of(pairs: Iterable[tuple[str, T]]) -> ByRole[T]:
-    found: ByRole[T] = ByRole()
+    found: ByRole[T] = ByRole.__new__(ByRole)
     found.pairs = list(pairs)
     return found
 
@@ -90,6 +90,13 @@ class Inputs(NamedTuple):
     def summed(self) -> ByRole[Variable]:
         """The variables of the moments. A `weight` weights their sums instead."""
         return self.numbers.without("weight")
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the moments of the outcome, and of what it is paired with, are all there is."""
+        if self.detail == "rows" or self.labels or self.averaged:
+            return False
+        return all(role in ("outcome", "paired") for role, _ in self.numbers.pairs)
 
     def map(self, change: Callable[[Variable], Variable]) -> "Inputs":
         """With each variable changed."""

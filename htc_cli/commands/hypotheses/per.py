@@ -13,7 +13,7 @@ from htc_cli.commands.hypotheses.caps import Cap, CappedTotals
 from htc_cli.commands.hypotheses.small_sample import SmallMeans
 from htc_cli.data.values.variables import Domain, Variable
 from htc_cli.engine.finding import Finding
-from htc_cli.engine.robust.means import Totals
+from htc_cli.engine.robust.means import SHORTEST_BLOCK, Totals, WeightedMeans
 from htc_cli.errors import quoted, usage
 from htc_cli.request.binding import Clash
 from htc_cli.request.options import Option
@@ -99,6 +99,11 @@ def measure(
 def small_means(sample: Sample, inference: Inference, cap: Cap | None = None) -> SmallMeans:
     """The small-sample test of the outcome, over the denominators that `--per` names."""
     key = "outcome's means", inference.per, cap
+    if sample.alike and sample.n_clusters <= SHORTEST_BLOCK:
+        sample.remember_for_alike(
+            key,
+            lambda alike: WeightedMeans.of_each([totals_of(s, inference.per, cap) for s in alike]),
+        )
     return SmallMeans(sample, inference, lambda: totals_of(sample, inference.per, cap), key=key)
 
 

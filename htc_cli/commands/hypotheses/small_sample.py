@@ -142,7 +142,8 @@ class SmallMeans:
         inference, means = self.inference, self.means
         if events or inference.ratio or inference.per is not None or inference.margin is not None:
             warnings.warn_if_few_events(finding, self.sample, means, inference.alpha)
-        warnings.warn_if_dominated(finding, self.sample, means.leverage, means.present)
+        if warnings.may_be_dominated(means):
+            warnings.warn_if_dominated(finding, self.sample, means.leverage, means.present)
         return finding
 
     def t_test(self, question: Question, shift: float = 0.0, *, events: bool = False) -> Finding:

@@ -178,7 +178,10 @@ def _in_memory(data: object, options: ReadOptions) -> Source:
         return tables.from_polars(data, polars, options)
     if hasattr(data, "__arrow_c_stream__"):
         with suppress(pa.ArrowInvalid):  # a single column offers a stream too
-            return tables.from_table(pa.table(data), options)
+            # pa.table imports pandas.
+            return tables.from_table(
+                data if isinstance(data, pa.Table) else pa.table(data), options
+            )
     raise usage(
         "data must be a path, a pandas or Polars frame, or an Arrow table, "
         f"not {type(data).__name__}."

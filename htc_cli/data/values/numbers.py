@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from htc_cli.arrays import Bools, Floats
+from htc_cli.arrays import FEW_VALUES, Bools, Floats
 from htc_cli.data import arrow
 from htc_cli.data.source import Chunk, Conventions
 from htc_cli.data.values.durations import DurationReader, read_clocks
@@ -181,7 +181,7 @@ class NumberReader:
             return None
         while self._tidiness:
             plain = texts
-            if self._tidiness == 1 or _has_empty(texts):
+            if self._tidiness == 1 or (len(texts) > FEW_VALUES and _has_empty(texts)):
                 plain = arrow.blank_out(texts, arrow.among(texts, COMMON_GAPS))
             try:
                 numbers = arrow.floats(plain)

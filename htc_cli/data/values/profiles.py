@@ -1,16 +1,15 @@
 """What a column holds, judged from its first chunk with any values."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from htc_cli.arrays import Ints
+from htc_cli.arrays import BLOCK, Ints, blocks
 from htc_cli.data import arrow
-from htc_cli.data.source import Conventions, Source
+from htc_cli.data.source import Chunk, Conventions, Source
 from htc_cli.data.values.dates.columns import is_dated, mostly_dates
 from htc_cli.data.values.dates.spellings import format_of
 from htc_cli.data.values.durations import read_clocks
@@ -21,6 +20,7 @@ from htc_cli.data.values.numbers import COMMON_GAPS
 from htc_cli.data.values.printing import as_text, hashable
 
 ROWS_JUDGED = 100_000
+MOST_AT_ONCE = 64  # columns; one that is not numbers has the rest judged one by one
 DAWN = 6 * 3600  # in seconds. Times of day are seldom mostly before it, and durations often are
 
 
@@ -39,19 +39,30 @@ class Profile(NamedTuple):
 NUMBERS = Profile("number", True)  # with their levels not counted
 
 
+def _only_finite(texts: pa.Array) -> bool:
+    try:
+        return len(texts) > 0 and bool(np.isfinite(arrow.floats(texts)).all())
+    except pa.ArrowInvalid:
+        return False
+
+
+def _gapless_numbers(chunk: Chunk, columns: list[str]) -> Iterator[str]:
+    """Short columns of text that are all finite numbers, found many at a time."""
+    texts = [column for column in columns if chunk.columns[column].type == pa.string()]
+    if (count := min(MOST_AT_ONCE, BLOCK // max(1, chunk.n_rows))) > 1:
+        for some in blocks(len(texts), count):
+            if _only_finite(pa.concat_arrays([chunk.columns[column] for column in texts[some]])):
+                yield from texts[some]
+
+
 def _plain_numbers(values: pa.Array, conventions: Conventions) -> bool:
     """Whether it is text with only finite numbers and gaps: a quick way round `profile_of`."""
     if values.type != pa.string() or conventions.na:
         return False
     texts = values[:ROWS_JUDGED]
-    with suppress(pa.ArrowInvalid):  # most have no gap
-        if len(texts) and np.isfinite(arrow.floats(texts)).all():
-            return True
-    filled = arrow.blank_out(texts, arrow.among(texts, COMMON_GAPS)).drop_null()
-    try:
-        return len(filled) > 0 and bool(np.isfinite(arrow.floats(filled)).all())
-    except pa.ArrowInvalid:
-        return False
+    if _only_finite(texts):  # most have no gap
+        return True
+    return _only_finite(arrow.blank_out(texts, arrow.among(texts, COMMON_GAPS)).drop_null())
 
 
 def profile_of(values: pa.Array, conventions: Conventions) -> Profile:
@@ -112,7 +123,9 @@ def profiles(source: Source, columns: Iterable[str], *, levels: bool = False) ->
             found[column] = NUMBERS
     pending = [column for column in found if found[column].kind == "empty"]
     for chunk in source.chunks(pending) if pending else ():
-        for column in pending:
+        if not (levels or source.conventions.na):
+            found.update(dict.fromkeys(_gapless_numbers(chunk, pending), NUMBERS))
+        for column in (column for column in pending if found[column].kind == "empty"):
             values = chunk.columns[column]
             plain = not levels and _plain_numbers(values, source.conventions)
             found[column] = NUMBERS if plain else profile_of(values, source.conventions)

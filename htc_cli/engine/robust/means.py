@@ -1,7 +1,7 @@
 """Weighted means of cells with their CR2 variance (Bell and McCaffrey 2002), and its guard."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
@@ -12,6 +12,12 @@ from htc_cli.engine.cells import Cells, Layout, down
 
 AMPLE_EVENTS = 100  # with this many expected in the smallest group, the guard adds nothing
 FEW_CLUSTERS = 10  # a variance that rests on fewer is unreliable
+SHORTEST_BLOCK = 1024  # clusters; the sums over so few have the same digits for any components
+
+
+def _dots(rows: Floats, vector: Floats) -> Floats:
+    """rows @ vector, with digits for each row that do not depend on how many others there are."""
+    return (rows[..., None, :] @ vector)[..., 0]
 
 
 class Totals(NamedTuple):
@@ -69,7 +75,7 @@ class Shares:
         self.repeats = ones(m) if repeats is None else repeats
         self.each_once = repeats is None
         self.n_clusters = m if repeats is None else repeats.sum()
-        self.blocks = blocks(m, max(1024, BLOCK // (k * n_components)))
+        self.blocks = blocks(m, max(SHORTEST_BLOCK, BLOCK // (k * n_components)))
         self.leverage: Floats = np.array(denominators.T, dtype=np.float64, order="C")  # h
         self.weights: Floats = self.leverage @ self.repeats  # W
         self.leverage /= self.weights[:, None]
@@ -86,6 +92,11 @@ class Shares:
     def in_all(self) -> float:
         """The groups' effective clusters together."""
         return math.fsum(self.effective.tolist())
+
+    @cached_property
+    def largest(self) -> float:
+        """The largest leverage."""
+        return float(self.leverage.max())
 
     @cached_property
     def smallest(self) -> int:
@@ -124,7 +135,8 @@ class WeightedMeans:
     Every group needs a positive sum of denominators, and no cluster may hold all of it.
     """
 
-    def __init__(self, cells: Totals) -> None:
+    def __init__(self, cells: Totals, magnitudes: Floats | None = None) -> None:
+        """`magnitudes`, (C, 1), are for components that each have their own."""
         m, k = cells.denominators.shape
         self.origin, self.magnitude, self.present = cells.origin, cells.magnitude, cells.present.T
         d = np.asarray(cells.denominators, dtype=np.float64)
@@ -148,12 +160,34 @@ class WeightedMeans:
                 u[:, :, block] -= step[:, :, None] * d.T[:, block]
         for block in self._blocks:
             u[:, :, block] /= self.weights[:, None] * np.sqrt(1 - self.leverage[:, block])
-        self.floors: Floats = (4 * EPS * self.magnitude) ** 2 / self.effective
+        rounding = 4 * EPS * (self.magnitude if magnitudes is None else magnitudes)
+        self.floors: Floats = rounding**2 / self.effective
         self.variances: Floats = self._total_of(np.square, u)  # v
         if np.count_nonzero(constant := self.variances <= self.floors):
             self.variances[constant] = u[constant] = 0
         self.u: Floats = u
         self._of_contrasts: dict[bytes, Floats] = {}
+
+    @classmethod
+    def of_each(cls, outcomes: Sequence[Totals]) -> list[Self]:
+        """The means of outcomes that have the same denominators, as each would get alone.
+
+        They are worked out as the components of one, at nearly the cost of one.
+        """
+        stacked = outcomes[0]._replace(totals=np.array([own.totals.T for own in outcomes]).T)
+        whole = cls(stacked, np.array([[own.magnitude] for own in outcomes]))
+        common, found = dict(vars(whole)), []
+        names = ("centred", "variances", "u", "borrowing", "guard", "sparse", "resting_on_few")
+        arrays = [getattr(whole, name)[:, None] for name in names]
+        if whole.n_groups <= 2:
+            whole.variance(np.array([1.0, -1.0][: whole.n_groups]))
+        for j, (own, *parts) in enumerate(zip(outcomes, *arrays, strict=True)):
+            means = cls.__new__(cls)
+            vars(means).update(common, **dict(zip(names, parts, strict=True)))
+            means.origin, means.magnitude, means.floors = own.origin, own.magnitude, whole.floors[j]
+            means._of_contrasts = {key: v[j : j + 1] for key, v in whole._of_contrasts.items()}
+            found.append(means)
+        return found
 
     def total(self, values: Floats | Bools) -> Floats:
         """The sum over clusters."""
@@ -169,6 +203,11 @@ class WeightedMeans:
         """The degrees of freedom of the groups' differences, or of a single mean."""
         return self._shares.df
 
+    @property
+    def largest_leverage(self) -> float:
+        """The most that any cluster has of its group's weight."""
+        return self._shares.largest
+
     @cached_property
     def _n_cells(self) -> float:
         if self._shares.each_once:
@@ -177,7 +216,7 @@ class WeightedMeans:
 
     @cached_property
     def _pooled(self) -> Floats:
-        return self.variances @ self.effective**2
+        return _dots(self.variances, self.effective**2)
 
     @cached_property
     def _power_sums(self) -> Floats:
@@ -201,7 +240,7 @@ class WeightedMeans:
         """λ for each component: near 1 for a rare event, and 0 for ample or symmetric data."""
         n, shares = self._n_cells, self._shares
         cells = n * float(self.effective[shares.smallest]) / shares.in_all  # in the smallest group
-        _, thirds, fourths = (self._power_sums @ ones(self.n_groups) / n).tolist()
+        _, thirds, fourths = (_dots(self._power_sums, ones(self.n_groups)) / n).tolist()
         found = [
             min(1, m3**2 / (m4 - 1)) * max(0, 1 - cells / m4 / AMPLE_EVENTS)
             if m4 - 1 > 1e-10
@@ -221,13 +260,13 @@ class WeightedMeans:
 
     def borrowed(self, weights: Floats | float = 1.0) -> Floats:
         """The guard's weighted sum over the groups, for each component, without its rounding."""
-        found = (weights * self.guard) @ ones(self.n_groups)
-        scale = (weights * self.variances) @ ones(self.n_groups)
+        found = _dots(weights * self.guard, ones(self.n_groups))
+        scale = _dots(weights * self.variances, ones(self.n_groups))
         return np.where(np.abs(found) > 64 * EPS * scale, found, 0)
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """first′·V·second for each component, of one or two groups. V includes the guard."""
-        found = self._total_of(lambda u: (first @ u) * (second @ u), self.u)
+        found = self._total_of(lambda u: ((first @ u) * (second @ u))[:, None], self.u)[:, 0]
         if self.n_groups == 2 and np.count_nonzero(self.borrowing):
             smaller = self._shares.smallest
             found += first[smaller] * second[smaller] * np.maximum(0, self.borrowed())
@@ -237,7 +276,7 @@ class WeightedMeans:
         """A contrast's variance for each component; exactly 0 if it is within rounding."""
         if (key := contrast.tobytes()) not in self._of_contrasts:
             found = self.covariance(contrast, contrast)
-            found[~(found > contrast**2 @ self.floors)] = 0
+            found[~(found > _dots(self.floors, contrast**2))] = 0
             self._of_contrasts[key] = found
         return self._of_contrasts[key].copy()
 
