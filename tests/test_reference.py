@@ -7,6 +7,7 @@ import pytest
 from support import REFERENCE, ROOT, htc
 
 PUBLIC = ROOT.parent / "shared" / "reference" / "public"
+FOLDERS = (REFERENCE, REFERENCE / "faults", REFERENCE / "tables", PUBLIC)
 
 
 def cases(folder):
@@ -36,14 +37,20 @@ def assert_fields(case, record):
 
 
 @pytest.mark.parametrize(
-    ("folder", "case"), cases(REFERENCE) + cases(REFERENCE / "faults") + cases(PUBLIC)
+    ("folder", "case"), [case for folder in FOLDERS for case in cases(folder)]
 )
 def test_case(folder, case, monkeypatch):
     """`says` must match standard error, and `or_says` may stand in for the expected values."""
     monkeypatch.chdir(folder)
     done = htc([*case["args"], "--format", "json"])
+    assert done.code <= 3, done.err
     assert re.search(case.get("says", ""), done.err), done.err
-    if "expect" not in case or ("or_says" in case and re.search(case["or_says"], done.err)):
+    if "never_says" in case:
+        assert not re.search(case["never_says"], done.err), done.err
+    if "or_says" in case and re.search(case["or_says"], done.err):
+        return
+    if "expect" not in case:
+        assert case.get("exit") in (None, done.code), done.err
         return
     assert done.out, done.err
     wanted = case.get("pick", {}).items()
