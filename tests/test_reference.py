@@ -36,9 +36,7 @@ def assert_fields(case, record):
         )
 
 
-@pytest.mark.parametrize(
-    ("folder", "case"), [case for folder in FOLDERS for case in cases(folder)]
-)
+@pytest.mark.parametrize(("folder", "case"), [case for folder in FOLDERS for case in cases(folder)])
 def test_case(folder, case, monkeypatch):
     """`says` must match standard error, and `or_says` may stand in for the expected values."""
     monkeypatch.chdir(folder)

@@ -76,7 +76,8 @@ def test_each_file_is_read_in_its_own_way():
 
 def test_the_baseline_may_be_a_pipe():
     line = f"wilcox {TODAY} latency -c device --against"
-    assert process(f"{line} -", input=BASELINE.read_bytes()).out == htc(f"{line} {BASELINE}").out
+    expected = htc(f"{line} {BASELINE}").out.replace(str(BASELINE), "standard input")
+    assert process(f"{line} -", input=BASELINE.read_bytes()).out == expected
     refused("wilcox - latency -c device --against -", 2, "only one")
 
 

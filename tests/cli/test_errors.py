@@ -47,7 +47,7 @@ Y = f"{TRIAL} y -c clinic"
         (f"ttest {SCORE} --alpha 5", ["between 0 and 1"]),
         (f"ttest {SCORE} --bogus", ["--bogus"]),
         (f"ttest {SCORE} -g sex --variance emp", ["does not apply"]),
-        (f"ttest {SCORE} -g sex --paired retest", ["does not apply"]),
+        (f"wilcox {SCORE} -g sex --paired retest", ["does not apply"]),
         (f"ttest {SCORE} --pairwise", ["without --group"]),
         (f"tetst {SCORE}", ['"ttest"']),
         (f"oneway {SCORE}", ["--group"]),
