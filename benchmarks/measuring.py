@@ -64,11 +64,11 @@ def measure(command, prepare=None):
 
 
 class Bench:
-    """Makes the files, runs the processes and keeps the rows."""
+    """Makes the files, runs the processes and prints the rows."""
 
     def __init__(self, folder, repeats):
         self.folder, self.repeats = folder, repeats
-        self.figures, self.missed = [], 0
+        self.missed = 0
 
     def file(self, rows, clusters, shape="events", kind="parquet"):
         """A data set, made if it is not there yet, and brought into the page cache."""
@@ -95,10 +95,7 @@ class Bench:
         ]
 
     def report(self, what, first, second, unit, limit=None):
-        self.figures.append(Row(what, first, second, unit, limit))
-        self._judge(self.figures[-1])
-
-    def _judge(self, row):
+        row = Row(what, first, second, unit, limit)
         self.missed += row.missed
         print(row.verdict(), flush=True)
 
@@ -109,5 +106,5 @@ class Bench:
         return costs
 
     def ceiling(self, what, value, most, unit):
-        """A limit on a figure itself. It stays out of the table of figures."""
-        self._judge(Row(f"{what} / its limit", value, most, unit, 1))
+        """A limit on a figure itself."""
+        self.report(f"{what} / its limit", value, most, unit, 1)

@@ -1,7 +1,7 @@
 """Measure every speed and memory target, as whole processes in one run.
 
-It prints each ratio with its limit, and then the table of docs/performance.md. It exits with 1 if
-a limit is missed. It needs Linux and the `bench` extra.
+It prints each ratio with its limit, and exits with 1 if one is missed. It needs Linux and the
+`bench` extra.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from cases import CASES
 from measuring import Bench
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "htc-benchmarks"
-HEADER, RULE = "| Measure | First | Second | Ratio |", "|:--|--:|--:|--:|"
+HEADER = "| Measure | First | Second | Ratio | At most | Met |\n|:--|--:|--:|--:|--:|:--|"
 
 
 def main():
@@ -32,7 +32,7 @@ def main():
     # As pip does when it installs a package. An editable one may be without bytecode.
     compileall.compile_dir(Path(importlib.util.find_spec("htc_cli").origin).parent, quiet=1)
     bench, failed = Bench(options.data, options.repeats), []
-    print(f"{HEADER} At most | Met |\n{RULE}--:|:--|", flush=True)
+    print(HEADER, flush=True)
     for name in dict.fromkeys(options.only + ["huge"] * options.huge):
         try:
             CASES[name](bench)
@@ -40,10 +40,6 @@ def main():
             failed.append(name)
             print(error, file=sys.stderr)
     print(f"\nLimits missed: {bench.missed}. Cases that failed: {', '.join(failed) or 'none'}.")
-    print(
-        f"\nFor docs/performance.md, on {len(os.sched_getaffinity(0))} cores:\n\n{HEADER}\n{RULE}"
-    )
-    print(*(row.figures() for row in bench.figures), sep="\n")
     return int(bool(bench.missed or failed))
 
 

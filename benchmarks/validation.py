@@ -1,4 +1,4 @@
-"""Make the tables of docs/validation.md: `python benchmarks/validation.py [--reps N]`."""
+"""Simulate the rates behind docs/validation.md: `python benchmarks/validation.py [--reps N]`."""
 
 import argparse
 
