@@ -193,7 +193,7 @@ class Subsets:
     def _of_outcome(self, inputs: Inputs, found: Entries) -> Iterator[Subset]:
         cell, values, moments = found.cell, found.values, found.moments
         notes, labels = self.notes + found.notes, []
-        usable = (self.cluster[cell] >= 0) & (self.group.codes[cell] >= 0)
+        usable = ((self.cluster >= 0) & (self.group.codes >= 0))[cell]
         for role, variable in inputs.labels.pairs:
             # Let go of the codes, which can be as many as the rows.
             factor, more = categories_of(*found.labels.pop(0))

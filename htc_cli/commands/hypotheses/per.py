@@ -112,7 +112,7 @@ def totals_of(sample: Sample, per: str | None, cap: Cap | None = None) -> Totals
     if per is None or per == "row":
         return Totals.of(sample.cells, by_rows=per == "row")
     if "denominator" not in sample.inputs.numbers:
-        plain = Totals.per(sample.cells, sample.layout.present.astype(np.float64))
+        plain = Totals.per(sample.cells, sample.layout.present)
         if cap and (cut := CappedTotals.of(sample, cap)).n_capped:
             return plain._replace(totals=cut.totals, magnitude=float(np.abs(cut.totals).max()))
         return plain

@@ -50,7 +50,8 @@ def _code_words(index: WordIndex, blocks: Sequence[Words]) -> tuple[Ints, Ints]:
 class Integers:
     """Numbers distinct integers in the order they first came.
 
-    While they lie close together they are places in a table; if not, they are hashed.
+    While they lie close together they are places in a table; if not, they are hashed. The table
+    holds each number plus one, as zeros cost no memory until they are written to.
     """
 
     def __init__(self, known: Ints = NONE) -> None:
@@ -90,8 +91,8 @@ class Integers:
         if self._low <= low and high < self._low + len(self._table):
             return
         if len(self._table) and self._low <= low and high - self._low <= 8 * self.count:
-            more = (high - self._low) * 5 // 4 + 1 - len(self._table)
-            self._table = np.pad(self._table, (0, more), constant_values=-1)
+            old, self._table = self._table, np.zeros(3 * (high - self._low), dtype=np.int32)
+            self._table[: len(old)] = old
             return
         low, high = int(self.known.min(initial=low)), int(self.known.max(initial=high))
         if high - low > 8 * (self.count + len(values)) + BLOCK:
@@ -100,24 +101,24 @@ class Integers:
                 self._by_index(self._index, self.known)
             return
         self._low = 0 if 0 < 2 * low <= high else low
-        self._table = np.full((high - self._low) * 3 // 2 + 1, -1, dtype=np.int32)
-        self._table[self.known - self._low] = np.arange(self.count, dtype=np.int32)
+        self._table = np.zeros(3 * (high - self._low) + 1, dtype=np.int32)
+        self._table[self.known - self._low] = np.arange(1, self.count + 1, dtype=np.int32)
 
     def _by_table(self, slots: Ints) -> tuple[Ints, Ints]:
         places, fresh, count = np.empty(len(slots), dtype=np.intp), [NONE], self.count
         for start in range(0, len(slots), BLOCK):
             block = slots[start : start + BLOCK]
             found = self._table.take(block)
-            if found.min() < 0:
-                rows = np.flatnonzero(found < 0)
+            if found.min() == 0:
+                rows = np.flatnonzero(found == 0)
                 new = block.take(rows)
                 self._table[new[::-1]] = rows[::-1]  # of equal values, the first is written last
                 first = rows[self._table.take(new) == rows]
-                self._table[block.take(first)] = np.arange(count, count + len(first))
+                self._table[block.take(first)] = np.arange(count + 1, count + 1 + len(first))
                 found[rows] = self._table.take(new)
                 fresh.append(start + first)
                 count += len(first)
-            places[start : start + BLOCK] = found
+            np.subtract(found, 1, out=places[start : start + BLOCK])
         return places, np.concatenate(fresh)
 
     @staticmethod

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from htc_cli.arrays import EPS, Bools, Floats
+from htc_cli.arrays import EPS, Bools, Floats, blocks
 from htc_cli.engine import laws
-from htc_cli.engine.cells import Layout, scatter
+from htc_cli.engine.cells import Layout
 from htc_cli.engine.finding import Hypothesis
 from htc_cli.engine.robust import contrasts, omnibus
 from htc_cli.engine.robust.means import Totals, WeightedMeans
@@ -36,15 +36,31 @@ def _of_differences(covariance: Floats) -> Floats:
     return np.asarray(np.maximum(0, own[:, None] + own - 2 * covariance))
 
 
+def _noise(u: Floats, h: Floats, complete: Bools, moved: Floats, held: Floats) -> Floats:
+    """The jackknife covariance of the complete clusters' means less those of all the clusters."""
+    k, m = u.shape
+    sums, products = np.zeros(k), np.zeros((k, k))
+    for block in blocks(m):
+        own, root = u[:, block], np.sqrt(1 - h[:, block])
+        share = np.where(complete[block], h[:, block], 0)
+        residuals = np.where(complete[block], own * root, 0)
+        shifts = (residuals - moved[:, None] * share) / (held[:, None] - share) - own / root
+        sums += shifts.sum(axis=1)
+        products += shifts @ shifts.T
+    return np.asarray((m - 1) / m * (products - np.outer(sums, sums) / m))
+
+
 def moves_a_difference(means: WeightedMeans, complete: Bools) -> bool:
     """Whether some θ_k − θ_l is another in the complete clusters alone, clearly and by much."""
     components, k, m = means.u.shape
-    h, root, chosen = means.leverage, np.sqrt(1 - means.leverage), complete.astype(np.float64)
-    held, least = h @ chosen, 16 * EPS * means.magnitude
+    h, least = means.leverage, 16 * EPS * means.magnitude
+    held, residuals = np.zeros(k), np.zeros((components, k))
+    for block in blocks(m):
+        chosen = complete[block].astype(np.float64)
+        held += h[:, block] @ chosen
+        residuals += (means.u[:, :, block] * np.sqrt(1 - h[:, block])) @ chosen
     largest = 0.0  # t, among the gaps that are over half a standard error
-    for j, u in enumerate(means.u):
-        residuals = u * root
-        moved = residuals @ chosen / held
+    for j, (u, moved) in enumerate(zip(means.u, residuals / held, strict=True)):
         if k == 2:
             variances = means.variance(DIFFERENCE)[j]
             if abs(moved[0] - moved[1]) <= max(math.sqrt(variances) / 2, least):
@@ -55,11 +71,7 @@ def moves_a_difference(means: WeightedMeans, complete: Bools) -> bool:
         large = gaps > np.maximum(np.sqrt(variances) / 2, least)
         if not np.count_nonzero(large):
             continue
-        shifts = -u / root  # of each mean, as a cluster is left out; then less that of the complete
-        shifts[:, complete] += (residuals - moved[:, None] * h)[:, complete] / (
-            held[:, None] - h[:, complete]
-        )
-        noise = np.sqrt((m - 1) / m * _of_differences(scatter(shifts.T)))[large]
+        noise = np.sqrt(_of_differences(_noise(u, h, complete, moved, held)))[large]
         largest = max(largest, float((gaps[large] / noise).max()) if noise.all() else math.inf)
     if largest in (0, math.inf):
         return largest > 0

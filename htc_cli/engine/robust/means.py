@@ -24,7 +24,7 @@ class Totals(NamedTuple):
     """Each cell's total y and denominator d. A group's mean is θ = Σy/Σd."""
 
     totals: Floats  # (M, K), or (M, K, C) for C components; less `origin` times the denominator
-    denominators: Floats  # (M, K)
+    denominators: Floats | Bools  # (M, K)
     present: Bools  # (M, K): the cells that have rows
     origin: float = 0.0
     magnitude: float = 1.0  # of the values behind a mean, whose rounding is not variation
@@ -38,7 +38,7 @@ class Totals(NamedTuple):
         return cls(weights * cells.means, weights, layout.present, cells.origin, cells.magnitude)
 
     @classmethod
-    def per(cls, cells: Cells, denominators: Floats) -> Self:
+    def per(cls, cells: Cells, denominators: Floats | Bools) -> Self:
         """A variable's plain sums, over other denominators."""
         layout = cells.layout
         rows_each = float(ratio(down(layout.weights), down(denominators)).max())
@@ -70,7 +70,9 @@ class Totals(NamedTuple):
 class Shares:
     """Each cluster's share of its groups' denominators, and what follows from that alone."""
 
-    def __init__(self, denominators: Floats, repeats: Floats | None, n_components: int) -> None:
+    def __init__(
+        self, denominators: Floats | Bools, repeats: Floats | None, n_components: int
+    ) -> None:
         m, k = denominators.shape
         self.repeats = ones(m) if repeats is None else repeats
         self.each_once = repeats is None
@@ -139,10 +141,10 @@ class WeightedMeans:
         """`magnitudes`, (C, 1), are for components that each have their own."""
         m, k = cells.denominators.shape
         self.origin, self.magnitude, self.present = cells.origin, cells.magnitude, cells.present.T
-        d = np.asarray(cells.denominators, dtype=np.float64)
+        d = cells.denominators
         u = np.array(cells.totals.reshape(m, k, -1).T, dtype=np.float64, order="C")
         if cells.repeats is None and d.size <= FEW_VALUES:
-            shares = _same_shares(d.tobytes(), (m, k), len(u))
+            shares = _same_shares(d.astype(np.float64, copy=False).tobytes(), (m, k), len(u))
         else:
             shares = Shares(d, cells.repeats, len(u))
         self._shares, self._blocks, self._total_of = shares, shares.blocks, shares.total_of
