@@ -67,9 +67,14 @@ class Clusters:
         cells[self.codes] = np.arange(len(self.codes))
         return cells
 
+    @cached_property
+    def _first_cell(self) -> Ints:
+        """A warning that wants only the columns' names asks for the first cluster's labels."""
+        return np.asarray(np.argmax(self.codes == 0, keepdims=True))
+
     def labels(self, cluster: int) -> dict[str, str]:
         """A cluster's label in each column."""
-        cell = self._a_cell_of[[cluster]]
+        cell = self._a_cell_of[[cluster]] if cluster else self._first_cell
         return {own.column: own.labels_of(codes[cell])[0] for own, codes in self.columns}
 
     def notes(self, cell_rows: Ints) -> list[Note]:

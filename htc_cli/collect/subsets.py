@@ -58,6 +58,11 @@ def _merged(parts: Sequence[Ints]) -> Ints:
     return np.sort(np.concatenate(parts), kind="stable")
 
 
+def _total(counts: Ints, places: Ints) -> int:
+    """The sum at some distinct places, with no copy if they are all."""
+    return int((counts if len(places) == len(counts) else counts[places]).sum())
+
+
 class Subsets:
     """Codes the cells of a scan in an order that depends on the labels, not on the rows.
 
@@ -238,7 +243,7 @@ class Subsets:
                     matched = matching.is_matched(self.unit[own], self.group.codes[own])
                     kept, n_unmatched = kept[matched], int(sizes[kept[~matched]].sum())
                 sample = self._sample(inputs, found, labels, kept, are_cells)
-                sample.n_dropped = int(cell_rows[counted_cells].sum()) - sample.n_obs - n_unmatched
+                sample.n_dropped = _total(cell_rows, counted_cells) - sample.n_obs - n_unmatched
                 if inputs.averaged:
                     rows, cluster = _sizes(inputs, found)[kept], self.cluster[cell[kept]]
                     sample.averages = found.averages.by_cluster(kept, cluster, rows)
