@@ -160,7 +160,7 @@ class Values:
         """A few of the values."""
         ends = np.cumsum([len(part) for part in self.parts])
         owners, found = ends.searchsorted(numbers, side="right"), np.empty(len(numbers), object)
-        for owner in np.unique(owners):
+        for owner in set(owners.tolist()):
             part, own = self.parts[owner], owners == owner
             places = arrow.from_numpy(numbers[own] - (ends[owner] - len(part)))
             found[own] = part.take(places).cast(self.type).to_pylist()
