@@ -144,7 +144,7 @@ class Subsets:
         """Whether each outcome's one sample is all of a few cells, unless the outcome has gaps."""
         if self.by.names or self.pairwise or self.match or not 0 < len(self.cluster) <= FEW_VALUES:
             return False
-        if min(self.cluster.min(), self.group.codes.min()) < 0 or not self.cell_rows.all():
+        if self.cell_rows[(self.cluster < 0) | (self.group.codes < 0)].any():
             return False
         return all(own.inputs.is_plain for own, *_ in self.outcomes)
 
@@ -152,7 +152,7 @@ class Subsets:
         """The outcomes that have every row take all but their moments from the first such."""
         subsets: list[Subset] = []
         first: tuple[Subset, Sample] | None = None
-        every_row = self.cell_rows.astype(np.int64).tobytes()
+        every_row, filled = self.cell_rows.astype(np.int64).tobytes(), self.cell_rows.nonzero()[0]
         for outcomes in batch:
             inputs, found = outcomes[0].inputs, entries_of(self.scans, outcomes)
             moments = None if found.error else found.moments
@@ -164,7 +164,8 @@ class Subsets:
                 first = subset, subset.sample
                 subsets.append(subset)
             else:
-                sample, notes = first[1].of_other_outcome(inputs, moments), self.notes + found.notes
+                sample = first[1].of_other_outcome(inputs, moments.take(filled))
+                notes = self.notes + found.notes
                 subsets.append(first[0]._replace(inputs=inputs, sample=sample, notes=notes))
         yield from subsets
         if first:
