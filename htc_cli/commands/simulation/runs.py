@@ -9,7 +9,7 @@ import numpy as np
 
 from htc_cli.analysis import requirements
 from htc_cli.analysis.running import Runner
-from htc_cli.arrays import Floats, sum_by
+from htc_cli.arrays import BLOCK, Floats, sum_by
 from htc_cli.collect import trials
 from htc_cli.collect.sample import Sample
 from htc_cli.collect.sources import Sources
@@ -152,6 +152,17 @@ def _prepared(analysis: Analysis, design: str, alpha: float) -> tuple[Options, R
     return _PREPARED[key]
 
 
+def _drawn(task: StudyRuns) -> Iterator[dict[int, SimulatedRows]]:
+    """The data of some runs at a time. A step is faster when it is repeated, as its code is hot."""
+    drawn, n_rows = {}, 0
+    for run in task.runs:
+        drawn[run] = DESIGNS[task.design].draw(task.parameters, task.seed, run)
+        n_rows += len(drawn[run].cluster)
+        if n_rows >= BLOCK or run == task.runs[-1]:
+            yield drawn
+            drawn, n_rows = {}, 0
+
+
 def count(task: StudyRuns) -> Counts:
     """Every analysis sees the same data sets."""
     design, p, alpha = DESIGNS[task.design], task.parameters, task.alpha
@@ -160,14 +171,17 @@ def count(task: StudyRuns) -> Counts:
     keys = list(zip(map(_columns, task.inputs), groups, strict=True))
     reads = [keys.index(key) for key in keys]  # the first analysis that reads the same sample
     counts: Counts = Counter()
-    for run in task.runs:
-        rows = design.draw(p, task.seed, run)
-        samples = {i: _sample(rows, design, p, task.inputs[i], groups[i]) for i in set(reads)}
+    for drawn in _drawn(task):
+        samples = {
+            i: [_sample(rows, design, p, task.inputs[i], groups[i]) for rows in drawn.values()]
+            for i in set(reads)
+        }
         for index, analysis in enumerate(task.analyses):
             options, runner = prepared[index]
-            if "resamples" in analysis.given:  # its seed is apart from every data stream
-                seed = (1 << 96) + (run << 64) + task.seed
-                runner = _runner(analysis, options, alpha=alpha, seed=seed)
-            for event in _events(analysis, runner, samples[reads[index]], groups[index], alpha):
-                counts[p.effect, index, event] += 1
+            for run, sample in zip(drawn, samples[reads[index]], strict=True):
+                if "resamples" in analysis.given:  # its seed is apart from every data stream
+                    seed = (1 << 96) + (run << 64) + task.seed
+                    runner = _runner(analysis, options, alpha=alpha, seed=seed)
+                for event in _events(analysis, runner, sample, groups[index], alpha):
+                    counts[p.effect, index, event] += 1
     return counts
