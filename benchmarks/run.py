@@ -33,7 +33,7 @@ def main():
     compileall.compile_dir(Path(importlib.util.find_spec("htc_cli").origin).parent, quiet=1)
     bench, failed = Bench(options.data, options.repeats), []
     print(HEADER, flush=True)
-    for name in dict.fromkeys(options.only + ["huge"] * options.huge):
+    for name in dict.fromkeys([*options.only, "huge"] if options.huge else options.only):
         try:
             CASES[name](bench)
         except ChildProcessError as error:

@@ -83,8 +83,7 @@ class Moments(NamedTuple):
         summed = np.add(a.weights, b.weights, dtype=np.float64)
         share = ratio(b.weights, summed)
         anchor = np.where(a.counts > 0, a.anchor, b.anchor)
-        step = (b.anchor - anchor) + (b.offset - a.offset)
-        step *= b.counts > 0
+        step = np.where(b.counts > 0, (b.anchor - anchor) + (b.offset - a.offset), 0)
         products = None
         if a.products is not None and b.products is not None:
             products = a.products + b.products + step[:, None] * step * (a.weights * share)

@@ -58,7 +58,7 @@ class Ranked:
     def __init__(self, sample: Sample, mu: float) -> None:
         self.sample, self.mu = sample, mu
         values = [sample.numbers["outcome"], *sample.numbers.all("paired")]
-        self.x = subtract(*values, mu * (sample.group == 0) if mu else 0.0)
+        self.x = subtract(*values, np.where(sample.group == 0, mu, 0.0) if mu else 0.0)
 
     @cached_property
     def ranking(self) -> Ranking:

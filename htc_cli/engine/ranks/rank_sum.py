@@ -72,7 +72,8 @@ def rank_sum(
     else:
         against = np.empty((m, k))
         for j in range(k - 1):
-            against[:, j] = -sum_by(cluster, weights * ranking.over_others(weights * (group == j)))
+            of_group = np.where(group == j, weights, 0)
+            against[:, j] = -sum_by(cluster, weights * ranking.over_others(of_group))
         # Over all groups, the two halves of a cluster's term cancel.
         against[:, -1] = -2 * own.sum(axis=1) - against[:, :-1].sum(axis=1)
         terms = own + against / 2 - totals / m

@@ -28,7 +28,7 @@ def one_sample(cells: Cells, hypothesis: Hypothesis, variance: str) -> Finding:
     at_null = float(np.square(means - (hypothesis.null - cells.origin)).sum()) / m**2
     chosen = require_variation(at_null if variance == "MoM" else empirical, floor)
     finding = z_test(mean, chosen, hypothesis, origin=cells.origin)
-    compare_with_empirical(finding, empirical * (empirical > floor), hypothesis, UNBOUNDED)
+    compare_with_empirical(finding, empirical if empirical > floor else 0.0, hypothesis, UNBOUNDED)
     return finding
 
 
