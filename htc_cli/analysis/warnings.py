@@ -50,11 +50,9 @@ def why_few(sample: Sample, df: float = 1, enough: int = ENOUGH_CLUSTERS) -> str
     m, found = sample.n_clusters, sample.layout.clusters_per_group
     if m < enough:
         return f"{m} clusters is few for this large-sample test"
-    if found.min() < ENOUGH_PER_GROUP:
-        group = quoted(sample.groups[found.argmin()])
-        return (
-            f"the group {group} is in only {found.min():.0f} clusters, which is few for this test"
-        )
+    if found[k := found.argmin()] < ENOUGH_PER_GROUP:
+        group = quoted(sample.groups[k])
+        return f"the group {group} is in only {found[k]:.0f} clusters, which is few for this test"
     if m < ENOUGH_PER_DF * df:
         return f"{m} clusters is few for a large-sample test on {df:g} df"
     if len(found) > 1 and sample.layout.between and (each := df / (len(found) - 1)) > 1:
@@ -62,9 +60,9 @@ def why_few(sample: Sample, df: float = 1, enough: int = ENOUGH_CLUSTERS) -> str
         # to the nearest whole one.
         shares = 1 / found
         if shares.sum() ** 2 / (shares**3).sum() < ENOUGH_PER_DF * each - 0.5:
-            group = quoted(sample.groups[found.argmin()])
+            group = quoted(sample.groups[k])
             return (
-                f"the group {group} is in {found.min():.0f} clusters, which is few for a "
+                f"the group {group} is in {found[k]:.0f} clusters, which is few for a "
                 "large-sample test of so many categories"
             )
     return None

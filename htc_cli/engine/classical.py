@@ -25,10 +25,10 @@ def _pooled(cells: Cells) -> tuple[Floats, Floats, Floats]:
 
 def t_test(cells: Cells, hypothesis: Hypothesis) -> float:
     """ttest_1samp for one group; ttest_ind for two."""
-    n, means, squares = _pooled(cells)
-    df = float(n.sum() - len(n))
+    n, means, squares = (figures.tolist() for figures in _pooled(cells))
+    df = sum(n) - len(n)
     gap = means[0] - means[1] if len(n) == 2 else means[0] + cells.origin
-    t = (gap - hypothesis.null) / np.sqrt(squares.sum() / df * (1 / n).sum())
+    t = (gap - hypothesis.null) / np.sqrt(sum(squares) / df * sum(1 / rows for rows in n))
     return laws.t_p_value(float(t), df, hypothesis.alternative)
 
 

@@ -60,15 +60,18 @@ def _beta_below(odds: float, a: float, b: float) -> float:
         return 0.0
     x = odds / (1 + odds)
     front = math.exp(-a * math.log1p(1 / odds) - b * math.log1p(odds) - _log_beta(a, b)) / a
-    value, top, bottom = 1.0, 1.0, 0.0
-    for step in range(1, 100_000):
-        m = step // 2
-        term = -(a + m) * (a + b + m) if step % 2 else m * (b - m)
-        term *= x / ((a + step - 1) * (a + step))
-        top, bottom = (1 + term / top) or 1e-300, 1 / ((1 + term * bottom) or 1e-300)
+    value, top, bottom, m = 1.0, 1.0, 0.0, 0.0
+    while m < 50_000.0:  # an odd term, then an even one
+        last = a + 2.0 * m + 1.0
+        term = -(a + m) * (a + b + m) * (x / ((last - 1.0) * last))
+        top, bottom = (1.0 + term / top) or 1e-300, 1.0 / ((1.0 + term * bottom) or 1e-300)
         value *= top * bottom
-        if step % 2 and abs(top * bottom - 1) < 1e-15:
+        if abs(top * bottom - 1.0) < 1e-15:
             break
+        m += 1.0
+        term = m * (b - m) * (x / (last * (last + 1.0)))
+        top, bottom = (1.0 + term / top) or 1e-300, 1.0 / ((1.0 + term * bottom) or 1e-300)
+        value *= top * bottom
     return front / value
 
 
@@ -78,7 +81,7 @@ def f_tail(f: float, df: float, df_denominator: float) -> float:
         return math.nan
     if f <= 1e-300:
         return 1.0
-    return _beta_below(float(df_denominator / df / f), df_denominator / 2, df / 2)
+    return _beta_below(float(df_denominator / df / f), float(df_denominator / 2), float(df / 2))
 
 
 def t_p_value(t: float, df: float, alternative: str) -> float:

@@ -144,7 +144,7 @@ def _prop(
         if k == 0:
             finding = proportions.one_proportion(cells.means[:, 0], question.hypothesis, variance)
         elif k == 2:
-            finding = means.two_sample(cells, question.hypothesis, question.limits)
+            finding = means.Difference.of(cells).test(question.hypothesis, question.limits)
         else:
             finding = means.several_samples(cells)
         return _named(finding, sample, inference, label, "jackknife" if k else variance)

@@ -123,7 +123,8 @@ def _ttest(
 
     def published() -> Finding:
         if sample.groups:
-            finding = means.two_sample(sample.cells, claim.hypothesis())
+            difference = sample.remembered("difference", lambda: means.Difference.of(sample.cells))
+            finding = difference.test(claim.hypothesis())
         else:
             finding = means.one_sample(sample.cells, claim.hypothesis(), variance)
             warnings.warn_if_few_events(finding, sample, small.means)

@@ -1,7 +1,10 @@
 """Tests of means in which every cluster counts equally (Gregg 2020, chapter 4)."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
+from htc_cli.arrays import Floats
 from htc_cli.engine.cells import Cells, group_weighted_means, scatter
 from htc_cli.engine.finding import Finding, Hypothesis
 from htc_cli.engine.inference import (
@@ -32,18 +35,29 @@ def one_sample(cells: Cells, hypothesis: Hypothesis, variance: str) -> Finding:
     return finding
 
 
-def two_sample(
-    cells: Cells, hypothesis: Hypothesis, limits: tuple[float, float] = UNBOUNDED
-) -> Finding:
-    """Difference of two group-weighted means, with a leave-one-cluster-out variance."""
-    means = group_weighted_means(cells)
-    m = cells.layout.n_clusters
-    variance = require_variation(
-        m / (m - 1) * scatter(means.shifts @ FIRST_MINUS_SECOND), noise_floor(cells.magnitude, m)
-    )
-    finding = z_test(float(means.overall @ FIRST_MINUS_SECOND), variance, hypothesis, limits)
-    finding.per_level = cells.origin + means.overall
-    return finding
+class Difference(NamedTuple):
+    """Two group-weighted means, and their difference with its leave-one-cluster-out variance."""
+
+    means: Floats
+    estimate: float
+    variance: float
+
+    @classmethod
+    def of(cls, cells: Cells) -> Self:
+        """The first group less the second."""
+        means, m = group_weighted_means(cells), cells.layout.n_clusters
+        variance = m / (m - 1) * scatter(means.shifts @ FIRST_MINUS_SECOND)
+        return cls(
+            cells.origin + means.overall,
+            float(means.overall @ FIRST_MINUS_SECOND),
+            require_variation(variance, noise_floor(cells.magnitude, m)),
+        )
+
+    def test(self, hypothesis: Hypothesis, limits: tuple[float, float] = UNBOUNDED) -> Finding:
+        """The large-sample test."""
+        finding = z_test(self.estimate, self.variance, hypothesis, limits)
+        finding.per_level = self.means.copy()
+        return finding
 
 
 def several_samples(cells: Cells) -> Finding:

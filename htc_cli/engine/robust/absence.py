@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from htc_cli.arrays import EPS, Bools, Floats, blocks
+from htc_cli.arrays import EPS, Bools, Floats, blocks, ones
 from htc_cli.engine import laws
 from htc_cli.engine.cells import Layout
 from htc_cli.engine.finding import Hypothesis
@@ -45,9 +45,9 @@ def _noise(u: Floats, h: Floats, complete: Bools, moved: Floats, held: Floats) -
         share = np.where(complete[block], h[:, block], 0)
         residuals = np.where(complete[block], own * root, 0)
         shifts = (residuals - moved[:, None] * share) / (held[:, None] - share) - own / root
-        sums += shifts.sum(axis=1)
+        sums += shifts @ ones(shifts.shape[1])
         products += shifts @ shifts.T
-    return np.asarray((m - 1) / m * (products - np.outer(sums, sums) / m))
+    return np.asarray((m - 1) / m * (products - sums[:, None] * sums / m))
 
 
 def moves_a_difference(means: WeightedMeans, complete: Bools) -> bool:

@@ -159,7 +159,7 @@ class WeightedMeans:
             step = self.total(u) / self.weights
             self.centred += step
             for block in self._blocks:
-                u[:, :, block] -= step[:, :, None] * np.ascontiguousarray(d[block].T)
+                u[:, :, block] -= step[:, :, None] * d.T[:, block].copy()
         for block in self._blocks:
             u[:, :, block] /= self.weights[:, None] * np.sqrt(1 - self.leverage[:, block])
         rounding = 4 * EPS * (self.magnitude if magnitudes is None else magnitudes)
