@@ -58,6 +58,14 @@ def test_row_order_cluster_names_and_unused_gaps(test, seed):
     assert_same(run(test, changed), run(test, data), rel=1e-7)
 
 
+@pytest.mark.parametrize("test", [*TESTS, "ttest x -g arm --resamples 199", "ics x"])
+def test_clusters_too_many_to_sort_give_the_same_answer(test, monkeypatch):
+    data = dataset(1)
+    expected = run(test, data)
+    monkeypatch.setattr("htc_cli.collect.joining.MOST_SORTED", 1)
+    assert_same(run(test, data.sample(frac=1, random_state=2)), expected, rel=1e-7)
+
+
 @pytest.mark.parametrize("test", LOCATION_FREE)
 @given(seed=SEEDS, constant=st.sampled_from([-7.5, 1e9]))
 def test_adding_a_constant(test, seed, constant):

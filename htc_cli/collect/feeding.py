@@ -29,7 +29,7 @@ Fed: TypeAlias = tuple[Scan, Accumulator]  # an accumulator, and the scan that i
 WORTH_THREADS = 8192  # rows; with fewer, threads would spend their time waiting for the interpreter
 
 
-def _each(work: Callable[[T], object], items: Sequence[T], n_rows: int) -> None:
+def _each(work: Callable[[T], None], items: Sequence[T], n_rows: int) -> None:
     if n_rows >= WORTH_THREADS:
         threads.spread(work, items)
     else:
@@ -292,18 +292,11 @@ class Feeder:
         return [(grid.n_rows, grid.cells.count) for grid in self.grids]
 
     def finish(self) -> None:
-        """Complete the scans. A free thread puts the clusters in order meanwhile."""
+        """Complete the scans."""
+        self._wait()
         for kept in self._filters:
             kept.finish()
             kept.release()
-        steps: list[Callable[[], object]] = [self._finish_sums]
-        if threads.count() > 1:
-            clusters = ((g.scans[0].readers, v) for g in self.grids for v in g.plan.clusters)
-            steps += dict.fromkeys(readers.coder(v).ranks for readers, v in clusters)
-        _each(lambda step: step(), steps, max(grid.cells.count for grid in self.grids))
-
-    def _finish_sums(self) -> None:
-        self._wait()
         for grid in self.grids:
             grid.finish()
 

@@ -18,6 +18,8 @@ from htc_cli.data.values.variables import Variable
 from htc_cli.engine.moments import Moments
 from htc_cli.errors import Note, counted, listed
 
+MOST_SORTED = 1 << 20  # labels, unless their order matters
+
 
 class Labels(NamedTuple):
     """A column of codes, and the coder that knows their labels."""
@@ -54,10 +56,16 @@ def _renumbered(codes: Ints) -> Ints:
 class Clusters:
     """Each cell's cluster, in an order that depends on the labels and not on the rows."""
 
-    def __init__(self, columns: Sequence[Labels], apart: Ints | None = None) -> None:
-        """Cells that differ in `apart` are in different clusters, whatever their labels."""
+    def __init__(self, columns: Sequence[Labels], apart: Ints | None, *, any_order: bool) -> None:
+        """Cells that differ in `apart` are in different clusters, whatever their labels.
+
+        With `any_order`, very many labels stay in the order they came, which saves sorting them.
+        """
         self.columns = columns
-        self.ranks = [coder.ranks()[codes] for coder, codes in columns]
+        self.ranks = [
+            codes - 1 if any_order and coder.count > MOST_SORTED else coder.ranks()[codes]
+            for coder, codes in columns
+        ]
         self.codes = combined(self.ranks if apart is None else [apart, *self.ranks])
 
     @cached_property
@@ -194,7 +202,7 @@ class JoinedCells:
     `notes` are warnings for every test, and `remarks` are said once and are not warnings.
     """
 
-    def __init__(self, scans: Sequence[Scan], *, unmatched: bool) -> None:
+    def __init__(self, scans: Sequence[Scan], *, unmatched: bool, any_order: bool = False) -> None:
         """With `unmatched`, the same label in both files is not the same cluster."""
         plan, self.rows, self.notes = scans[0].plan, scans[0].cell_rows, _notes(scans[0])
         self.remarks: list[Note] = []
@@ -214,7 +222,8 @@ class JoinedCells:
             self.cluster = np.where(self.rows > 0, np.arange(len(lines)), -1)
             self.cluster_labels = lambda cluster: {"": f"row {lines[cluster]}"}
         else:
-            clusters = Clusters(self.keys[: len(plan.clusters)], self.file if unmatched else None)
+            apart = self.file if unmatched else None
+            clusters = Clusters(self.keys[: len(plan.clusters)], apart, any_order=any_order)
             self.cluster, self.cluster_labels = clusters.codes, clusters.labels
             self.remarks += clusters.remarks()
             self.notes += clusters.notes(self.rows)

@@ -141,7 +141,7 @@ class Outcome(Accumulator):
             averages = Averages.of_rows(averaged, self.inputs.numbers.holding(values).get("trials"))
         self._clear()
         if self.inputs.summed and not self.error:
-            sums = moments.sums(0) if moments else values[0]
+            sums = (part.sums(0) for part in moments.in_blocks()) if moments else values[:1]
             notes += scan.footer.notes_on(self.inputs.name, sums, scan.n_rows)
         labels = [Labels(scan.readers.coder(v), c) for v, c in zip(self.labels, codes, strict=True)]
         return Entries(cell, labels, values, moments, self.error, notes, tallies, averages)

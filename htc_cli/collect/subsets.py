@@ -77,9 +77,12 @@ class Subsets:
         notes: Sequence[Note] = (),
         remarks: Sequence[Note] = (),
     ) -> None:
-        cells = JoinedCells(scans, unmatched=selection.unmatched)
         self.scans, self.plan, self.pairwise = scans, scans[0].plan, selection.pairwise
         self.outcomes = list(zip(*(scan.gathered(Outcome) for scan in scans), strict=True))
+        # Seeded draws follow the clusters' order, and so does the one named among a subset's ties.
+        may_draw = selection.resamples or any(own.holds_rows for own, *_ in self.outcomes)
+        any_order = not (may_draw or selection.by)
+        cells = JoinedCells(scans, unmatched=selection.unmatched, any_order=any_order)
         self.notes, self.remarks = [*notes, *cells.notes], [*remarks, *cells.remarks]
         self.cell_rows, self.by = cells.rows, cells.by
         self.cluster, self.cluster_labels = cells.cluster, lru_cache(1024)(cells.cluster_labels)

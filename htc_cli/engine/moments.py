@@ -156,9 +156,12 @@ class Moments(NamedTuple):
     def magnitudes(self) -> Floats:
         """How large each variable's values are, which sets the size of their rounding."""
         if len(self.counts) > BLOCK:
-            return np.asarray(np.max([part.magnitudes() for part in self._in_blocks()], axis=0))
+            return np.asarray(np.max([part.magnitudes() for part in self.in_blocks()], axis=0))
         sizes: Floats = (np.abs(self.anchor) + np.abs(self.offset)).max(axis=1, initial=0)
         return sizes
 
-    def _in_blocks(self) -> list["Moments"]:
+    def in_blocks(self) -> list["Moments"]:
+        """Views of the cells, few enough in each for the processor's cache."""
+        if len(self.counts) <= BLOCK:
+            return [self]
         return [self._each(itemgetter((..., cells))) for cells in blocks(len(self.counts))]

@@ -37,6 +37,7 @@ class Selection(NamedTuple):
     all: bool = False
     exclude: tuple[str, ...] = ()
     table: bool = False
+    resamples: int | None = None
     roles: tuple[tuple[str, str], ...] = ()  # each flag that names a column, and that name
 
     @property

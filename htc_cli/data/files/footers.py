@@ -4,7 +4,7 @@ import math
 import re
 import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -207,18 +207,18 @@ class Footer:
         )
         return [Note("total_row", message)]
 
-    def notes_on(self, outcome: str, sums: Floats, n_rows: int) -> list[Note]:
+    def notes_on(self, outcome: str, parts: Iterable[Floats], n_rows: int) -> list[Note]:
         """Warn if the last value is the sum of the others, and far larger than they are.
 
-        `sums` holds the outcome's rows, or their sums by cell.
+        The `parts` hold the outcome's rows, or their sums by cell.
         """
-        if outcome not in self._last or n_rows < 8 or np.count_nonzero(sums) <= 4:
+        if outcome not in self._last or n_rows < 8 or not abs(self._last[outcome][0]) > 1:
             return []
-        last, row = self._last[outcome]
-        is_sum = abs(last) > 1 and math.isclose(
-            float(np.sum(sums, where=~np.isnan(sums))), 2 * last, rel_tol=1e-7
-        )
-        if not is_sum or self._named():
+        (last, row), total, n_nonzero = self._last[outcome], 0.0, 0
+        for sums in parts:
+            total += float(sums.sum(where=~np.isnan(sums)))
+            n_nonzero += int(np.count_nonzero(sums))
+        if n_nonzero <= 4 or not math.isclose(total, 2 * last, rel_tol=1e-7) or self._named():
             return []
         message = (
             f"the last value of {quoted(outcome)} is the sum of the others, so that row "

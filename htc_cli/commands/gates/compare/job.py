@@ -134,7 +134,7 @@ def _total_notes(scan: Scan, counts: GapCounts) -> list[Note]:
     """The warning for a last row that is the sum of the others."""
     if not isinstance(counts, NumberBins) or counts.moments is None or counts.bad_cell:
         return []
-    return scan.footer.notes_on(counts.variable.name, counts.moments.sums(0), scan.n_rows)
+    return scan.footer.notes_on(counts.variable.name, [counts.moments.sums(0)], scan.n_rows)
 
 
 def _moves_by_design(result: Result) -> bool:
