@@ -111,7 +111,7 @@ def warn_of_absence(
             moves = partial(absence.moves_a_difference, found, complete)
             matters = sample.remembered(("absence", found), moves)
     if matters:
-        *_, column = sample.cluster_labels(0)
+        column = sample.cluster_labels.columns[-1]
         remedy = f"To compare like with like, add --match {shlex.quote(column)}."
         finding.warn(
             "incomplete_clusters",

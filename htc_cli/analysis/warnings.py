@@ -91,10 +91,9 @@ def why_incomplete(sample: Sample, of_files: bool = False) -> str | None:
 def warn_if_incomplete(finding: Finding, sample: Sample, of_files: bool = False) -> None:
     """The absence of a group can itself be informative."""
     if message := why_incomplete(sample, of_files):
-        if not of_files and (sample.layout.groups_held == sample.layout.n_groups).any():
-            *_, column = sample.cluster_labels(0)
-            if column:
-                message += f" --match {shlex.quote(column)} keeps the complete clusters."
+        column = sample.cluster_labels.columns[-1]
+        if column and sample.layout.n_complete and not of_files:
+            message += f" --match {shlex.quote(column)} keeps the complete clusters."
         finding.warn("incomplete_clusters", message)
 
 
@@ -148,12 +147,12 @@ def warn_if_dominated(finding: Finding, sample: Sample, leverage: Floats, presen
         return
     k = int((largest * dominant).argmax())
     i = int(leverage[k].argmax())
-    (column, label), *more = sample.cluster_labels(i).items()
+    (column, *more), label = sample.cluster_labels.columns, sample.cluster_name(i)
     remedy = "Check it, and whether the result holds without it"
     if column and not more:
         remedy += f": --where {shlex.quote(f'{column}!={label}')}"
     finding.warn(
         "dominant_cluster",
-        f"the cluster {quoted(sample.cluster_name(i))} carries {largest[k]:.0%} of the weight"
+        f"the cluster {quoted(label)} carries {largest[k]:.0%} of the weight"
         f"{of_group(sample, k)}, so the p-value may be too small. {remedy}",
     )

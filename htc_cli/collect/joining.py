@@ -3,14 +3,15 @@
 Each file has a plan of its own, in its own spellings. Their variables match by position.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from htc_cli.arrays import Ints, compact
 from htc_cli.collect.levels import MAX_BY_LEVELS, too_many_levels
+from htc_cli.collect.sample import ClusterLabels
 from htc_cli.collect.scan import Scan
 from htc_cli.data.values.factors import factor_of
 from htc_cli.data.values.labels import Coder
@@ -54,7 +55,7 @@ def _renumbered(codes: Ints) -> Ints:
 
 
 class Clusters:
-    """Each cell's cluster, in an order that depends on the labels and not on the rows."""
+    """Each cell's cluster, numbered in the order of the labels."""
 
     def __init__(self, columns: Sequence[Labels], apart: Ints | None, *, any_order: bool) -> None:
         """Cells that differ in `apart` are in different clusters, whatever their labels.
@@ -75,15 +76,10 @@ class Clusters:
         cells[self.codes] = np.arange(len(self.codes))
         return cells
 
-    @cached_property
-    def _first_cell(self) -> Ints:
-        """A warning that wants only the columns' names asks for the first cluster's labels."""
-        return np.asarray(np.argmax(self.codes == 0, keepdims=True))
-
-    def labels(self, cluster: int) -> dict[str, str]:
+    def labels(self, cluster: int) -> list[str]:
         """A cluster's label in each column."""
-        cell = self._a_cell_of[[cluster]] if cluster else self._first_cell
-        return {own.column: own.labels_of(codes[cell])[0] for own, codes in self.columns}
+        cell = self._a_cell_of[[cluster]]
+        return [own.labels_of(codes[cell])[0] for own, codes in self.columns]
 
     def notes(self, cell_rows: Ints) -> list[Note]:
         """Warn if many rows are in no cluster."""
@@ -206,7 +202,6 @@ class JoinedCells:
         """With `unmatched`, the same label in both files is not the same cluster."""
         plan, self.rows, self.notes = scans[0].plan, scans[0].cell_rows, _notes(scans[0])
         self.remarks: list[Note] = []
-        self.cluster_labels: Callable[[int], dict[str, str]]
         self.file = np.repeat(np.arange(len(scans), dtype=np.int8), [s.cells.count for s in scans])
         self.keys = [joined(parts) for parts in zip(*map(_keys, scans), strict=True)]
         if len(scans) > 1:
@@ -220,11 +215,12 @@ class JoinedCells:
         if plan.rows_are_clusters:
             lines = np.concatenate([scan.cells.columns()[0] for scan in scans])
             self.cluster = np.where(self.rows > 0, np.arange(len(lines)), -1)
-            self.cluster_labels = lambda cluster: {"": f"row {lines[cluster]}"}
+            self.cluster_labels = ClusterLabels([""], lambda cluster: [f"row {lines[cluster]}"])
         else:
             apart = self.file if unmatched else None
             clusters = Clusters(self.keys[: len(plan.clusters)], apart, any_order=any_order)
-            self.cluster, self.cluster_labels = clusters.codes, clusters.labels
+            self.cluster, names = clusters.codes, [own.column for own, _ in clusters.columns]
+            self.cluster_labels = ClusterLabels(names, lru_cache(1024)(clusters.labels))
             self.remarks += clusters.remarks()
             self.notes += clusters.notes(self.rows)
         self.notes += self.by.notes(self.rows)

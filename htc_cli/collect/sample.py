@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,20 @@ T = TypeVar("T")
 
 MAX_TABLE = 30_000_000  # clusters × groups × categories, when most of those cells are empty
 MAX_WRITTEN_OUT = 5_000_000  # rows, from counts of them
+
+
+class ClusterLabels(NamedTuple):
+    """The cluster columns, and each cluster's label in them. With no column, the name is empty."""
+
+    columns: Sequence[str]
+    of: Callable[[int], Sequence[str]]
+
+    def take(self, clusters: Ints) -> "ClusterLabels":
+        """Only these clusters, in this order."""
+        return self._replace(of=lambda i: self.of(clusters[i]))
+
+
+NUMBERED = ClusterLabels([""], lambda code: [str(code + 1)])
 
 
 class Sample:
@@ -40,13 +54,13 @@ class Sample:
         numbers: ByRole[Floats] = NO_COLUMNS,
         moments: Moments | None = None,
         n_dropped: int = 0,
-        cluster_labels: Callable[[int], dict[str, str]] = lambda code: {"": str(code + 1)},
+        cluster_labels: ClusterLabels = NUMBERED,
     ) -> None:
-        """`cluster_labels` gives, for a code in `cluster`, its label in each cluster column."""
+        """`cluster_labels` are those of the codes in `cluster`."""
         self.inputs, self.labels = inputs, labels
         self.numbers, self.moments, self.n_dropped = numbers, moments, n_dropped
         used, self.cluster = compact(cluster)
-        self.cluster_labels: Callable[[int], dict[str, str]] = lambda i: cluster_labels(used[i])
+        self.cluster_labels = cluster_labels.take(used)
         present = group.present() if group else Factor(np.zeros(len(cluster), dtype=np.intp), [])
         self.group, self.groups = present.codes, present.levels
         self.n_clusters = len(used)
@@ -81,7 +95,7 @@ class Sample:
 
     def cluster_name(self, i: int) -> str:
         """The i-th cluster, as the file spells it."""
-        return " / ".join(self.cluster_labels(i).values())
+        return " / ".join(self.cluster_labels.of(i))
 
     def _shape(self, *more: int) -> tuple[int, int]:
         """Clusters by groups, if a table of them by `more` is of a size that can be held."""

@@ -1,7 +1,6 @@
 """From a finished scan to the sample of each test: outcomes by `--by` values by pairs of groups."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -64,7 +63,7 @@ def _total(counts: Ints, places: Ints) -> int:
 
 
 class Subsets:
-    """Codes the cells of a scan in an order that depends on the labels, not on the rows.
+    """Codes the cells of a scan by their labels, and gives each test its share.
 
     With two scans, the files are the groups. `notes` are warnings for every test, and `remarks`
     are said once and are not warnings.
@@ -85,7 +84,7 @@ class Subsets:
         cells = JoinedCells(scans, unmatched=selection.unmatched, any_order=any_order)
         self.notes, self.remarks = [*notes, *cells.notes], [*remarks, *cells.remarks]
         self.cell_rows, self.by = cells.rows, cells.by
-        self.cluster, self.cluster_labels = cells.cluster, lru_cache(1024)(cells.cluster_labels)
+        self.cluster, self.cluster_labels = cells.cluster, cells.cluster_labels
         self.group = Factor(cells.file, [])
         if len(scans) > 1:
             self.plan = self.plan._replace(group=FILE, levels=selection.levels or FILES)

@@ -38,11 +38,7 @@ def unfold(rows: Sample) -> Sample:
     """The sample that the table's cells stand for."""
     names = [variable.name for variable in rows.inputs.numbers]
     table = np.column_stack(list(rows.numbers))
-    gaps = np.isnan(table)
-
-    def labels(row: int) -> dict[str, str]:
-        return rows.cluster_labels(rows.cluster[row])
-
+    gaps, labels = np.isnan(table), rows.cluster_labels.take(rows.cluster)
     if "means" in rows.numbers:
         row, column = np.nonzero(~gaps)
         dropped = rows.n_dropped + int(gaps.all(axis=1).sum())

@@ -37,7 +37,7 @@ class Selection(NamedTuple):
     all: bool = False
     exclude: tuple[str, ...] = ()
     table: bool = False
-    resamples: int | None = None
+    resamples: int | None = None  # draws need the clusters in the order of their labels
     roles: tuple[tuple[str, str], ...] = ()  # each flag that names a column, and that name
 
     @property

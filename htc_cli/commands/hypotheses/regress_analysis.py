@@ -98,7 +98,8 @@ def _separation(
 
 def _lone_cluster(sample: Sample, words: str, error: LoneClusterError) -> UntestableError:
     if error.crossed:
-        ((column, label),) = crossed_sample(sample).cluster_labels(error.cluster).items()
+        labels = crossed_sample(sample).cluster_labels
+        (column,), (label,) = labels.columns, labels.of(error.cluster)
         cluster = f"{quoted(label)} of {quoted(column)}"
     else:
         cluster = quoted(sample.cluster_name(error.cluster))

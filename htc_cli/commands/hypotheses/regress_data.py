@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from htc_cli.arrays import Floats, compact
-from htc_cli.collect.sample import Sample
+from htc_cli.collect.sample import ClusterLabels, Sample
 from htc_cli.commands.hypotheses import weights
 from htc_cli.commands.hypotheses.terms import Contrasts, Covariates, model_inputs
 from htc_cli.data.values.factors import Factor
@@ -94,9 +94,8 @@ def crossed_sample(sample: Sample) -> Sample:
     """The same entries and groups, in the clusters of `--crossed`."""
     crossed, name = sample.labels["crossed"], sample.inputs.labels["crossed"].name
     group = Factor(sample.group, sample.groups) if sample.groups else None
-    return Sample(
-        sample.inputs, crossed.codes, group, cluster_labels=lambda i: {name: crossed.levels[i]}
-    )
+    labels = ClusterLabels([name], lambda i: [crossed.levels[i]])
+    return Sample(sample.inputs, crossed.codes, group, cluster_labels=labels)
 
 
 def _amounts(y: Floats, name: str) -> Floats:
