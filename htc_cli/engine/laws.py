@@ -61,7 +61,7 @@ def _beta_below(odds: float, a: float, b: float) -> float:
     x = odds / (1 + odds)
     front = math.exp(-a * math.log1p(1 / odds) - b * math.log1p(odds) - _log_beta(a, b)) / a
     value, top, bottom, m = 1.0, 1.0, 0.0, 0.0
-    while m < 50_000.0:  # an odd term, then an even one
+    while m < 50_000.0:  # an odd term, then an even one; all in floats, which is faster
         last = a + 2.0 * m + 1.0
         term = -(a + m) * (a + b + m) * (x / ((last - 1.0) * last))
         top, bottom = (1.0 + term / top) or 1e-300, 1.0 / ((1.0 + term * bottom) or 1e-300)

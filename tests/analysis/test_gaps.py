@@ -261,7 +261,10 @@ def slow_verdict(y, d, complete):
     return False
 
 
-def test_the_check_of_incomplete_clusters_agrees_with_leaving_each_out():
+@pytest.mark.parametrize("block", [1024, 7])
+def test_the_check_of_incomplete_clusters_agrees_with_leaving_each_out(block, monkeypatch):
+    for name, size in {"BLOCK": block, "SHORTEST_BLOCK": block, "FEW_VALUES": 0}.items():
+        monkeypatch.setattr(f"htc_cli.engine.robust.means.{name}", size)
     rng, verdicts = np.random.default_rng(0), []
     for _ in range(200):
         m, k, components = rng.integers(15, 70), rng.integers(2, 5), rng.choice([1, 3])

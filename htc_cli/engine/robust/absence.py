@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from htc_cli.arrays import EPS, Bools, Floats, blocks, ones
+from htc_cli.arrays import EPS, Bools, Floats, ones
 from htc_cli.engine import laws
 from htc_cli.engine.cells import Layout
 from htc_cli.engine.finding import Hypothesis
@@ -36,11 +36,11 @@ def _of_differences(covariance: Floats) -> Floats:
     return np.asarray(np.maximum(0, own[:, None] + own - 2 * covariance))
 
 
-def _noise(u: Floats, h: Floats, complete: Bools, moved: Floats, held: Floats) -> Floats:
+def _noise(means: WeightedMeans, u: Floats, complete: Bools, moved: Floats, held: Floats) -> Floats:
     """The jackknife covariance of the complete clusters' means less those of all the clusters."""
-    k, m = u.shape
+    (k, m), h = u.shape, means.leverage
     sums, products = np.zeros(k), np.zeros((k, k))
-    for block in blocks(m):
+    for block in means.blocks:
         own, root = u[:, block], np.sqrt(1 - h[:, block])
         share = np.where(complete[block], h[:, block], 0)
         residuals = np.where(complete[block], own * root, 0)
@@ -55,7 +55,7 @@ def moves_a_difference(means: WeightedMeans, complete: Bools) -> bool:
     components, k, m = means.u.shape
     h, least = means.leverage, 16 * EPS * means.magnitude
     held, residuals = np.zeros(k), np.zeros((components, k))
-    for block in blocks(m):
+    for block in means.blocks:
         chosen = complete[block].astype(np.float64)
         held += h[:, block] @ chosen
         residuals += (means.u[:, :, block] * np.sqrt(1 - h[:, block])) @ chosen
@@ -71,7 +71,7 @@ def moves_a_difference(means: WeightedMeans, complete: Bools) -> bool:
         large = gaps > np.maximum(np.sqrt(variances) / 2, least)
         if not np.count_nonzero(large):
             continue
-        noise = np.sqrt(_of_differences(_noise(u, h, complete, moved, held)))[large]
+        noise = np.sqrt(_of_differences(_noise(means, u, complete, moved, held)))[large]
         largest = max(largest, float((gaps[large] / noise).max()) if noise.all() else math.inf)
     if largest in (0, math.inf):
         return largest > 0

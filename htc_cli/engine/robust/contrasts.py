@@ -59,7 +59,7 @@ def answer(
 
 def _tails(means: WeightedMeans, contrast: Floats, null: float = 0.0) -> Tails:
     variance = require_variation(means.variance(contrast)[0])
-    gap = means.centred[0] @ contrast - (null - means.origin * sum(contrast.tolist()))
+    gap = means.centred[0] @ contrast - (null - means.origin * contrast.sum())
     return margins.t_tails(float(gap) / math.sqrt(variance), means.df)
 
 
@@ -83,7 +83,7 @@ def _difference(means: WeightedMeans, question: Question, shift: float) -> Findi
         finding = answer(
             question, "t", at, lambda share: _tails(means, contrast - share * step), second
         )
-    estimate = shift + means.origin * sum(contrast.tolist()) + means.centred[0] @ contrast
+    estimate = shift + means.origin * contrast.sum() + means.centred[0] @ contrast
     std_error = math.sqrt(means.variance(contrast)[0])
     quantile = partial(laws.t_quantile, df=means.df)
     estimate = min(max(float(estimate), question.limits[0]), question.limits[1])

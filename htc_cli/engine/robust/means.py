@@ -147,7 +147,7 @@ class WeightedMeans:
             shares = _same_shares(d.astype(np.float64, copy=False).tobytes(), (m, k), len(u))
         else:
             shares = Shares(d, cells.repeats, len(u))
-        self._shares, self._blocks, self._total_of = shares, shares.blocks, shares.total_of
+        self._shares, self.blocks, self._total_of = shares, shares.blocks, shares.total_of
         self.repeats, self.n_clusters, self.n_groups = shares.repeats, float(shares.n_clusters), k
         self.weights, self.leverage, self.effective = (
             shares.weights,
@@ -158,9 +158,9 @@ class WeightedMeans:
         for _ in range(2):  # the second round takes out the rounding of the first
             step = self.total(u) / self.weights
             self.centred += step
-            for block in self._blocks:
+            for block in self.blocks:  # the copy runs along the clusters, which is faster
                 u[:, :, block] -= step[:, :, None] * d.T[:, block].copy()
-        for block in self._blocks:
+        for block in self.blocks:
             u[:, :, block] /= self.weights[:, None] * np.sqrt(1 - self.leverage[:, block])
         rounding = 4 * EPS * (self.magnitude if magnitudes is None else magnitudes)
         self.floors: Floats = rounding**2 / self.effective
@@ -229,7 +229,7 @@ class WeightedMeans:
         unit = np.sqrt(self._pooled / self._n_cells)
         scale = ratio(self.effective, unit[:, None])[:, :, None]
         sums = np.zeros((3, *self.variances.shape))
-        for block in self._blocks:
+        for block in self.blocks:
             z, repeats = self.u[:, :, block] * scale, self.repeats[block]
             squares = z * z
             sums[0] += squares @ repeats
