@@ -1,4 +1,4 @@
-"""Object stores, as emulators on loopback. No other address is ever contacted."""
+"""Reading from object stores, as emulators on loopback. No other address is ever contacted."""
 
 import gzip
 import json
@@ -9,10 +9,8 @@ import threading
 import time
 from collections import Counter
 from pathlib import Path
-from urllib.parse import unquote
 
 import deltalake
-import emulators
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,48 +19,12 @@ from support import COMMAND, PUPILS, assert_same, frame, htc, process, refused, 
 
 import htc_cli
 from htc_cli.data.files import connections, objects
-from htc_cli.data.files.addresses import is_remote, shown_name
 from htc_cli.data.opening import open_source
 from htc_cli.data.source import ReadOptions
 
 DATA = frame("pupils")[["school", "sex", "score", "retest"]]
 CSV = DATA.to_csv(index=False).encode()
 TEST = "retest -c school -g sex"
-
-
-@pytest.fixture(scope="module")
-def s3_server():
-    with emulators.s3() as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def gcs_server():
-    pytest.importorskip("gcp_storage_emulator")
-    with emulators.gcs() as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def azure_server():
-    if not emulators.azurite_program():
-        pytest.skip("azurite is not installed")
-    with emulators.azure() as server:
-        yield server
-
-
-@pytest.fixture(params=["s3", "gcs", "azure"])
-def store(request):
-    """Each store in turn, with a new bucket."""
-    server = request.getfixturevalue(f"{request.param}_server")
-    server.new_bucket()
-    return server
-
-
-@pytest.fixture
-def s3(s3_server):
-    s3_server.new_bucket()
-    return s3_server
 
 
 @pytest.fixture
@@ -359,45 +321,3 @@ def test_workers_open_the_objects_themselves(s3):
     for key in ("text", "parquet/*/*.parquet"):
         line = f"ttest '{s3.address(key)}' {TEST}"
         assert process(f"{line} --scheduler local --threads 1").out == htc(line).out != ""
-
-
-@pytest.mark.parametrize(
-    ("typed", "shown"),
-    [
-        ("s3://key:se/cr@et@bucket/a?.csv?region=x&scheme=http", "s3://bucket/a?.csv"),
-        ("abfs://box@me.example/day=1/a@b?sv=1&sig=secret", "abfs://box@me.example/day=1/a@b"),
-        ("--against=s3://key:secret@bucket/a", "--against=s3://bucket/a"),
-        ("https://token@host/a.csv", "https://host/a.csv"),
-        ("C://data/a?b=c.csv", "C://data/a?b=c.csv"),
-    ],
-)
-def test_addresses_are_shown_without_credentials(typed, shown):
-    assert shown_name(typed) == shown
-    assert is_remote(typed) == typed.startswith(("s3", "abfs", "https"))
-
-
-def test_other_addresses_are_refused_unopened():
-    refused(f"ttest ftp://me:secret@127.0.0.1/a.csv {TEST}", 2, "ftp://127.0.0.1/a.csv", "pipe")
-
-
-def test_a_history_in_a_store(store):
-    history = store.writable("history")
-    rows = DATA.assign(load=DATA.index % 9)
-    rows.to_csv("loads.csv", index=False)
-    rows[rows.load == 8].to_csv("again.csv", index=False)
-    assert htc(["monitor", "loads.csv", "--batch", "load", "--history", history]).code == 0
-    line = ["monitor", "again.csv", "--history", history]
-    done = htc([*line, "--name", "9"])
-    assert done.code == 1 and "against 9 usual" in done.out and "same rows as" in done.out
-    assert emulators.SECRET not in unquote(done.out + done.err)
-    assert htc([*line, "--name", "8"]).code == 0
-    store.put(f"history/0000000011-{'0' * 32}.json", b"{")
-    done = htc(line)
-    assert done.code == 2 and "history/0000000011-" in done.err
-
-
-def test_a_history_that_cannot_be_written(s3):
-    """The relay refuses to write."""
-    DATA.to_csv("data.csv", index=False)
-    done = htc(["monitor", "data.csv", "--history", s3.address("history")])
-    assert done.code == 2 and "learning" in done.out and "cannot write" in done.err
